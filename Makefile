@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := detectors reliability service
+
+.PHONY: install demo test lint format constraints clean
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "couplingwatch needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test]'
+	@touch $@
+
+.venv/lint-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
+	@touch $@
+
+demo: install
+	$(BIN)/couplingwatch demo
+
+test: install
+	$(BIN)/pytest
+
+# mypy cannot follow the package-dir mapping of pyproject.toml, so it gets the same one as links.
+lint: .venv/lint-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/typecheck/couplingwatch
+	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/typecheck/couplingwatch/$$name; done
+	$(BIN)/mypy $(addprefix --package couplingwatch.,$(PACKAGES))
+
+format: .venv/lint-installed
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+constraints: .venv/lint-installed
+	{ echo '# The tested versions. `make constraints` writes this file.'; \
+	  $(BIN)/python -m pip freeze --exclude-editable; } > constraints.txt
+
+clean:
+	rm -rf .venv build dist *.egg-info

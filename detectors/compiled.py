@@ -1,0 +1,60 @@
+"""Typed access to numba, and the storage of its records as plain data."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Record = Any  # one element of a structured array; compiled code reads its fields as attributes
+Records = NDArray[np.void]
+
+NEVER_NS = -(2**62)
+S_PER_NS = 1e-9
+
+# numba's cache only notices edits to an entry point's own file. Entry points close over this
+# digest, which numba then includes in its key, so that an edit to any callee counts too.
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+).hexdigest()
+
+
+def compiled(function: Function) -> Function:
+    """A helper for compiled loops."""
+    return cast(Function, numba.njit(error_model="numpy")(function))
+
+
+def entry_point(function: Function) -> Function:
+    """A compiled loop that Python calls, cached on disk where there is a place to write."""
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+@cache
+def _layout(dtype: np.dtype[np.void]) -> str:
+    return json.dumps([[name, dtype[name].base.str, dtype[name].shape] for name in dtype.names or ()])
+
+
+def to_plain(records: Records) -> dict[str, Any]:
+    """Records as their bytes and a description of them."""
+    return {"layout": _layout(records.dtype), "shape": records.shape, "bytes": records.tobytes()}
+
+
+def fill_from_plain(records: Records, plain: dict[str, Any]) -> None:
+    """The inverse of `to_plain`. Fields go by name, so a later version may add, drop or reorder them."""
+    if plain["layout"] == _layout(records.dtype):
+        records[...] = np.frombuffer(plain["bytes"], records.dtype).reshape(plain["shape"])
+        return
+    layout = np.dtype([(name, kind, tuple(shape)) for name, kind, shape in json.loads(plain["layout"])])
+    stored = np.frombuffer(plain["bytes"], layout).reshape(plain["shape"])
+    for name in set(layout.names or ()) & set(records.dtype.names or ()):
+        records[name] = stored[name]

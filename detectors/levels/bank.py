@@ -1,0 +1,184 @@
+"""The level detectors of one train, and the findings that they give."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import NEVER_NS, Record, fill_from_plain, to_plain
+from ..findings import Finding, Sign
+from ..settings import Settings
+from .loop import advance
+from .slopes import refit_slopes
+from .state import LIMITS, Activity, Fault, News, new_channels
+from .trend import time_to_limit
+
+_FAULT_SIGNS = {
+    Fault.NONE: Sign.SENSOR_SOUND,
+    Fault.FROZEN: Sign.FROZEN,
+    Fault.ZERO: Sign.ZERO,
+    Fault.OUT_OF_RANGE: Sign.OUT_OF_RANGE,
+    Fault.SILENT: Sign.SILENT,
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Fixed limits of a channel in SI. With a `speed_power`, zones are those at one revolution a second."""
+
+    zone_c: float = math.inf
+    zone_d: float = math.inf
+    speed_power: float = 0.0
+    full_scale: float = math.inf
+
+    def zones_at(self, speed_hz: float) -> tuple[float, float]:
+        factor = math.pow(speed_hz, self.speed_power)
+        return self.zone_c * factor, self.zone_d * factor
+
+
+@dataclass(frozen=True)
+class ChannelStatus:
+    activity: Activity
+    fault: Fault
+    newest_ns: int | None
+    value: float
+    baseline: float
+    rising: bool
+    zone: int  # 0 below zone C, 1 in it, 2 in zone D
+
+
+class LevelBank:
+    """Watches named channels. For readings in time order, batch boundaries change nothing."""
+
+    def __init__(self, names: Sequence[str], settings: Settings, limits: Sequence[Limits] = ()) -> None:
+        self.names = list(names)
+        self.settings = settings
+        self._limits = list(limits) or [Limits()] * len(names)
+        self._limit_records = np.array(
+            [(each.zone_c, each.zone_d, each.speed_power, each.full_scale) for each in self._limits], LIMITS
+        )
+        self._channels, self._cells = new_channels(len(names))
+
+    def update(
+        self,
+        time_ns: NDArray[np.int64],
+        values: NDArray[np.float64],
+        speed_hz: NDArray[np.float64] | None = None,
+        load: NDArray[np.float64] | None = None,
+        fresh_from_ns: int = NEVER_NS,
+    ) -> list[Finding]:
+        """Take `values[channel, row]`, NaN where absent. Readings not newer than a channel's last are skipped.
+
+        A reading whose speed is NaN is not judged. Rows before `fresh_from_ns` have been given
+        before, so a channel's absence from them is not counted again.
+        """
+        speed = np.zeros(len(time_ns))
+        if speed_hz is not None:
+            with np.errstate(divide="ignore"):
+                speed = np.log(np.where(speed_hz <= self.settings.watch_above_hz, 0.0, speed_hz))
+        # Writable copies in one layout, or numba would compile the loop again for each kind of array.
+        time_ns, values = np.array(time_ns, np.int64), np.array(values, np.float64, order="C")
+        load = np.zeros(len(time_ns)) if load is None else np.nan_to_num(load)
+        next_row = np.zeros(len(self.names), np.int64)
+        state = (self._channels, self._cells, self._limit_records, next_row)
+        findings: list[tuple[int, int, Finding]] = []
+        while advance(*state, time_ns, values, speed, load, fresh_from_ns, self.settings):
+            for index in np.flatnonzero(self._channels["news"]).tolist():
+                now_ns = int(time_ns[next_row[index] - 1])
+                findings += [(now_ns, index, each) for each in self._read_news(index, now_ns)]
+        return [finding for *_, finding in sorted(findings, key=lambda entry: entry[:2])]
+
+    def status(self, name: str) -> ChannelStatus:
+        channel: Record = self._channels[self.names.index(name)]
+        return ChannelStatus(
+            activity=Activity(channel["activity"]),
+            fault=Fault(channel["fault"]),
+            newest_ns=None if channel["newest_ns"] == NEVER_NS else int(channel["newest_ns"]),
+            value=float(channel["value"]),
+            baseline=math.exp(channel["expected"]) if channel["activity"] == Activity.WATCHING else math.nan,
+            rising=bool(channel["announced"] > 0),
+            zone=int(channel["zone"]),
+        )
+
+    def newest_ns(self) -> NDArray[np.int64]:
+        """The time of each channel's newest reading."""
+        return np.array(self._channels["newest_ns"], np.int64)
+
+    def to_plain(self) -> dict[str, Any]:
+        used = int(self._channels["cell_count"].max(initial=0))
+        return {
+            "names": self.names,
+            "channels": to_plain(self._channels),
+            "cells": to_plain(self._cells[:, :used]),
+        }
+
+    def restore(self, plain: dict[str, Any], except_for: Collection[str] = ()) -> None:
+        """Take over the stored state of the channels that have the same name."""
+        channels, cells = new_channels(len(plain["names"]))
+        fill_from_plain(channels, plain["channels"])
+        fill_from_plain(cells[:, : channels["cell_count"].max(initial=0)], plain["cells"])
+        if plain["names"] == self.names and not except_for:
+            self._channels, self._cells = channels, cells
+            return
+        for stored, name in enumerate(plain["names"]):
+            if name in self.names and name not in except_for:
+                self._channels[self.names.index(name)] = channels[stored]
+                self._cells[self.names.index(name)] = cells[stored]
+
+    def _read_news(self, index: int, now_ns: int) -> Iterator[Finding]:
+        channel: Record = self._channels[index]
+        news, channel["news"] = int(channel["news"]), 0
+        baseline, value = math.exp(channel["expected"]), float(channel["value"])
+
+        def finding(sign: Sign, onset_ns: int, before: float, after: float, **more: Any) -> Finding:
+            return Finding(self.names[index], sign, now_ns, int(onset_ns), before, after, baseline, **more)
+
+        if news & News.REFIT:
+            refit_slopes(channel, self._cells[index])
+        if news & News.SENSOR:
+            yield finding(_FAULT_SIGNS[Fault(channel["fault"])], channel["suspect_ns"], baseline, value)
+        if news & (News.RISE | News.LARGE | News.FALL):
+            after = baseline * math.exp(self._held(channel))
+        if news & News.RISE:
+            before = baseline * math.exp(channel["announced_before"])
+            growing = bool(news & News.GROWING)
+            if self._came_slowly(channel):
+                limit = self._next_limit(index, baseline, after)
+                forecast = time_to_limit(channel, limit)
+                yield finding(Sign.TREND, channel["rise_ns"], before, after, growing=growing, forecast=forecast)
+            else:
+                yield finding(Sign.STEP, channel["step_onset_ns"], before, after, growing=growing)
+        if news & News.LARGE:
+            yield finding(Sign.LARGE, channel["step_onset_ns"], baseline * math.exp(channel["settled"]), after)
+        if news & News.BACK:
+            yield finding(Sign.BACK, now_ns, baseline, value)
+        if news & News.FALL:
+            yield finding(Sign.FALL, channel["low_ns"], baseline, after)
+        if news & News.ZONE_LEFT:
+            yield finding(Sign.BELOW_D if channel["zone"] else Sign.BELOW_C, now_ns, baseline, value)
+        if news & News.ZONE:
+            zone = int(channel["zone"]) - 1
+            limit = self._limits[index].zones_at(math.exp(channel["speed"]))[zone]
+            sign = (Sign.ZONE_C, Sign.ZONE_D)[zone]
+            yield finding(sign, channel["over_ns"][zone], baseline, value, limit=limit)
+
+    def _held(self, channel: Record) -> float:
+        """The residual that the newest readings agree on."""
+        ages = np.arange(1, self.settings.confirm_readings + 1)
+        evidence = channel["evidence"].take(channel["judged"] - ages, mode="wrap")
+        return float(np.median(evidence) + channel["doubt"])
+
+    def _came_slowly(self, channel: Record) -> bool:
+        """Whether most of a rise was there before the readings that crossed the line."""
+        before = channel["announced_before"]
+        crept = channel["excursion_drift"] - before
+        return bool(crept > 0.5 * (self._held(channel) - before))
+
+    def _next_limit(self, index: int, baseline: float, level: float) -> float:
+        """The next fixed limit above a level, or else the next doubling of the baseline."""
+        zones = self._limits[index].zones_at(math.exp(self._channels[index]["speed"]))
+        doubling = baseline * 2.0 ** (math.floor(math.log2(level / baseline)) + 1)
+        return next((limit for limit in zones if level < limit < math.inf), doubling)

@@ -1,0 +1,177 @@
+"""A channel's normal level over speed and load.
+
+Each speed and load that the machine has run at has a cell. A power law, fitted in `slopes.py`,
+carries a cell's level a short way to its neighbours; resonances need no model, as they get cells.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiled import Record, Records, compiled
+from ..settings import Settings
+from .state import MAX_CELLS, RECENT, News
+
+LAG_READINGS = 10  # a reading is learnt only once those after it have shown that no step began
+DOUBT_PER_CELL = 0.05  # the power law's error one cell away
+MOST_DOUBT = 0.125  # with more, this is a new speed or load
+NOISE_MEMORY = 500
+CENTRE_MEMORY = 20
+LONGEST_MEMORY = 10_000
+DEVIATION_PER_MEAN_ERROR = 1.25  # for normal noise
+
+
+@compiled
+def _distance2(channel: Record, cell: Record, speed: float, load: float, settings: Settings) -> float:
+    """The squared distance to a cell, in cell widths."""
+    distance2 = ((speed - cell.speed) / settings.like_speed) ** 2
+    if load != cell.load:
+        scale = max(channel.load_scale, abs(load), abs(cell.load))
+        distance2 += ((load - cell.load) / (settings.like_load * scale)) ** 2
+    return float(distance2)
+
+
+@compiled
+def _carried(channel: Record, cell: Record, speed: float, load: float) -> float:
+    """What the power law adds between a cell's centre and a speed and load."""
+    return float(channel.speed_exponent * (speed - cell.speed) + channel.load_slope * (load - cell.load))
+
+
+@compiled
+def expect(
+    channel: Record, cells: Records, speed: float, load: float, settings: Settings
+) -> tuple[float, float]:
+    """The baseline at a speed and load, and its standard error; NaN where none is known."""
+    noise2 = max(channel.noise, 0.01) ** 2
+    weights = weighted = best = 0.0
+    for index in range(channel.cell_count):
+        cell: Record = cells[index]
+        variance = noise2 / cell.count + DOUBT_PER_CELL**2 * _distance2(channel, cell, speed, load, settings)
+        weight = 1 / variance
+        weights += weight
+        weighted += weight * (min(cell.mean, cell.ceiling) + _carried(channel, cell, speed, load))
+        best = max(best, weight)
+    if best * (MOST_DOUBT**2 + noise2) < 1:
+        return math.nan, math.nan
+    # Far cells share the power law's error, so together they count for no more than the best one.
+    return weighted / weights, math.sqrt(1 / min(weights, 2 * best))
+
+
+@compiled
+def remember(channel: Record, level: float, speed: float, load: float, residual: float) -> None:
+    slot = channel.seen % RECENT
+    channel.recent_level[slot] = level
+    channel.recent_speed[slot] = speed
+    channel.recent_load[slot] = load
+    channel.recent_residual[slot] = residual
+    channel.seen += 1
+
+
+@compiled
+def learn(channel: Record, cells: Records, allowance: float, settings: Settings) -> None:
+    """Learn the reading that is now `LAG_READINGS` old."""
+    if channel.seen <= LAG_READINGS:
+        return
+    slot = (channel.seen - 1 - LAG_READINGS) % RECENT
+    speed, load = channel.recent_speed[slot], channel.recent_load[slot]
+    residual = channel.recent_residual[slot]
+    index = _home(channel, cells, speed, load, settings)
+    if channel.announced > 0:
+        # Only new ground is learnt now, less the step, so that the step shows there as well.
+        if not (math.isnan(residual) if index < 0 else cells[index]["assumed"] > 0):
+            return
+    elif not math.isnan(residual):
+        _learn_noise(channel, residual, allowance)
+    if index < 0:
+        index = _new_cell(channel, cells, slot, settings)
+    cell: Record = cells[index]
+    if channel.low_readings >= settings.confirm_readings and channel.low_readings < cell.count:
+        return  # a sudden fall is followed only when it has lasted as long as the level before it
+    level = channel.recent_level[slot] - channel.announced - _carried(channel, cell, speed, load)
+    _update(channel, cell, min(max(level - cell.mean, -allowance), allowance), settings)
+
+
+@compiled
+def _update(channel: Record, cell: Record, error: float, settings: Settings) -> None:
+    """Follow run-in quickly while a cell is young, and ever more slowly as it ages."""
+    cell.count = min(cell.count + 1, LONGEST_MEMORY)
+    channel.learnt += 1
+    cell.mean += error / min(cell.count, max(settings.learning_readings, cell.count / 4))
+    mature = 2 * settings.learning_readings
+    if cell.count >= mature:
+        # The margin keeps noise from ratcheting the baseline down. It is all that a slow rise can add.
+        cell.ceiling = min(cell.ceiling, cell.mean + channel.noise)
+        channel.load_scale = max(channel.load_scale, abs(cell.load))
+    if channel.cell_count > 1 and (cell.count == 4 or cell.count == mature):
+        channel.news |= News.REFIT.value
+
+
+@compiled
+def _learn_noise(channel: Record, residual: float, allowance: float) -> None:
+    """Noise is the scatter about a short average, which a slow rise does not widen."""
+    error = min(max(residual - channel.noise_centre, -2 * allowance), 2 * allowance)
+    channel.noise_count += 1
+    channel.noise_centre += error / min(channel.noise_count, CENTRE_MEMORY)
+    deviation = DEVIATION_PER_MEAN_ERROR * abs(error)
+    channel.noise += (deviation - channel.noise) / min(channel.noise_count, NOISE_MEMORY)
+
+
+@compiled
+def _home(channel: Record, cells: Records, speed: float, load: float, settings: Settings) -> int:
+    """The nearest cell within one width, or -1."""
+    home, nearest = -1, 1.0
+    for index in range(channel.cell_count):
+        distance2 = _distance2(channel, cells[index], speed, load, settings)
+        if distance2 <= nearest:
+            home, nearest = index, distance2
+    return home
+
+
+@compiled
+def _new_cell(channel: Record, cells: Records, slot: int, settings: Settings) -> int:
+    """Open a cell at the median of the like readings in the ring, so that no spike founds one."""
+    index = channel.cell_count
+    if index < MAX_CELLS:
+        channel.cell_count += 1
+    else:
+        index = 0
+        for other in range(MAX_CELLS):
+            if cells[other]["count"] < cells[index]["count"]:
+                index = other
+    cell: Record = cells[index]
+    cell.speed, cell.load = channel.recent_speed[slot], channel.recent_load[slot]
+    cell.count, cell.ceiling, cell.assumed = 0.0, math.inf, channel.announced > 0
+    like = np.empty(LAG_READINGS + 1)
+    found = 0
+    for later in range(LAG_READINGS + 1):
+        at = (slot + later) % RECENT
+        speed, load = channel.recent_speed[at], channel.recent_load[at]
+        if _distance2(channel, cell, speed, load, settings) <= 1:
+            like[found] = channel.recent_level[at] - _carried(channel, cell, speed, load)
+            found += 1
+    cell.mean = median(like[:found]) - channel.announced
+    return int(index)
+
+
+@compiled
+def forget_assumed(channel: Record, cells: Records) -> None:
+    """Drop the cells that were learnt under a step that has since gone away."""
+    kept = 0
+    for index in range(channel.cell_count):
+        if cells[index]["assumed"] == 0:
+            cells[kept] = cells[index]
+            kept += 1
+    channel.cell_count = kept
+
+
+@compiled
+def median(values: np.typing.NDArray[np.float64]) -> float:
+    """The lower median of a few values. numpy's takes seconds to compile."""
+    for candidate in values:
+        below = equal = 0
+        for value in values:
+            below += value < candidate
+            equal += value == candidate
+        if below <= (len(values) - 1) // 2 < below + equal:
+            return float(candidate)
+    return math.nan

@@ -1,0 +1,35 @@
+"""Fits how a channel's level follows speed and load."""
+
+import numpy as np
+
+from ..compiled import Record, Records
+from .baseline import DOUBT_PER_CELL
+from .state import PRIOR_SPEED_EXPONENT
+
+SPEED_EXPONENT_DOUBT = 1.0
+LOAD_EFFECT_DOUBT = 0.5  # in log level, from no load to full load
+
+
+def refit_slopes(channel: Record, cells: Records) -> None:
+    """Ridge regression over the cells, drawn toward the prior while they span little."""
+    from sklearn.linear_model import ridge_regression  # slow to import, and needless at one speed
+
+    cells = cells[: channel["cell_count"]]
+    cells = cells[cells["assumed"] == 0]
+    if len(cells) < 2:
+        return
+    load_scale = np.abs(cells["load"]).max() or 1.0
+    # Columns in units of their prior deviation, so that one penalty of 1 is the prior.
+    per_unit = np.array([SPEED_EXPONENT_DOUBT, LOAD_EFFECT_DOUBT / load_scale])
+    features = np.column_stack([cells["speed"], cells["load"]]) * per_unit
+    level = np.minimum(cells["mean"], cells["ceiling"]) - PRIOR_SPEED_EXPONENT * cells["speed"]
+    weight = 1 / (channel["noise"] ** 2 / cells["count"] + DOUBT_PER_CELL**2)
+    slopes = per_unit * ridge_regression(
+        features - np.average(features, axis=0, weights=weight),
+        level - np.average(level, weights=weight),
+        alpha=1.0,
+        sample_weight=weight,
+        solver="cholesky",
+    )
+    channel["speed_exponent"] = PRIOR_SPEED_EXPONENT + slopes[0]
+    channel["load_slope"] = slopes[1]

@@ -1,0 +1,191 @@
+"""Running time, revolutions and starts, from speed and hour meter readings."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+NS_PER_S = 1e9
+METER_TICK_S = 3600.0  # the coarsest meter counts whole hours
+METER_WAIT_NS = 48 * 3600 * 10**9  # long enough for a meter that is read once a day
+STARTED_SHARE = 0.1  # of rated speed; well above standstill, so that noise there counts no starts
+
+_Spell = tuple[int, float, float, float]
+
+
+@dataclass(frozen=True)
+class Duty:
+    """Spells of running, each known from the reading at `time_ns` onward."""
+
+    time_ns: NDArray[np.int64]
+    running_s: NDArray[np.float64]
+    cycles: NDArray[np.float64]
+    unobserved_s: NDArray[np.float64]  # the part of `running_s` that is assumed
+
+    @classmethod
+    def of(cls, spells: list[_Spell]) -> Self:
+        times, running, cycles, unobserved = zip(*spells, strict=True) if spells else ((), (), (), ())
+        return cls(np.array(times, dtype=np.int64), np.array(running), np.array(cycles), np.array(unobserved))
+
+    def __len__(self) -> int:
+        return len(self.time_ns)
+
+    def __getitem__(self, part: slice) -> "Duty":
+        return Duty(self.time_ns[part], self.running_s[part], self.cycles[part], self.unobserved_s[part])
+
+
+@dataclass(frozen=True)
+class DutyRules:
+    rated_speed_hz: float
+    stopped_below_hz: float
+    gap_limit_s: float
+
+
+@dataclass
+class HourMeter:
+    """What an hour meter has counted that is not yet charged."""
+
+    time_ns: int | None = None
+    reading_s: float = 0.0
+    balance_s: float = 0.0
+    trusted: bool = False  # false from a reset or a jump until the balance starts afresh
+    spare_s: float = 0.0  # time that passed uncharged, into which a coarse meter may yet tick
+
+    def read(self, time_ns: int, reading_s: float) -> bool:
+        """Take a reading. A zero after a higher count is a blink, not a reading."""
+        if reading_s == 0 < self.reading_s:
+            return False
+        step_s = reading_s - self.reading_s
+        if self.time_ns is not None and 0 <= step_s <= (time_ns - self.time_ns) / NS_PER_S + METER_TICK_S:
+            self.balance_s += step_s
+        else:
+            self.trusted = False
+        self.time_ns, self.reading_s = time_ns, reading_s
+        return True
+
+    def restart(self, balance_s: float) -> None:
+        self.balance_s, self.trusted, self.spare_s = balance_s, True, 0.0
+
+    def spend(self, gap_s: float, reserved_s: float) -> float:
+        """The running time within a gap, which over all gaps never exceeds the time that passed."""
+        room_s = gap_s + self.spare_s
+        running_s = min(max(self.balance_s - reserved_s, 0.0), room_s)
+        self.balance_s = min(self.balance_s - running_s, METER_TICK_S + reserved_s)
+        self.spare_s = min(room_s - running_s, METER_TICK_S)
+        return running_s
+
+
+@dataclass
+class Gap:
+    """Time without speed readings, waiting for the hour meter to say how much of it was running."""
+
+    since_ns: int
+    length_s: float = 0.0
+    assumed_running_s: float = 0.0
+    assumed_cycles: float = 0.0
+
+    def assumed(self, time_ns: int) -> list[_Spell]:
+        spell = (time_ns, self.assumed_running_s, self.assumed_cycles, self.assumed_running_s)
+        return [spell] if self.assumed_running_s else []
+
+
+@dataclass
+class DutyClock:
+    """One train's place in its stream of readings.
+
+    A speed holds until the next. Across a longer gap than the limit, the hour meter says how long
+    the train ran; without one, the last speed is assumed. A train with only a meter is one long gap.
+    """
+
+    meter: HourMeter
+    gap: Gap | None = None
+    counted_until_ns: int | None = None
+    speed_time_ns: int | None = None
+    speed_hz: float = 0.0  # zero while stopped
+    at_rest: bool = False
+
+    @classmethod
+    def new(cls) -> Self:
+        return cls(HourMeter())
+
+    def advance(
+        self,
+        rules: DutyRules,
+        time_ns: NDArray[np.int64],
+        speed_hz: NDArray[np.float64],
+        meter_s: NDArray[np.float64],
+    ) -> tuple[Duty, int]:
+        """Take readings in time order, NaN where absent. Return the duty and the number of starts."""
+        spells: list[_Spell] = []
+        starts = 0
+        for now_ns, speed, meter in zip(time_ns.tolist(), speed_hz.tolist(), meter_s.tolist(), strict=True):
+            has_speed = not math.isnan(speed)
+            has_meter = not math.isnan(meter) and self.meter.read(now_ns, meter)
+            if not (has_speed or has_meter):
+                continue
+            if self.speed_time_ns is None or now_ns - self.speed_time_ns > rules.gap_limit_s * NS_PER_S:
+                self._widen_gap(rules, now_ns)
+            elif has_speed:
+                spells += self._hold_speed(now_ns)
+            if self.gap is not None:
+                spells += self._settle_gap(rules, self.gap, now_ns, has_meter)
+            if has_speed:
+                starts += self._take_speed(rules, now_ns, speed)
+        return Duty.of(spells), starts
+
+    def unsettled(self) -> Duty:
+        """A gap that still waits for the meter, at the last duty. It is shown, but not yet recorded."""
+        return Duty.of(self.gap.assumed(self.gap.since_ns) if self.gap else [])
+
+    def _uncounted_s(self, now_ns: int) -> float:
+        return 0.0 if self.counted_until_ns is None else (now_ns - self.counted_until_ns) / NS_PER_S
+
+    def _hold_speed(self, now_ns: int) -> list[_Spell]:
+        held_s = self._uncounted_s(now_ns)
+        running_s = held_s if self.speed_hz else 0.0
+        self.counted_until_ns = now_ns
+        if self.meter.time_ns is not None:
+            meter_age_s = (now_ns - self.meter.time_ns) / NS_PER_S
+            if self.gap is None and meter_age_s < held_s:
+                # Speed accounts for everything up to here, so the two cannot drift apart.
+                self.meter.restart(-min(meter_age_s, running_s))
+            else:
+                self.meter.balance_s -= running_s
+        return [(now_ns, running_s, running_s * self.speed_hz, 0.0)] if running_s else []
+
+    def _widen_gap(self, rules: DutyRules, now_ns: int) -> None:
+        length_s = self._uncounted_s(now_ns)
+        last_speed_hz = rules.rated_speed_hz if self.speed_time_ns is None else self.speed_hz
+        self.counted_until_ns = now_ns
+        self.gap = self.gap or Gap(now_ns)
+        self.gap.length_s += length_s
+        if last_speed_hz:
+            self.gap.assumed_running_s += length_s
+            self.gap.assumed_cycles += length_s * last_speed_hz
+
+    def _settle_gap(self, rules: DutyRules, gap: Gap, now_ns: int, has_meter: bool) -> list[_Spell]:
+        if not has_meter:
+            if self.meter.trusted and now_ns - gap.since_ns < METER_WAIT_NS:
+                return []
+            self.gap, self.meter.trusted = None, False
+            return gap.assumed(now_ns)
+        self.gap = None
+        if not self.meter.trusted:
+            self.meter.restart(self._uncounted_s(now_ns) if self.speed_hz else 0.0)
+            return gap.assumed(now_ns)
+        # Running since the last speed reading is charged when the next one comes.
+        running_s = self.meter.spend(gap.length_s, self._uncounted_s(now_ns) if self.speed_hz else 0.0)
+        speed_hz = (
+            gap.assumed_cycles / gap.assumed_running_s if gap.assumed_running_s else rules.rated_speed_hz
+        )
+        return [(now_ns, running_s, running_s * speed_hz, 0.0)] if running_s else []
+
+    def _take_speed(self, rules: DutyRules, now_ns: int, speed_hz: float) -> bool:
+        """Hold a new speed, and say whether it is a start."""
+        self.speed_time_ns = now_ns
+        self.speed_hz = speed_hz if speed_hz >= rules.stopped_below_hz else 0.0
+        started = self.at_rest and self.speed_hz >= STARTED_SHARE * rules.rated_speed_hz
+        self.at_rest = not self.speed_hz or (self.at_rest and not started)
+        return started
