@@ -52,7 +52,10 @@ class Standing:
         """This channel's grave finding and another's that bears it out, or nothing."""
         if self.large:
             for witness in (other.rise, other.zone):
-                if witness and -CONFIRMS_BEFORE_NS <= witness.time_ns - self.large.time_ns <= CONFIRMS_AFTER_NS:
+                if (
+                    witness
+                    and -CONFIRMS_BEFORE_NS <= witness.time_ns - self.large.time_ns <= CONFIRMS_AFTER_NS
+                ):
                     return self.large, witness
         if self.zone and self.in_zone_d and (witness := other.zone or other.rise):
             return self.zone, witness

@@ -65,7 +65,9 @@ class FatigueWatch:
             return after, []
         half = len(duty) // 2
         middle, early = self.record(ledger, latched_level, duty[:half], stress_pa[:half])
-        _, late = self.record(middle, early[-1].level if early else latched_level, duty[half:], stress_pa[half:])
+        _, late = self.record(
+            middle, early[-1].level if early else latched_level, duty[half:], stress_pa[half:]
+        )
         return after, early + late
 
     def _risk_ceiling(self, before: Ledger, added: CycleHistogram) -> float:

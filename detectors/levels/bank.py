@@ -13,7 +13,7 @@ from ..findings import Finding, Sign
 from ..settings import Settings
 from .loop import advance
 from .slopes import refit_slopes
-from .state import LIMITS, Activity, Fault, News, new_channels
+from .state import LIMITS, SENSOR_FIELDS, Activity, Fault, News, new_channels
 from .trend import time_to_limit
 
 _FAULT_SIGNS = {
@@ -46,6 +46,7 @@ class ChannelStatus:
     newest_ns: int | None
     value: float
     baseline: float
+    judged: int
     rising: bool
     zone: int  # 0 below zone C, 1 in it, 2 in zone D
 
@@ -70,7 +71,7 @@ class LevelBank:
         load: NDArray[np.float64] | None = None,
         fresh_from_ns: int = NEVER_NS,
     ) -> list[Finding]:
-        """Take `values[channel, row]`, NaN where absent. Readings not newer than a channel's last are skipped.
+        """Take `values[channel, row]`, NaN where absent. Only readings after a channel's last count.
 
         A reading whose speed is NaN is not judged. Rows before `fresh_from_ns` have been given
         before, so a channel's absence from them is not counted again.
@@ -91,6 +92,13 @@ class LevelBank:
                 findings += [(now_ns, index, each) for each in self._read_news(index, now_ns)]
         return [finding for *_, finding in sorted(findings, key=lambda entry: entry[:2])]
 
+    def forget_baselines(self) -> None:
+        """Learn anew from the next reading on. What is known of the sensors is kept."""
+        fresh, self._cells = new_channels(len(self.names))
+        for name in SENSOR_FIELDS:
+            fresh[name] = self._channels[name]
+        self._channels = fresh
+
     def status(self, name: str) -> ChannelStatus:
         channel: Record = self._channels[self.names.index(name)]
         return ChannelStatus(
@@ -99,6 +107,7 @@ class LevelBank:
             newest_ns=None if channel["newest_ns"] == NEVER_NS else int(channel["newest_ns"]),
             value=float(channel["value"]),
             baseline=math.exp(channel["expected"]) if channel["activity"] == Activity.WATCHING else math.nan,
+            judged=int(channel["judged"]),
             rising=bool(channel["announced"] > 0),
             zone=int(channel["zone"]),
         )
@@ -148,11 +157,15 @@ class LevelBank:
             if self._came_slowly(channel):
                 limit = self._next_limit(index, baseline, after)
                 forecast = time_to_limit(channel, limit)
-                yield finding(Sign.TREND, channel["rise_ns"], before, after, growing=growing, forecast=forecast)
+                yield finding(
+                    Sign.TREND, channel["rise_ns"], before, after, growing=growing, forecast=forecast
+                )
             else:
                 yield finding(Sign.STEP, channel["step_onset_ns"], before, after, growing=growing)
         if news & News.LARGE:
-            yield finding(Sign.LARGE, channel["step_onset_ns"], baseline * math.exp(channel["settled"]), after)
+            yield finding(
+                Sign.LARGE, channel["step_onset_ns"], baseline * math.exp(channel["settled"]), after
+            )
         if news & News.BACK:
             yield finding(Sign.BACK, now_ns, baseline, value)
         if news & News.FALL:

@@ -32,7 +32,9 @@ def _take_running(
     channel.activity = Activity.WATCHING.value if known else Activity.LEARNING.value
     # Where there is no baseline, the last one still tells a dead probe from a quiet machine.
     plausible = level - channel.expected if math.isnan(expected) else residual
-    if not sensor.is_sound(channel, limits, time_ns, value, plausible if channel.judged else math.nan, settings):
+    if not sensor.is_sound(
+        channel, limits, time_ns, value, plausible if channel.judged else math.nan, settings
+    ):
         return
     zones.check_zone(channel, limits, time_ns, value, settings)
     allowance = max(math.log(settings.smallest_step), settings.noise_margin * channel.noise)
@@ -99,7 +101,9 @@ def _build(source_digest: str) -> Callable[..., bool]:
                 if now_ns <= channel.newest_ns:
                     pass
                 elif not math.isnan(value):
-                    _take(channel, cells[index], limits[index], now_ns, value, speed[row], load[row], settings)
+                    _take(
+                        channel, cells[index], limits[index], now_ns, value, speed[row], load[row], settings
+                    )
                 elif now_ns >= fresh_from_ns and speed[row] != -math.inf:
                     sensor.miss(channel, now_ns, settings)
                 row += 1

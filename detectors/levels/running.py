@@ -23,6 +23,9 @@ def is_steady(channel: Record, time_ns: int, elapsed_s: float, speed: float, set
     distance = abs(speed - channel.speed_mean)
     channel.speed_mean += (speed - channel.speed_mean) * elapsed_s / (elapsed_s + SPEED_LAG_S)
     channel.speed = speed
-    if channel.stopped_ns != NEVER_NS and (time_ns - channel.stopped_ns) * S_PER_NS < settings.startup_delay_s:
+    if (
+        channel.stopped_ns != NEVER_NS
+        and (time_ns - channel.stopped_ns) * S_PER_NS < settings.startup_delay_s
+    ):
         return False
     return bool(distance <= max(settings.like_speed, JITTER_MARGIN * channel.speed_jitter))

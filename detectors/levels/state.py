@@ -139,6 +139,8 @@ CHANNEL = np.dtype(
     ]
 )
 
+SENSOR_FIELDS = ("newest_ns", "value", "fault", "suspect_ns", "spacing_s")
+
 # Given for each channel, not stored. Limits are in SI; infinite where there is none.
 LIMITS = np.dtype(
     [

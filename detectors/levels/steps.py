@@ -98,7 +98,9 @@ def _close_burst(channel: Record, settings: Settings) -> None:
 @compiled
 def _is_step(channel: Record, allowance: float, settings: Settings) -> bool:
     confirm = settings.confirm_readings
-    if channel.score < confirm - 0.5 or not _all_above(channel, channel.announced + allowance / 2, confirm - 1):
+    if channel.score < confirm - 0.5 or not _all_above(
+        channel, channel.announced + allowance / 2, confirm - 1
+    ):
         return False
     newest = max(_latest(channel, 0), _latest(channel, 1)) - channel.announced
     if newest < allowance:

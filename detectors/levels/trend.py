@@ -59,12 +59,13 @@ def time_to_limit(channel: Record, limit: float) -> TimeToLimit | None:
     newer = slice(max(count - TREND_BLOCKS // 2, 0), count)
     ago_s = channel["block_s"][newer] - (channel["newest_ns"] - channel["rise_ns"]) * S_PER_NS
     level = np.exp(channel["block_residual"][newer] + channel["expected"])
-    line = theilslopes(level, ago_s, alpha=CONFIDENCE, method="joint")
-    if not line.slope > 0 or line.intercept >= limit:
+    line = theilslopes(level, ago_s, alpha=CONFIDENCE)
+    now = float(np.median(level - line.slope * ago_s))
+    if not line.slope > 0 or now >= limit:
         return None
     # The lines of the interval turn about the middle of the data, where the level is best known.
     middle_s = float(np.median(ago_s))
-    left = float(limit - (line.intercept + line.slope * middle_s))
+    left = float(limit - (now + line.slope * middle_s))
 
     def reached_s(slope: float) -> float:
         return max(middle_s + left / slope, 0.0) if slope > 0 else math.inf

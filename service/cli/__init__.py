@@ -1,0 +1,57 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import io
+import sys
+
+import typer
+
+from ..errors import InputError, UnreachableError
+from . import history, life, plant_file, service
+
+__all__: list[str] = []
+
+app = typer.Typer(
+    help="Fatigue damage, MTBF and crack alerts for the flexible couplings of plant machines.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    service.demo,
+    history.scan,
+    plant_file.init,
+    plant_file.check,
+    history.replay,
+    service.serve,
+    history.publish,
+    life.life,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"couplingwatch {version('couplingwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exits with 2 for bad input, and with 1 if a server could not be reached."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name must not break an ASCII terminal
+    try:
+        app(prog_name="couplingwatch")
+    except (InputError, UnreachableError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,34 @@
+"""Arguments that several commands take."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..files.options import DateOrder, DecimalMark
+
+PlantFile = Annotated[Path, Argument(metavar="PLANT.toml", help="The plant file.", show_default=False)]
+HistoryFiles = Annotated[
+    list[Path], Argument(metavar="FILE...", help="History files: a time column, and a column for each tag.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+TimeColumn = Annotated[str | None, Option("--time", metavar="COL", help="The time column.")]
+Zone = Annotated[
+    str | None,
+    Option("--timezone", metavar="ZONE", help="For times without an offset, such as Europe/Berlin."),
+]
+Order = Annotated[DateOrder | None, Option("--date-order", help="For dates such as 01/02/2026.")]
+Mark = Annotated[DecimalMark | None, Option("--decimal", help="For numbers such as 1,234.")]
+Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The HTTP port; 0 takes a free one.")]
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Report a ValueError as bad input at a place, such as an option."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None

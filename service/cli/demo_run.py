@@ -1,0 +1,81 @@
+"""Runs the demo: the real service, fed over HTTP, with the terminal as one of its sinks."""
+
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from datetime import UTC
+from pathlib import Path
+
+import msgspec
+
+from ..demo import simulation
+from ..pipeline.train import Outcome
+from ..plant.loading import load_plant
+from ..results import Alarm
+from ..runtime import Service, running
+from ..sources.publish import HttpPublisher
+from ..stopping import StopSignal
+from ..store import journal, outbox
+from ..timestamps import NS_PER_S
+from ..web.server import address_of, create_app, listen, serving
+from . import output
+
+ROWS_PER_POST = 12
+
+
+class TerminalSink:
+    name = "terminal"
+    most_entries = 1
+
+    def payloads(self, outcome: Outcome) -> Iterable[bytes]:
+        return map(msgspec.json.encode, outcome.alarms)
+
+    def send(self, payloads: Sequence[bytes]) -> None:
+        for payload in payloads:
+            output.print_alarm(msgspec.json.decode(payload, type=Alarm), UTC)
+
+    def probe(self) -> str:
+        return "standard output"
+
+
+def run_demo(port: int, *, stay: bool) -> None:
+    stop = StopSignal()
+    output.console.print(
+        f"A SIMULATED plant: {simulation.DAYS} days of made-up readings, through the real service."
+    )
+    for train, story in simulation.STORIES.items():
+        output.console.print(f"  {train}  {story}")
+    with (
+        tempfile.TemporaryDirectory(prefix="couplingwatch-demo-") as folder,
+        listen("127.0.0.1", port, None) as listener,
+        running(load_plant(simulation.PLANT_FILE), Path(folder), [TerminalSink()]) as service,
+        serving(create_app(service, None), listener),
+    ):
+        address = address_of(listener)
+        output.console.print(f"Serving at {address}. Alerts, as they fire:\n")
+        _stream(address, stop)
+        _print_summary(service)
+        if stay and not stop.received:
+            output.console.print(f"\nThe fleet page is at {address}. Press Ctrl+C to stop.")
+            stop.wait()
+
+
+def _stream(address: str, stop: StopSignal) -> None:
+    interval_ns = simulation.INTERVAL_S * NS_PER_S
+    rows = list(simulation.simulate(time.time_ns() // interval_ns * interval_ns))
+    with closing(HttpPublisher(address)) as publisher:
+        for start in range(0, len(rows), ROWS_PER_POST):
+            if stop.received:
+                return
+            publisher.send("", [message for row in rows[start : start + ROWS_PER_POST] for message in row])
+
+
+def _print_summary(service: Service) -> None:
+    for _ in range(100):  # let the last alerts be printed first
+        with service.pipeline.store.read() as connection:
+            waiting, alarms = outbox.backlogs(connection), journal.standing_alarms(connection)
+        if not waiting:
+            break
+        time.sleep(0.02)
+    output.print_couplings(service.pipeline.couplings(), alarms)

@@ -1,0 +1,200 @@
+"""The commands that read history files."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..files.options import ReadOptions, Report
+from ..formats import count
+from ..timestamps import iso, local_text, parse_zone, to_datetime
+from .arguments import AsJson, HistoryFiles, Mark, Order, PlantFile, TimeColumn, Zone, blaming
+
+if TYPE_CHECKING:
+    from ..files.recording import Recording
+    from ..plant.plant import Plant
+    from ..replay import Replayed
+    from ..sources.publish import Publisher
+
+PUBLISH_VALUES = 10_000
+
+
+def scan(
+    file: Annotated[Path, Argument(metavar="FILE", help="A history file with a time column.")],
+    channel: Annotated[
+        list[str] | None, Option(metavar="COL", help="A vibration column; may be given again.")
+    ] = None,
+    speed: Annotated[str | None, Option(metavar="COL", help="The speed column, or none.")] = None,
+    load: Annotated[str | None, Option(metavar="COL", help="The load column, or none.")] = None,
+    time: TimeColumn = None,
+    timezone: Zone = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    as_json: AsJson = False,
+) -> None:
+    """Look for vibration steps in a history file. It needs no plant file."""
+    from ..files.survey import Choice, survey
+    from . import output
+
+    with blaming("--timezone"):
+        options = ReadOptions(parse_zone(timezone or "UTC"), time, date_order, decimal)
+    with _recording() as recording:
+        with output.progress_bar("Reading") as progress:
+            plant = survey(file, Choice(channel or (), speed, load), options, recording, progress)
+        result = _replayed(plant, recording)
+        (train,) = plant.trains
+        names = [each.tag for each in train.vibration]
+        conditions = {
+            role: each and each.tag for role, each in (("speed", train.speed), ("load", train.load))
+        }
+        if as_json:
+            _print_json(recording, result, channels=names, **conditions)
+            return
+        _print_span(recording, result, options)
+        output.console.print(f"Vibration: {', '.join(names)}")
+        output.console.print(
+            "  ".join(f"{role.title()}: {tag or 'none'}" for role, tag in conditions.items())
+        )
+        output.print_events(result.events, options.zone, with_train=False)
+        output.print_alarms(result.alarms, options.zone)
+
+
+def replay(
+    plant_file: PlantFile,
+    files: HistoryFiles,
+    time: TimeColumn = None,
+    timezone: Zone = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run history files through a plant: hours, damage, MTBF and alarms. Nothing is stored or sent."""
+    from . import output
+
+    with _plant_recording(plant_file, files, time, timezone, date_order, decimal) as (
+        plant,
+        recording,
+        options,
+    ):
+        result = _replayed(plant, recording)
+        if as_json:
+            _print_json(recording, result, couplings=result.couplings)
+            return
+        _print_span(recording, result, options)
+        output.print_events(result.events, plant.site.timezone, with_train=len(plant.trains) > 1)
+        output.print_alarms(result.alarms, plant.site.timezone)
+        output.print_couplings(result.couplings, result.alarms)
+
+
+def publish(
+    plant_file: PlantFile,
+    files: HistoryFiles,
+    to: Annotated[
+        Literal["http", "kafka"] | None,
+        Option(help="Default: Kafka if the plant file has it and there is no --url."),
+    ] = None,
+    url: Annotated[str | None, Option(help="The service's address. Default: that of the plant file.")] = None,
+    time: TimeColumn = None,
+    timezone: Zone = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send history files to a running service, over HTTP or through Kafka."""
+    from ..readings.messages import to_messages
+    from ..replay import nothing_usable
+    from . import output
+
+    with _plant_recording(plant_file, files, time, timezone, date_order, decimal) as (plant, recording, _):
+        sent = 0
+        with (
+            closing(_publisher(plant_file, plant, to, url)) as publisher,
+            output.progress_bar("Sending", recording.reading_count) as progress,
+        ):
+            for train in plant.trains:
+                rows = max(PUBLISH_VALUES // len(train.tags), 1)
+                for batch in recording.batches(train):
+                    for part in (batch[start : start + rows] for start in range(0, len(batch), rows)):
+                        publisher.send(train.id, list(to_messages(train, part)))
+                        progress(sent := sent + part.reading_count)
+        if not sent:
+            raise nothing_usable(recording)
+        for problem in publisher.problems:
+            recording.report.remark(f"the service set readings aside: {problem}")
+        answer = publisher.answer()
+        if as_json:
+            output.print_json({"rows": recording.report.rows, "sent": sent, **answer})
+        else:
+            details = "".join(f"; {name.replace('_', ' ')} {number:,}" for name, number in answer.items())
+            print(f"Sent {count(sent, 'reading')} to {publisher.target}{details}.")
+
+
+def _publisher(plant_file: Path, plant: "Plant", to: str | None, url: str | None) -> "Publisher":
+    from ..plant.fields import check_url, secret
+    from ..sources.publish import HttpPublisher, KafkaPublisher
+
+    if to == "kafka" or (to is None and url is None and plant.kafka):
+        if plant.kafka is None:
+            raise InputError(f"{plant_file}: has no [kafka] table; add one, or use --to http")
+        return KafkaPublisher(plant.kafka)
+    with blaming("--url"):
+        url = check_url(url or plant.http.own_url)
+    return HttpPublisher(url, secret(plant.http.token_env, "[http] token_env"))
+
+
+@contextmanager
+def _recording() -> Iterator["Recording"]:
+    """A run that gets to its end says what was skipped, and why."""
+    from ..files.recording import Recording
+    from . import output
+
+    with closing(Recording(Report())) as recording:
+        yield recording
+        output.notify(recording.report.lines())
+
+
+@contextmanager
+def _plant_recording(
+    plant_file: Path, files: list[Path], time: TimeColumn, timezone: Zone, date_order: Order, decimal: Mark
+) -> Iterator[tuple["Plant", "Recording", ReadOptions]]:
+    from ..files.recording import record_for_plant
+    from ..plant.loading import load_plant
+    from . import output
+
+    plant = load_plant(plant_file)
+    with blaming("--timezone"):
+        options = ReadOptions(parse_zone(timezone or plant.site.timezone), time, date_order, decimal)
+    with _recording() as recording:
+        with output.progress_bar("Reading") as progress:
+            record_for_plant(plant, files, options, recording, progress)
+        yield plant, recording, options
+
+
+def _replayed(plant: "Plant", recording: "Recording") -> "Replayed":
+    from .. import replay as offline
+    from ..files.recording import listed
+    from . import output
+
+    with output.progress_bar("Judging", recording.reading_count) as progress:
+        result = offline.replay(plant, recording, progress)
+    channels = [channel for train in result.trains for channel in train.channels]
+    if unjudged := [each.tag for each in channels if each.level is not None and not each.judged_readings]:
+        recording.report.remark(
+            f"too little steady running to learn a baseline, so not judged: {listed(unjudged)}"
+        )
+    return result
+
+
+def _print_json(recording: "Recording", result: "Replayed", **more: object) -> None:
+    from . import output
+
+    span = {"rows": recording.report.rows, "start": iso(result.first_ns), "end": iso(result.last_ns)}
+    output.print_json(span | more | {"events": result.events, "alarms": result.alarms})
+
+
+def _print_span(recording: "Recording", result: "Replayed", options: ReadOptions) -> None:
+    start, end = (local_text(to_datetime(each), options.zone) for each in (result.first_ns, result.last_ns))
+    print(f"Read {count(recording.report.rows, 'row')}, from {start} to {end}.")

@@ -1,0 +1,98 @@
+"""The commands that write and check a plant file."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError, UnreachableError
+from ..formats import count
+from .arguments import AsJson, PlantFile
+
+if TYPE_CHECKING:
+    from ..plant.plant import Plant
+
+TEMPLATE = Path(__file__).parents[1] / "plant" / "template.toml"
+
+
+def init(path: Annotated[Path, Argument(metavar="[PLANT.toml]")] = Path("plant.toml")) -> None:
+    """Write a commented plant file to start from."""
+    try:
+        with path.open("xb") as file:
+            file.write(TEMPLATE.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{path}: exists, and is left as it is; give another file name") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); check the folder") from None
+    print(f"Wrote {path}. Put in your own trains, then run: couplingwatch check {path}")
+
+
+def check(
+    plant_file: PlantFile,
+    offline: Annotated[bool, Option("--offline", help="Do not try the connections.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a plant file and try its connections."""
+    from ..plant.loading import load_plant
+    from . import output
+
+    plant = load_plant(plant_file)
+    notes = _notes(plant)
+    connections = [] if offline else [_try(name, probe) for name, probe in _probes(plant)]
+    sizes = {
+        "train": len(plant.trains),
+        "channel": sum(len(train.channels) for train in plant.trains),
+        "coupling": sum(len(train.couplings) for train in plant.trains),
+    }
+    if as_json:
+        output.print_json(
+            {f"{k}s": n for k, n in sizes.items()} | {"notes": notes, "connections": connections}
+        )
+    else:
+        print(f"{plant_file} is valid: {', '.join(count(n, noun) for noun, n in sizes.items())}.")
+        for each in connections:
+            print(f"{'ok    ' if each['ok'] else 'FAILED'} {each['name']}: {each['detail']}")
+        output.notify(notes)
+    if failed := [str(each["name"]) for each in connections if not each["ok"]]:
+        raise UnreachableError(f"{plant_file}: cannot use {', '.join(failed)}")
+
+
+def _notes(plant: "Plant") -> list[str]:
+    from couplingwatch.reliability.ledger import Ledger
+
+    from ..pipeline.figures import FittedCoupling
+
+    notes = []
+    for train in plant.trains:
+        for coupling in train.couplings:
+            notes += [
+                f"{coupling.id}: {note}" for note in FittedCoupling(plant, train, coupling).notes(Ledger())
+            ]
+        if train.vibration and not train.speed:
+            notes.append(f"{train.id}: Without a speed channel, a change of speed can look like a step.")
+        if len({channel.probe or channel.tag for channel in train.vibration}) == 1:
+            notes.append(
+                f"{train.id}: With one probe, a step gives shutdown advice only if it keeps growing."
+            )
+    return notes
+
+
+def _probes(plant: "Plant") -> list[tuple[str, Callable[[], str]]]:
+    from ..plant.fields import secret
+    from ..sinks.configured import sinks_of
+    from ..sources import kafka_client
+
+    secret(plant.http.token_env, "[http] token_env")
+    probes: list[tuple[str, Callable[[], str]]] = [(sink.name, sink.probe) for sink in sinks_of(plant)]
+    return [("kafka", partial(kafka_client.probe, plant.kafka)), *probes] if plant.kafka else probes
+
+
+def _try(name: str, probe: Callable[[], str]) -> dict[str, object]:
+    from ..sinks.delivery import RefusedError, TryLaterError
+
+    try:
+        return {"name": name, "ok": True, "detail": probe()}
+    except (UnreachableError, TryLaterError, RefusedError) as error:
+        return {"name": name, "ok": False, "detail": str(error)}

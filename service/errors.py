@@ -1,0 +1,28 @@
+"""Errors that are shown to the user as they are, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """Bad input. The message names the place, the cause and the cure."""
+
+
+class UnreachableError(Exception):
+    """A server did not do what was asked. The message says which, and what to check."""
+
+
+def suggestion(word: str, known: Iterable[str], most_listed: int = 12) -> str:
+    """The nearest known word, or else a list of them."""
+    by_folded = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(word[:200].casefold(), by_folded, n=1):
+        return f"did you mean {by_folded[nearest[0]]!r}?"
+    names = list(by_folded.values())
+    more = f" and {len(names) - most_listed} more" if len(names) > most_listed else ""
+    return f"use one of: {', '.join(names[:most_listed])}{more}"
+
+
+def quoted(value: object, longest: int = 60) -> str:
+    """A user's value, cut short and with control characters made visible."""
+    text = repr(value[: longest + 1] if isinstance(value, str) else value)
+    return text if len(text) <= longest + 2 else f"{text[:longest]}..."

@@ -1,0 +1,1 @@
+"""History files, as historians and spreadsheets export them."""

@@ -1,0 +1,32 @@
+"""Numbers for people to read, the same on pages, in tables and in messages."""
+
+import math
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def hours(value: float | None) -> str:
+    if value is None or not math.isfinite(value):
+        return "never"
+    if value >= 1e10 or 0 < value < 1:
+        return f"{value:.3g}"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.1f}"
+
+
+def percent(probability: float) -> str:
+    return "< 0.0001 %" if 0 < probability < 1e-6 else f"{100 * probability:.3g} %"
+
+
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return "never"
+    for name, length_s in (("days", 86400), ("hours", 3600)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:,.0f} {name}"
+    return f"{seconds / 60:.0f} min"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,56 @@
+"""The door through which every live message comes."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from .pipeline.plant import Pipeline
+from .readings.messages import MessageReader, Reject
+from .results import Counts
+from .store.database import StoreError
+
+LOG_EVERY_S = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class Message(NamedTuple):
+    payload: bytes
+    origin: str
+
+
+class Intake:
+    def __init__(self, pipeline: Pipeline, on_commit: Callable[[], None]) -> None:
+        self._pipeline, self._on_commit = pipeline, on_commit
+        self._reader = MessageReader(pipeline.plant)
+        self._quiet_until = 0.0
+
+    def take(self, messages: Sequence[Message]) -> tuple[Counts, list[Reject]]:
+        """Store messages in one transaction. Raises StoreError if nothing was kept."""
+        inbox = self._reader.inbox(time.time_ns())
+        for message in messages:
+            inbox.add(*message)
+        counts = self._pipeline.ingest(inbox.batches(), inbox.reading_count, inbox.rejects)
+        self._on_commit()
+        if inbox.rejects and time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + LOG_EVERY_S
+            first = inbox.rejects[0]
+            log.warning("set aside from %s: %s (all are at /api/v1/rejects)", first.origin, first.reasons[0])
+        return counts, inbox.rejects
+
+    def take_stream(self, messages: Sequence[Message]) -> None:
+        """Like `take`, for a source that would deliver a fatal message for ever: that one is set aside."""
+        try:
+            self.take(messages)
+        except StoreError:
+            raise
+        except Exception as error:
+            if len(messages) > 1:
+                self.take_stream(messages[: len(messages) // 2])
+                self.take_stream(messages[len(messages) // 2 :])
+                return
+            payload, origin = messages[0]
+            log.exception("set aside from %s: it could not be processed; please report this", origin)
+            reject = Reject(origin, [f"it could not be processed: {error!r}"], 1, payload)
+            self._pipeline.ingest({}, refused=[reject])

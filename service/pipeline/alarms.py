@@ -1,0 +1,89 @@
+"""Gathers events into standing alarms."""
+
+import hashlib
+from datetime import datetime
+
+from msgspec.structs import replace
+from sqlalchemy import Connection
+
+from ..plant.train import Train
+from ..results import Alarm, AlarmKind, Event, Severity
+from ..store import journal
+
+
+class AlarmBoard:
+    """A train's alarms within one transaction: one for its vibration, and one for each coupling and sensor.
+
+    Vibration and fatigue alarms latch. `changes` holds what people are to be told of.
+    """
+
+    def __init__(self, connection: Connection, train: Train) -> None:
+        self._connection, self._train = connection, train
+        self._standing = {
+            (alarm.kind, alarm.subject): alarm for alarm in journal.standing_alarms(connection, train.id)
+        }
+        self.changes: list[Alarm] = []
+
+    def take(self, event: Event) -> None:
+        kind, subject = self._subject(event)
+        if kind == "vibration" and event.severity is Severity.ADVISORY:
+            return  # nobody needs to act on it, so it stays an event
+        alarm = self._standing.get((kind, subject))
+        if alarm is None:
+            self._save(self._raise(kind, subject, event), notify=True)
+        elif event.severity.rank >= alarm.severity.rank:
+            escalated = event.severity is not alarm.severity
+            changed = replace(
+                alarm,
+                severity=event.severity,
+                message=event.message,
+                reasons=event.reasons,
+                time=event.time,
+                revision=alarm.revision + escalated,
+            )
+            self._save(changed, notify=escalated)
+
+    def end(self, kind: AlarmKind, subject: str, time: datetime | None, message: str) -> None:
+        if alarm := self._standing.pop((kind, subject), None):
+            ended = replace(
+                alarm, state="normal", message=message, time=time or alarm.time, revision=alarm.revision + 1
+            )
+            journal.save_alarm(self._connection, ended)
+            self.changes.append(ended)
+
+    def end_orphans(self) -> None:
+        """End the alarms of couplings and sensors that the plant file no longer puts on this train."""
+        present = {("fatigue", coupling.serial) for coupling in self._train.couplings}
+        present |= {("sensor", channel.tag) for channel in self._train.vibration}
+        for kind, subject in list(self._standing):
+            if kind != "vibration" and (kind, subject) not in present:
+                self.end(kind, subject, None, f"{subject} is no longer on train {self._train.id}.")
+
+    def _subject(self, event: Event) -> tuple[AlarmKind, str]:
+        if event.kind == "fatigue":
+            return "fatigue", next(each.serial for each in self._train.couplings if each.id == event.channel)
+        return ("sensor", event.channel) if event.kind == "sensor" else ("vibration", event.train)
+
+    def _raise(self, kind: AlarmKind, subject: str, event: Event) -> Alarm:
+        # From the data alone, so that the same stream gives the same id wherever it is run.
+        identity = "\0".join([event.train, kind, subject, event.time.isoformat()])
+        return Alarm(
+            id=hashlib.sha256(identity.encode()).hexdigest()[:16],
+            train=event.train,
+            kind=kind,
+            subject=subject,
+            severity=event.severity,
+            state="unacknowledged",
+            message=event.message,
+            reasons=event.reasons,
+            onset=event.onset,
+            raised=event.time,
+            time=event.time,
+            revision=1,
+        )
+
+    def _save(self, alarm: Alarm, *, notify: bool) -> None:
+        self._standing[alarm.kind, alarm.subject] = alarm
+        journal.save_alarm(self._connection, alarm)
+        if notify:
+            self.changes.append(alarm)

@@ -1,0 +1,35 @@
+"""The speed and load at which each vibration reading was taken, when tags come at different times."""
+
+import numpy as np
+
+from ..readings.batch import Floats, Times
+
+NEAR_SHARE = 0.1  # of the time between two speed readings: this near to one, it is that one's speed
+
+
+def held(values: Floats, before: float) -> Floats:
+    """Each value until the next; `before` up to the first."""
+    known = np.append(before, values)
+    newest = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(len(known))))
+    return known[newest][1:]
+
+
+def speeds_at(
+    time_ns: Times, speed_hz: Floats, earlier: tuple[int, float], wait_ns: int, like_speed: float
+) -> Floats:
+    """The speed at each row, given the time and value of a reading before them all.
+
+    Between two readings that differ, nobody knows when the speed changed, so it is NaN.
+    A reading more than `wait_ns` ahead is not looked at, as the live service would not wait for it.
+    """
+    read = ~np.isnan(speed_hz)
+    if read.all():
+        return speed_hz
+    times, speeds = np.append(earlier[0], time_ns[read]), np.append(earlier[1], speed_hz[read])
+    last = np.maximum(np.searchsorted(times, time_ns, side="right") - 1, 0)
+    following = np.minimum(last + 1, len(times) - 1)
+    since_ns, until_ns = time_ns - times[last], times[following] - time_ns
+    near_ns = np.minimum(NEAR_SHARE * (since_ns + until_ns), NEAR_SHARE * wait_ns)
+    changed = np.abs(speeds[following] - speeds[last]) > like_speed * speeds[last]
+    unsure = changed & (until_ns <= wait_ns) & (since_ns > near_ns)
+    return np.where(unsure, np.where(until_ns <= near_ns, speeds[following], np.nan), speeds[last])

@@ -1,0 +1,102 @@
+"""The pipeline of a whole plant, and the order of its one transaction."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Protocol
+
+from sqlalchemy import Connection
+
+from ..plant.plant import Plant
+from ..readings.batch import Batch
+from ..readings.messages import Reject
+from ..results import Counts, CouplingFigures
+from ..store import outbox, rejects
+from ..store.database import Store
+from .state import ACCOUNTS, TRAIN_STATES, TrainState
+from .train import Outcome, TrainPipeline
+from .usage import Accounts
+
+Work = Callable[[Connection, TrainPipeline, TrainState, Accounts], Outcome]
+
+
+class Route(Protocol):
+    """A queue in the outbox, and what goes into it."""
+
+    @property
+    def name(self) -> str: ...
+
+    def payloads(self, outcome: Outcome) -> Iterable[bytes]: ...
+
+
+class Pipeline:
+    """It keeps no state of its own between transactions, so a failed one leaves nothing to undo."""
+
+    def __init__(self, plant: Plant, store: Store, routes: Sequence[Route] = ()) -> None:
+        self.plant, self.store = plant, store
+        self.trains = {train.id: TrainPipeline(plant, train) for train in plant.trains}
+        self.notices: list[str] = []
+        self._routes = routes
+        with store.write() as connection:
+            self._run(connection, list(self.trains), self._adopt)
+
+    def ingest(
+        self, batches: Mapping[str, Batch], offered: int | None = None, refused: Sequence[Reject] = ()
+    ) -> Counts:
+        """Store and judge readings. Once this returns they are durable, and may be acknowledged.
+
+        `offered` is how many readings the batches were made from, repeats among them included.
+        """
+
+        def process(
+            connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
+        ) -> Outcome:
+            return train.process(connection, state, accounts, batches[train.train.id])
+
+        if offered is None:
+            offered = sum(batch.reading_count for batch in batches.values())
+        with self.store.write() as connection:
+            counts = self._run(connection, list(batches), process)
+            counts.duplicates = offered - counts.accepted
+            counts.rejected = sum(reject.readings for reject in refused)
+            rejects.set_aside(connection, refused, time.time_ns())
+            rejects.add_counts(connection, counts)
+        return counts
+
+    def finish(self) -> None:
+        """Judge the readings that wait for others, at the end of a file."""
+        with self.store.write() as connection:
+            self._run(connection, list(self.trains), lambda db, train, state, _: train.finish(db, state))
+
+    def couplings(self) -> list[CouplingFigures]:
+        serials = self._serials(self.trains)
+        with self.store.read() as connection:
+            accounts = ACCOUNTS.load(connection, serials)
+        return [figures for serial in serials if (figures := accounts[serial].figures)]
+
+    def _serials(self, train_ids: Iterable[str]) -> list[str]:
+        return [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]
+
+    def _adopt(
+        self, connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
+    ) -> Outcome:
+        outcome, notices = train.adopt(connection, state, accounts)
+        self.notices += notices
+        return outcome
+
+    def _run(self, connection: Connection, train_ids: list[str], work: Work) -> Counts:
+        states = TRAIN_STATES.load(connection, train_ids)
+        accounts = ACCOUNTS.load(connection, self._serials(train_ids))
+        counts = Counts()
+        outgoing: list[tuple[str, bytes]] = []
+        for train_id in train_ids:
+            outcome = work(
+                connection, self.trains[train_id], states.setdefault(train_id, TrainState()), accounts
+            )
+            counts.add(outcome.counts)
+            outgoing += [
+                (route.name, payload) for route in self._routes for payload in route.payloads(outcome)
+            ]
+        TRAIN_STATES.save(connection, states)
+        ACCOUNTS.save(connection, accounts)
+        outbox.enqueue(connection, outgoing, time.time_ns())
+        return counts

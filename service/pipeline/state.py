@@ -1,0 +1,64 @@
+"""What is saved between batches. Renaming or retyping a field here needs a migration."""
+
+from typing import Any
+
+import msgspec
+from msgspec import field
+
+from couplingwatch.detectors.vote import Vote
+from couplingwatch.reliability.duty import DutyClock
+from couplingwatch.reliability.ledger import Ledger
+from couplingwatch.reliability.material import Material
+
+from ..results import CouplingFigures
+from ..store import schema
+from ..store.states import States
+from ..timestamps import BEGINNING_NS
+
+
+class VibrationState(msgspec.Struct):
+    bank: dict[str, Any] | None = None
+    units: dict[str, str] = {}  # what each baseline was learnt in
+    vote: Vote = field(default_factory=Vote)
+    judged_until_ns: int = BEGINNING_NS
+    first_speed_ns: int | None = None
+    speed_ns: int | None = None  # the newest speed reading that has been used
+    speed_hz: float = 0.0
+    load: float = 0.0
+
+
+class UsageState(msgspec.Struct):
+    clock: DutyClock = field(default_factory=DutyClock.new)
+    counted_until_ns: int = BEGINNING_NS  # the newest speed or hour meter reading
+    checkpoint_ns: int = BEGINNING_NS
+    settled_ns: int = BEGINNING_NS  # no reading up to here can change the totals any more
+    assumptions: str = ""  # those of the plant file under which the checkpoints were made
+    unchecked: bool = True  # the risk has not been looked at since the plant file was read
+
+
+class TrainState(msgspec.Struct):
+    version: int = 1
+    newest_ns: int = BEGINNING_NS
+    reported_ns: int = BEGINNING_NS  # the time of the last figures sent out
+    vibration: VibrationState = field(default_factory=VibrationState)
+    usage: UsageState = field(default_factory=UsageState)
+
+
+class Account(msgspec.Struct):
+    """One coupling serial: its ledger, and the figures last worked out from it."""
+
+    version: int = 1
+    train: str = ""
+    ledger: Ledger = field(default_factory=Ledger)
+    material: Material | None = None
+    fatigue_level: int = 0
+    figures: CouplingFigures | None = None
+
+
+class Checkpoint(msgspec.Struct):
+    clock: DutyClock
+    ledgers: dict[str, Ledger]
+
+
+TRAIN_STATES = States(schema.trains, TrainState)
+ACCOUNTS = States(schema.ledgers, Account)

@@ -1,0 +1,57 @@
+"""What each train and channel is doing, for the API and the pages."""
+
+import math
+from datetime import datetime
+
+import msgspec
+
+from couplingwatch.detectors.levels.bank import ChannelStatus
+from couplingwatch.detectors.levels.state import Activity, Fault
+
+from ..plant.channel import Channel
+from ..timestamps import BEGINNING_NS, to_datetime
+from .plant import Pipeline
+from .state import TRAIN_STATES
+
+
+class ChannelReport(msgspec.Struct):
+    tag: str
+    status: str
+    level: float | None
+    baseline: float | None
+    unit: str
+    judged_readings: int
+
+
+class TrainReport(msgspec.Struct):
+    id: str
+    newest: datetime | None
+    channels: list[ChannelReport]
+
+
+def train_reports(pipeline: Pipeline) -> list[TrainReport]:
+    with pipeline.store.read() as connection:
+        states = TRAIN_STATES.load(connection, pipeline.trains)
+    reports = []
+    for train_id, stages in pipeline.trains.items():
+        state = states[train_id]
+        bank = stages.vibration.bank(state.vibration)
+        channels = [_report(channel, bank.status(channel.tag)) for channel in stages.train.vibration]
+        newest = None if state.newest_ns == BEGINNING_NS else to_datetime(state.newest_ns)
+        reports.append(TrainReport(train_id, newest, channels))
+    return reports
+
+
+def _report(channel: Channel, status: ChannelStatus) -> ChannelReport:
+    word = status.activity.name
+    if status.fault is not Fault.NONE:
+        word = f"sensor {status.fault.name}"
+    elif status.rising and status.activity is not Activity.STOPPED:
+        word = "raised"
+    level, baseline = (
+        float(f"{channel.unit.from_si(value):.6g}") if math.isfinite(value) else None
+        for value in (status.value, status.baseline)
+    )
+    return ChannelReport(
+        channel.tag, word.lower().replace("_", " "), level, baseline, channel.unit.text, status.judged
+    )

@@ -1,0 +1,112 @@
+"""Takes one batch of one train through every stage."""
+
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection
+
+from couplingwatch.detectors.findings import Sign
+from couplingwatch.detectors.vote import Verdict
+
+from ..plant.plant import Plant
+from ..plant.train import Train
+from ..readings.batch import Batch
+from ..results import Alarm, Counts, CouplingFigures, Event
+from ..store import journal
+from ..store.history import History
+from ..timestamps import BEGINNING_NS, to_datetime
+from .alarms import AlarmBoard
+from .state import TrainState
+from .usage import Accounts, UsageStage
+from .vibration import VibrationStage
+from .wording import Wording
+
+
+@dataclass
+class Outcome:
+    """What one batch changed."""
+
+    train: Train
+    stored: Batch
+    counts: Counts = field(default_factory=Counts)
+    events: list[Event] = field(default_factory=list)
+    alarms: list[Alarm] = field(default_factory=list)
+    figures: list[CouplingFigures] = field(default_factory=list)
+    figures_ns: int = BEGINNING_NS
+
+
+class TrainPipeline:
+    def __init__(self, plant: Plant, train: Train) -> None:
+        self.train = train
+        self.usage = UsageStage(plant, train)
+        self.vibration = VibrationStage(train)
+        self._wording = Wording(train, plant.site.timezone)
+
+    def adopt(
+        self, connection: Connection, state: TrainState, accounts: Accounts
+    ) -> tuple[Outcome, list[str]]:
+        """Bring stored state in line with the plant file. Also return notices of what that changed."""
+        notices = self.usage.adopt(connection, state, accounts) + self.vibration.adopt(state.vibration)
+        board = AlarmBoard(connection, self.train)
+        board.end_orphans()
+        return Outcome(self.train, Batch.empty(()), alarms=board.changes), notices
+
+    def process(self, connection: Connection, state: TrainState, accounts: Accounts, batch: Batch) -> Outcome:
+        too_old, fresh = self._store(connection, state, batch)
+        outcome = Outcome(self.train, Batch.join([too_old, fresh]) if len(too_old) else fresh)
+        outcome.counts.accepted = outcome.stored.reading_count
+        outcome.counts.too_old = too_old.reading_count
+        if not len(fresh):
+            return outcome
+        figures_before = self._figures(accounts)
+        fatigue_events = self.usage.update(connection, state, accounts, fresh)
+        verdicts, outcome.counts.late = self.vibration.update(connection, state, fresh)
+        self._report(connection, state, outcome, verdicts, fatigue_events)
+        if fresh.last_ns > state.newest_ns or self._figures(accounts) != figures_before:
+            # After late readings the totals go just past the last ones sent: InfluxDB 3 does not
+            # promise that a point written again replaces the first.
+            state.reported_ns = max(fresh.last_ns, state.reported_ns + 1)
+            outcome.figures, outcome.figures_ns = self._figures(accounts), state.reported_ns
+        state.newest_ns = max(state.newest_ns, fresh.last_ns)
+        return outcome
+
+    def finish(self, connection: Connection, state: TrainState) -> Outcome:
+        outcome = Outcome(self.train, Batch.empty(()))
+        self._report(connection, state, outcome, self.vibration.finish(connection, state), [])
+        return outcome
+
+    def _figures(self, accounts: Accounts) -> list[CouplingFigures]:
+        return [figures for serial in self.usage.couplings if (figures := accounts[serial].figures)]
+
+    def _store(self, connection: Connection, state: TrainState, batch: Batch) -> tuple[Batch, Batch]:
+        """Store a batch. Return its new readings: those too old to count, and the others."""
+        history = History(connection, self.train.id)
+        too_old, current = batch.split_at(self.usage.oldest_counted_ns(state))
+        if len(too_old):
+            too_old = too_old.without(history.around(batch.tags, too_old.first_ns, too_old.last_ns))
+            too_old = History(connection, self.train.id, counted=False).add(too_old)
+        return too_old, history.add(current)
+
+    def _report(
+        self,
+        connection: Connection,
+        state: TrainState,
+        outcome: Outcome,
+        verdicts: list[Verdict],
+        fatigue_events: list[Event],
+    ) -> None:
+        if not (verdicts or fatigue_events):
+            return
+        board = AlarmBoard(connection, self.train)
+        for event in fatigue_events:
+            board.take(event)
+        outcome.events += fatigue_events
+        for verdict in verdicts:
+            finding, speed_ns = verdict.finding, state.vibration.first_speed_ns
+            if finding.sign is Sign.SENSOR_SOUND:
+                message = f"{finding.channel} reads normally again."
+                board.end("sensor", finding.channel, to_datetime(finding.time_ns), message)
+            elif worded := self._wording.event(verdict, speed_ns is not None and speed_ns <= finding.time_ns):
+                board.take(worded)
+                outcome.events.append(worded)
+        journal.add_events(connection, outcome.events)
+        outcome.alarms = board.changes

@@ -1,0 +1,141 @@
+"""Charges a train's running to the ledgers of its couplings, and does so again when readings come late."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from sqlalchemy import Connection
+
+from couplingwatch.reliability.duty import DutyRules
+
+from ..plant.plant import Plant
+from ..plant.train import Train
+from ..readings.batch import Batch
+from ..results import Event
+from ..store.history import History
+from ..store.states import Checkpoints
+from ..timestamps import HOUR_NS, NS_PER_S
+from .figures import FittedCoupling
+from .state import Account, Checkpoint, TrainState
+
+CHECKPOINT_EVERY_NS = HOUR_NS
+
+Accounts = dict[str, Account]
+
+
+class UsageStage:
+    def __init__(self, plant: Plant, train: Train) -> None:
+        self._train = train
+        self._rules = DutyRules(train.rated_speed_hz, train.standstill_hz, plant.site.gap_limit_s)
+        self._horizon_ns = int(plant.site.late_horizon_s * NS_PER_S)
+        self._speed_tag = train.speed.tag if train.speed else None
+        self._meter_tag = train.hour_meter.tag if train.hour_meter else None
+        self.couplings = {each.serial: FittedCoupling(plant, train, each) for each in train.couplings}
+
+    def oldest_counted_ns(self, state: TrainState) -> int:
+        return max(state.newest_ns - self._horizon_ns, state.usage.settled_ns + 1)
+
+    def adopt(self, connection: Connection, state: TrainState, accounts: Accounts) -> list[str]:
+        """Bring stored state in line with the plant file, and say what that changed."""
+        notices: list[str] = []
+        moved = False
+        for serial, fitted in self.couplings.items():
+            account = accounts.setdefault(serial, Account())
+            moved |= account.train != self._train.id
+            notices += self._adopt_account(fitted, account)
+        assumptions = repr(
+            (
+                self._rules,
+                self._speed_tag,
+                self._meter_tag,
+                [self._assumed(c) for c in self.couplings.values()],
+            )
+        )
+        if moved or assumptions != state.usage.assumptions:
+            # Working earlier readings out again would apply the new assumptions to the past.
+            state.usage.assumptions = assumptions
+            state.usage.settled_ns = state.usage.counted_until_ns
+            self._checkpoints(connection).clear()
+            self._add_checkpoint(connection, state, accounts)
+        state.usage.unchecked = True
+        self._refresh_figures(state, accounts)
+        return notices
+
+    def update(
+        self, connection: Connection, state: TrainState, accounts: Accounts, fresh: Batch
+    ) -> list[Event]:
+        events: list[Event] = []
+        if not self.couplings:
+            return events
+        if state.usage.unchecked:
+            state.usage.unchecked = False
+            for serial, fitted in self.couplings.items():
+                events += fitted.check(accounts[serial], fresh.first_ns)
+        rows = fresh[~(np.isnan(fresh.column(self._speed_tag)) & np.isnan(fresh.column(self._meter_tag)))]
+        if len(rows):
+            if rows.first_ns <= state.usage.counted_until_ns:
+                counted_until_ns = max(state.usage.counted_until_ns, rows.last_ns)
+                rows = self._rewind(connection, state, accounts, rows.first_ns)
+            else:
+                counted_until_ns = rows.last_ns
+                if state.usage.counted_until_ns - state.usage.checkpoint_ns >= CHECKPOINT_EVERY_NS:
+                    self._add_checkpoint(connection, state, accounts)
+            duty, starts = state.usage.clock.advance(
+                self._rules, rows.time_ns, rows.column(self._speed_tag), rows.column(self._meter_tag)
+            )
+            state.usage.counted_until_ns = counted_until_ns
+            for serial, fitted in self.couplings.items():
+                events += fitted.record(accounts[serial], duty, starts)
+        if events or len(rows):
+            self._refresh_figures(state, accounts)
+        return events
+
+    def _adopt_account(self, fitted: FittedCoupling, account: Account) -> Iterator[str]:
+        name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"
+        ledger, prior = account.ledger, fitted.prior_service
+        if ledger.running_s and account.train != self._train.id:
+            yield f"{name} brings {ledger.operating_hours:,.1f} h of service from train {account.train}"
+        if ledger.running_s and ledger.prior.hours != prior.hours:
+            yield f"{name}: hours_before changed from {ledger.prior.hours:g} to {prior.hours:g}"
+        if ledger.running_s and account.material != fitted.material:
+            yield f"{name}: the material changed, so its recorded cycles now give another damage"
+        if (
+            ledger.running_s
+            and account.figures
+            and account.figures.stress_pa != fitted.coupling.peak_stress_pa
+        ):
+            yield f"{name}: the new stress applies from now on; recorded cycles keep the old one"
+        if not ledger.running_s or ledger.prior.hours != prior.hours:
+            account.ledger = replace(ledger, prior=prior)
+        if account.train != self._train.id:
+            account.fatigue_level = 0  # so that the alarm is raised again, on this train
+        account.train, account.material = self._train.id, fitted.material
+
+    @staticmethod
+    def _assumed(fitted: FittedCoupling) -> tuple[object, ...]:
+        coupling = fitted.coupling
+        return coupling.serial, coupling.peak_stress_pa, coupling.speed_ratio, coupling.hours_before
+
+    def _checkpoints(self, connection: Connection) -> Checkpoints[Checkpoint]:
+        return Checkpoints(connection, self._train.id, Checkpoint)
+
+    def _add_checkpoint(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
+        usage, checkpoints = state.usage, self._checkpoints(connection)
+        usage.checkpoint_ns = usage.counted_until_ns
+        ledgers = {serial: accounts[serial].ledger for serial in self.couplings}
+        checkpoints.add(usage.checkpoint_ns, Checkpoint(usage.clock, ledgers))
+        oldest_ns = checkpoints.prune(state.newest_ns - self._horizon_ns)
+        usage.settled_ns = usage.settled_ns if oldest_ns is None else oldest_ns
+
+    def _rewind(self, connection: Connection, state: TrainState, accounts: Accounts, before_ns: int) -> Batch:
+        """Go back to the last checkpoint before a time, and return all the readings since."""
+        state.usage.checkpoint_ns, checkpoint = self._checkpoints(connection).rewind(before_ns)
+        state.usage.clock = checkpoint.clock
+        for serial, ledger in checkpoint.ledgers.items():
+            accounts[serial].ledger = ledger
+        return History(connection, self._train.id).read(self._train.tags, state.usage.checkpoint_ns + 1)
+
+    def _refresh_figures(self, state: TrainState, accounts: Accounts) -> None:
+        unsettled = state.usage.clock.unsettled()
+        for serial, fitted in self.couplings.items():
+            accounts[serial].figures = fitted.figures(accounts[serial], unsettled)

@@ -1,0 +1,118 @@
+"""Feeds a train's vibration to its detectors, once the speed that it was taken at is known."""
+
+import numpy as np
+from sqlalchemy import Connection
+
+from couplingwatch.detectors.compiled import NEVER_NS
+from couplingwatch.detectors.findings import Finding
+from couplingwatch.detectors.levels.bank import LevelBank
+from couplingwatch.detectors.vote import Verdict
+
+from ..plant.train import Train
+from ..readings.batch import Batch, Floats
+from ..store.history import History
+from ..timestamps import NS_PER_S
+from .conditions import held, speeds_at
+from .state import TrainState, VibrationState
+
+
+class VibrationStage:
+    def __init__(self, train: Train) -> None:
+        self._train = train
+        self._tags = tuple(channel.tag for channel in train.vibration)
+        self._limits = [train.limits(channel) for channel in train.vibration]
+        self._probes = {channel.tag: channel.probe or channel.tag for channel in train.vibration}
+        self._speed_tag = train.speed.tag if train.speed else None
+        self._load_tag = train.load.tag if train.load else None
+        self._wait_ns = int(train.detector.speed_wait_s * NS_PER_S)
+
+    def bank(self, state: VibrationState, except_for: tuple[str, ...] = ()) -> LevelBank:
+        bank = LevelBank(self._tags, self._train.detector_settings, self._limits)
+        if state.bank is not None:
+            bank.restore(state.bank, except_for)
+        return bank
+
+    def adopt(self, state: VibrationState) -> list[str]:
+        """Start afresh the baselines that the plant file has given another meaning."""
+        conditions = [(each.tag, each.unit.scale) for each in (self._train.speed, self._train.load) if each]
+        units = {each.tag: repr((each.unit.scale, conditions)) for each in self._train.vibration}
+        changed = tuple(tag for tag, unit in units.items() if state.units.get(tag, unit) != unit)
+        state.bank, state.units = self.bank(state, changed).to_plain(), units
+        for tag in set(state.vote.standing) - (set(units) - set(changed)):
+            del state.vote.standing[tag]
+        if self._speed_tag is None:
+            state.speed_ns = state.first_speed_ns = None
+        return [f"{tag}: its unit or the train's speed or load changed, so it learns anew" for tag in changed]
+
+    def update(self, connection: Connection, state: TrainState, fresh: Batch) -> tuple[list[Verdict], int]:
+        """Judge what can be judged. Also return how many readings were too late for that."""
+        if not self._tags:
+            return [], 0
+        bank = self.bank(state.vibration)
+        is_old = fresh.time_ns < bank.newest_ns()[:, np.newaxis]
+        late = int(np.count_nonzero(is_old & ~np.isnan(fresh.with_tags(self._tags).values)))
+        rows = fresh
+        if min(fresh.first_ns - 1, state.vibration.judged_until_ns) < state.newest_ns:
+            since_ns = min(fresh.first_ns, state.vibration.judged_until_ns + 1)
+            rows = History(connection, self._train.id).around(self._train.tags, since_ns - self._wait_ns)
+        return self._judge(state.vibration, bank, rows, self._ready_count(state.vibration, bank, rows)), late
+
+    def finish(self, connection: Connection, state: TrainState) -> list[Verdict]:
+        """Judge the readings that still wait, as no more will come."""
+        if not self._tags or state.vibration.judged_until_ns >= state.newest_ns:
+            return []
+        rows = History(connection, self._train.id).around(self._train.tags, state.vibration.judged_until_ns)
+        return self._judge(state.vibration, self.bank(state.vibration), rows, len(rows))
+
+    def _ready_count(self, state: VibrationState, bank: LevelBank, rows: Batch) -> int:
+        """How many rows nothing that is still to come can change the meaning of.
+
+        That is why results do not depend on how tags are spread over messages.
+        """
+        ready = len(rows)
+        values = rows.with_tags(self._tags).values
+        heard = (bank.newest_ns() != NEVER_NS) | ~np.isnan(values).all(axis=1)
+        awaited = [
+            *values[heard, -1],
+            *(rows.column(tag)[-1] for tag in (self._speed_tag, self._load_tag) if tag),
+        ]
+        if np.isnan(awaited).any():
+            ready -= 1
+        speed_rows = np.flatnonzero(~np.isnan(rows.column(self._speed_tag)))
+        if len(speed_rows) or state.speed_ns is not None:
+            overdue = int(np.searchsorted(rows.time_ns, rows.last_ns - self._wait_ns))
+            ready = min(ready, max(overdue, int(speed_rows[-1]) + 1 if len(speed_rows) else 0))
+        return max(ready, int(np.searchsorted(rows.time_ns, state.judged_until_ns, side="right")))
+
+    def _judge(self, state: VibrationState, bank: LevelBank, rows: Batch, ready: int) -> list[Verdict]:
+        speed_hz, load = rows.column(self._speed_tag), held(rows.column(self._load_tag), state.load)
+        speed_rows = np.flatnonzero(~np.isnan(speed_hz[:ready]))
+        findings: list[Finding] = []
+        start = 0
+        if state.speed_ns is None:
+            # Until a speed is known the train is watched as if at rated speed, and that is then forgotten.
+            start = int(speed_rows[0]) if len(speed_rows) else ready
+            findings += self._run(state, bank, rows[:start], np.full(start, self._train.rated_speed_hz), load)
+            if start < ready:
+                bank.forget_baselines()
+                state.first_speed_ns = int(rows.time_ns[start])
+        if start < ready:
+            earlier = (min(state.speed_ns or rows.first_ns, rows.first_ns), state.speed_hz)
+            like_speed = self._train.detector.like_speed
+            speeds = speeds_at(rows.time_ns, speed_hz, earlier, self._wait_ns, like_speed)
+            findings += self._run(state, bank, rows[start:ready], speeds[start:ready], load[start:])
+        if len(speed_rows):
+            state.speed_ns, state.speed_hz = (
+                int(rows.time_ns[speed_rows[-1]]),
+                float(speed_hz[speed_rows[-1]]),
+            )
+        if ready:
+            state.judged_until_ns, state.load = int(rows.time_ns[ready - 1]), float(load[ready - 1])
+        state.bank = bank.to_plain()
+        return state.vote.weigh(findings, self._probes)
+
+    def _run(
+        self, state: VibrationState, bank: LevelBank, rows: Batch, speed_hz: Floats, load: Floats
+    ) -> list[Finding]:
+        values = rows.with_tags(self._tags).values
+        return bank.update(rows.time_ns, values, speed_hz, load[: len(rows)], state.judged_until_ns + 1)

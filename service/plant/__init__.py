@@ -1,0 +1,1 @@
+"""The plant file: what is watched, and where results go."""

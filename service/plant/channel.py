@@ -1,0 +1,82 @@
+"""One tag of a train."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator, ValidationInfo
+
+from ..units import Dimension, Unit, parse_unit, parse_vibration_unit, split_quantity
+from .fields import Name, Section, Word, key
+
+Measure = Literal[
+    "speed", "hours", "vibration", "torque", "power", "load", "angle", "axial_position", "temperature"
+]
+DIMENSIONS = {
+    "speed": Dimension.SPEED,
+    "hours": Dimension.TIME,
+    "torque": Dimension.TORQUE,
+    "power": Dimension.POWER,
+    "angle": Dimension.ANGLE,
+    "axial_position": Dimension.LENGTH,
+    "temperature": Dimension.TEMPERATURE,
+}
+
+
+def unit_for(measures: str, text: str) -> Unit:
+    if measures == "vibration":
+        return parse_vibration_unit(text)
+    if measures == "load":  # any sign of load will do, as it is only compared with itself
+        return Unit(text.strip())
+    return parse_unit(text, DIMENSIONS[measures])
+
+
+def convert_level(value: float, given: Unit, wanted: Unit) -> float:
+    """A value in SI for a channel in the unit `wanted`, if the two measure the same thing."""
+    kinds = {given.amplitude, wanted.amplitude}
+    if given.dimension != wanted.dimension or ("rms" in kinds and kinds & {"pp", "pk"}):
+        raise ValueError(f"{given.text!r} cannot be converted to the channel's unit, {wanted.text!r}")
+    factor = {("pk", "pp"): 2.0, ("pp", "pk"): 0.5}.get((str(given.amplitude), str(wanted.amplitude)), 1.0)
+    return given.to_si(value) * factor
+
+
+def _unit(text: Any, info: ValidationInfo) -> Unit:
+    if isinstance(text, Unit):
+        return text
+    if "measures" not in info.data:
+        return Unit("")  # that key's own error is reported
+    return unit_for(info.data["measures"], str(text))
+
+
+def _level(text: Any, info: ValidationInfo) -> float:
+    unit: Unit | None = info.data.get("unit")
+    if unit is None:
+        return math.inf
+    if info.data.get("measures") != "vibration":
+        raise ValueError("is only for vibration channels; remove it")
+    if unit.dimension is None:
+        level = float(text)
+    else:
+        number, given = split_quantity(text, unit.text)
+        level = convert_level(number, parse_vibration_unit(given), unit)
+    if not level > 0:
+        raise ValueError("must be above zero")
+    return level
+
+
+Level = Annotated[float | None, PlainValidator(_level)]
+
+
+class Channel(Section):
+    tag: Name
+    measures: Annotated[Measure, Word]
+    unit: Annotated[Unit, PlainValidator(_unit)]
+    bearing: Name | None = None
+    direction: Annotated[Literal["radial", "axial", "horizontal", "vertical"], Word] | None = None
+    probe: Name | None = None  # channels from one sensor cannot confirm each other
+    warning_si: Level = key("warning_above", None)
+    danger_si: Level = key("danger_above", None)
+    full_scale_si: Level = key("full_scale", None)
+
+    @property
+    def label(self) -> str:
+        return f"{self.tag} ({self.bearing})" if self.bearing else self.tag

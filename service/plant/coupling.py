@@ -1,0 +1,75 @@
+"""Couplings, their materials, and the plant's rules for judging them."""
+
+from dataclasses import replace
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from couplingwatch.reliability.field_record import PUBLISHED_MTBF_HOURS, FieldRecord
+from couplingwatch.reliability.material import DEFAULT_SCF, Material
+
+from .fields import Name, Number, Probability, Section, Stress, key
+
+
+class SnPoint(Section):
+    stress_pa: Stress = key("stress")
+    cycles: Annotated[Number, Field(ge=1)]
+
+
+class OwnMaterial(Section):
+    name: Name
+    points: list[SnPoint]
+    scatter_pa: Stress | None = key("scatter", None)
+
+    def fitted(self) -> Material:
+        points = [(point.stress_pa, point.cycles) for point in self.points]
+        return Material.fit(self.name, points, scatter_pa=self.scatter_pa)
+
+    @model_validator(mode="after")
+    def _check_fit(self) -> Self:
+        self.fitted()
+        return self
+
+
+class Coupling(Section):
+    id: Name
+    serial: Name
+    material: Name
+    stress_pa: Stress = key("stress")
+    scf: Annotated[Number, Field(ge=1, le=100)] = DEFAULT_SCF
+    hours_before: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    strength_pa: Stress | None = key("strength", None)
+    scatter_pa: Stress | None = key("scatter", None)
+    speed_ratio: Annotated[Number, Field(gt=0, le=1000)] = 1.0
+
+    @property
+    def peak_stress_pa(self) -> float:
+        return self.stress_pa * self.scf
+
+    def adjust(self, material: Material) -> Material:
+        """The material with this coupling's own strength and scatter."""
+        if self.strength_pa is not None:
+            material = material.derated(self.strength_pa)
+        return material if self.scatter_pa is None else replace(material, scatter_pa=self.scatter_pa)
+
+
+class FatigueRules(Section):
+    advisory: Probability = 0.001
+    warning: Probability = 0.01
+    shutdown: Probability = 0.1
+    life_probability: Probability = 0.01
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if not self.advisory <= self.warning <= self.shutdown:
+            raise ValueError("the probabilities must rise from advisory through warning to shutdown")
+        return self
+
+
+class FieldHistory(Section):
+    prior_mtbf_hours: Annotated[Number, Field(ge=1)] = PUBLISHED_MTBF_HOURS
+    hours: Annotated[Number, Field(ge=0)] = 0.0
+    failures: Annotated[int, Field(ge=0)] = 0
+
+    def record(self) -> FieldRecord:
+        return FieldRecord(self.prior_mtbf_hours, hours=self.hours, failures=self.failures)

@@ -1,0 +1,130 @@
+"""A machine train: its tags, its couplings and how it is watched."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from couplingwatch.detectors.iso20816 import casing_limits, shaft_limits
+from couplingwatch.detectors.levels.bank import Limits
+from couplingwatch.detectors.levels.state import RECENT
+from couplingwatch.detectors.settings import Settings
+
+from ..units import Dimension
+from .channel import Channel
+from .coupling import Coupling
+from .fields import Duration, Name, Number, Section, Speed, Word, key
+
+STOPPED_SHARE = 0.01  # of rated speed: turning gear and the noise of a speed pick-up lie below it
+WATCHED_SHARE = 0.3  # of rated speed: slow roll and warm-up lie below it
+_DEFAULT = Settings()
+
+IsoClass = Literal["large-flexible", "large-rigid", "medium-flexible", "medium-rigid", "none"]
+
+
+def refuse_repeats(what: str, names: Iterable[str]) -> None:
+    for name, count in Counter(name.casefold() for name in names).items():
+        if count > 1:
+            raise ValueError(f"the {what} {name!r} is used {count} times; give each its own")
+
+
+class Detector(Section):
+    smallest_step: Annotated[Number, Field(gt=1, le=10)] = _DEFAULT.smallest_step
+    large_step: Annotated[Number, Field(gt=1, le=50)] = _DEFAULT.large_step
+    confirm_readings: Annotated[int, Field(ge=2, le=RECENT)] = _DEFAULT.confirm_readings
+    noise_margin: Annotated[Number, Field(ge=0, le=20)] = _DEFAULT.noise_margin
+    learning_readings: Annotated[int, Field(ge=5, le=2000)] = _DEFAULT.learning_readings
+    like_speed: Annotated[Number, Field(ge=0.001, le=0.5)] = _DEFAULT.like_speed
+    like_load: Annotated[Number, Field(ge=0.001, le=1)] = _DEFAULT.like_load
+    shutdown_delay_s: Duration = key("shutdown_delay", _DEFAULT.shutdown_delay_s)
+    limit_delay_s: Duration = key("limit_delay", _DEFAULT.limit_delay_s)
+    startup_delay_s: Duration = key("startup_delay", _DEFAULT.startup_delay_s)
+    silent_after_s: Duration = key("silent_after", _DEFAULT.silent_after_s)
+    speed_wait_s: Duration = key("speed_wait", 600.0)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.large_step <= self.smallest_step:
+            raise ValueError("large_step must be greater than smallest_step")
+        return self
+
+
+class Train(Section):
+    id: Name
+    rated_speed_hz: Speed = key("rated_speed")
+    stopped_below_hz: Speed | None = key("stopped_below", None)
+    watch_above_hz: Speed | None = key("watch_above", None)
+    iso_class: Annotated[IsoClass, Word] = "large-flexible"  # the most lenient
+    channels: list[Channel] = key("channel", min_length=1)
+    couplings: list[Coupling] = key("coupling", [])
+    detector: Detector = Detector()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        refuse_repeats("tag", (channel.tag for channel in self.channels))
+        for measures in ("speed", "hours"):
+            if len(self.measuring(measures)) > 1:
+                raise ValueError(
+                    f"only one channel may measure {measures}; remove the others "
+                    "(a coupling on another shaft takes a speed_ratio)"
+                )
+        if max(self.stopped_below_hz or 0, self.watch_above_hz or 0) >= self.rated_speed_hz:
+            raise ValueError("stopped_below and watch_above must be below rated_speed")
+        for channel in self.vibration:
+            if (channel.warning_si or 0) > (channel.danger_si or math.inf):
+                raise ValueError(f"{channel.tag}: warning_above must not be above danger_above")
+        return self
+
+    def measuring(self, *measures: str) -> list[Channel]:
+        return [channel for measure in measures for channel in self.channels if channel.measures == measure]
+
+    @cached_property
+    def by_tag(self) -> dict[str, Channel]:
+        return {channel.tag: channel for channel in self.channels}
+
+    @cached_property
+    def tags(self) -> tuple[str, ...]:
+        return tuple(self.by_tag)
+
+    @cached_property
+    def vibration(self) -> list[Channel]:
+        return self.measuring("vibration")
+
+    @cached_property
+    def speed(self) -> Channel | None:
+        return next(iter(self.measuring("speed")), None)
+
+    @cached_property
+    def hour_meter(self) -> Channel | None:
+        return next(iter(self.measuring("hours")), None)
+
+    @cached_property
+    def load(self) -> Channel | None:
+        return next(iter(self.measuring("load", "torque", "power")), None)
+
+    @property
+    def standstill_hz(self) -> float:
+        return self.stopped_below_hz or STOPPED_SHARE * self.rated_speed_hz
+
+    @cached_property
+    def detector_settings(self) -> Settings:
+        return Settings(
+            **self.detector.model_dump(exclude={"speed_wait_s"}),
+            watch_above_hz=self.watch_above_hz or WATCHED_SHARE * self.rated_speed_hz,
+        )
+
+    def limits(self, channel: Channel) -> Limits:
+        """A channel's own limits if it has any, or else those of ISO 20816 where its unit fits them."""
+        zones = Limits()
+        kind = (channel.unit.dimension, channel.unit.amplitude)
+        if channel.warning_si or channel.danger_si:
+            danger_si = channel.danger_si or math.inf
+            zones = Limits(channel.warning_si or danger_si, danger_si)
+        elif self.iso_class != "none" and kind == (Dimension.VELOCITY, "rms"):
+            zones = casing_limits(self.iso_class)
+        elif self.iso_class != "none" and kind == (Dimension.LENGTH, "pp") and channel.direction != "axial":
+            zones = shaft_limits()
+        return Limits(zones.zone_c, zones.zone_d, zones.speed_power, channel.full_scale_si or math.inf)

@@ -1,0 +1,1 @@
+"""Readings as the pipeline takes them: checked, in SI and in time order."""

@@ -1,0 +1,198 @@
+"""The JSON in which readings come over HTTP and Kafka."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from ..errors import quoted, suggestion
+from ..plant.plant import Plant
+from ..plant.train import Train
+from ..timestamps import EARLIEST_NS, NS_PER_S, iso, to_ns
+from .batch import Batch
+from .quality import Bounds, bounds
+
+LARGEST_MESSAGE_BYTES = 16 * 2**20
+SHAPE = '{"train": "K-101", "time": "2026-02-19T08:00:00Z", "values": {"K101.SPEED": 12000}}'
+MOST_REASONS = 20
+
+
+@dataclass(frozen=True)
+class Reject:
+    """A message that was set aside, wholly or in part."""
+
+    origin: str
+    reasons: list[str]
+    readings: int
+    payload: bytes
+    unreadable: bool = False
+
+
+class _Tag(NamedTuple):
+    place: int
+    lowest: float
+    highest: float
+    bounds: Bounds
+
+
+class _RefusedError(Exception):
+    pass
+
+
+class MessageReader:
+    """What is needed to read one plant's messages, worked out once."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.tags = {
+            train.id: {
+                channel.tag: _Tag(place, (limits := bounds(train, channel)).lowest, limits.highest, limits)
+                for place, channel in enumerate(train.channels)
+            }
+            for train in plant.trains
+        }
+
+    def inbox(self, now_ns: int) -> "Inbox":
+        return Inbox(self, now_ns + int(self.plant.site.clock_ahead_s * NS_PER_S))
+
+
+class Inbox:
+    """Gathers messages into one batch for each train. A bad value costs only itself."""
+
+    def __init__(self, reader: MessageReader, latest_ns: int) -> None:
+        self._plant, self._tags, self._latest_ns = reader.plant, reader.tags, latest_ns
+        self._times: dict[str, list[int]] = defaultdict(list)
+        self._rows: dict[str, list[list[float]]] = defaultdict(list)
+        self.rejects: list[Reject] = []
+        self.reading_count = 0
+
+    def add(self, payload: bytes, origin: str) -> None:
+        try:
+            document = _decode(payload)
+        except _RefusedError as error:
+            self.rejects.append(Reject(origin, [str(error)], 1, payload, unreadable=True))
+            return
+        reasons: list[str] = []
+        spoilt: list[Any] = []
+        rejected = 0
+        for entry in document if isinstance(document, list) else [document]:
+            if lost := self._add_entry(entry, reasons):
+                rejected += lost
+                spoilt.append(entry)
+        if spoilt:
+            kept = json.dumps(spoilt).encode() if isinstance(document, list) else payload
+            self.rejects.append(Reject(origin, list(dict.fromkeys(reasons)), rejected, kept))
+
+    def batches(self) -> dict[str, Batch]:
+        batches = {}
+        for train_id, rows in self._rows.items():
+            train = self._plant.by_id[train_id]
+            values = np.array(rows, dtype=float).T.copy()
+            for column, channel in zip(values, train.channels, strict=True):
+                column[:] = channel.unit.to_si(column)
+            batches[train_id] = Batch.collect(train.tags, np.array(self._times[train_id], np.int64), values)
+        return batches
+
+    def _add_entry(self, entry: Any, reasons: list[str]) -> int:
+        """Take one object, and return how many of its readings were refused."""
+        try:
+            train_id, time_ns, values = self._envelope(entry)
+        except _RefusedError as error:
+            if len(reasons) < MOST_REASONS:
+                reasons.append(str(error))
+            given = entry.get("values") if isinstance(entry, dict) else None
+            return max(len(given), 1) if isinstance(given, dict) else 1
+        tags = self._tags[train_id]
+        row = [math.nan] * len(tags)
+        refused = 0
+        for tag, value in values.items():
+            known = tags.get(tag)
+            if known and type(value) in (float, int) and known.lowest <= value <= known.highest:
+                row[known.place] = value
+                continue
+            refused += 1
+            if len(reasons) < MOST_REASONS:
+                reasons.append(self._why_refused(train_id, tag, value))
+        self._times[train_id].append(time_ns)
+        self._rows[train_id].append(row)
+        self.reading_count += len(values) - refused
+        return refused
+
+    def _envelope(self, entry: Any) -> tuple[str, int, dict[str, Any]]:
+        if not isinstance(entry, dict):
+            raise _RefusedError(f"a message must be an object or a list of them, such as {SHAPE}")
+        try:
+            train_id, time, values = entry["train"], entry["time"], entry["values"]
+        except KeyError as error:
+            raise _RefusedError(f"the message has no {error}; send {SHAPE}") from None
+        if not isinstance(train_id, str) or train_id not in self._tags:
+            raise _RefusedError(f"unknown train {quoted(train_id)}; {suggestion(str(train_id), self._tags)}")
+        if not isinstance(values, dict):
+            raise _RefusedError(f"'values' must be an object of tags and numbers, as in {SHAPE}")
+        if "unit" in entry or "units" in entry:
+            raise _RefusedError("a message cannot state units; send values in the units of the plant file")
+        return train_id, self._time_ns(time), values
+
+    def _time_ns(self, text: Any) -> int:
+        try:
+            moment = datetime.fromisoformat(text.strip().upper())
+        except (AttributeError, ValueError):
+            raise _RefusedError(
+                f"the time {quoted(text)} is not ISO 8601; write it as '2026-02-19T08:00:00Z'"
+            ) from None
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=self._plant.site.timezone)
+            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+                raise _RefusedError(
+                    f"the time {quoted(text)} falls in a clock change in {moment.tzinfo}; "
+                    "send it with its offset"
+                )
+        time_ns = to_ns(moment)
+        if time_ns > self._latest_ns:
+            raise _RefusedError(
+                f"the time {quoted(text)} is in the future; check the sender's clock and time zone"
+            )
+        if time_ns < EARLIEST_NS:
+            raise _RefusedError(f"the time {quoted(text)} is before 1972; set the sender's clock")
+        return time_ns
+
+    def _why_refused(self, train_id: str, tag: str, value: Any) -> str:
+        tags = self._tags[train_id]
+        if tag not in tags:
+            return f"train {train_id} has no tag {quoted(tag)}; {suggestion(tag, tags)}"
+        if type(value) not in (float, int) or (isinstance(value, float) and not math.isfinite(value)):
+            shown = "null" if value is None else quoted(value).replace("nan", "NaN")
+            return f"{tag}: {shown} is not a finite number; send a number, or leave the tag out"
+        return f"{tag}: {quoted(value)} is refused, as {tags[tag].bounds.rule}"
+
+
+def _decode(payload: bytes) -> Any:
+    if len(payload) > LARGEST_MESSAGE_BYTES:
+        raise _RefusedError(f"the message is over {LARGEST_MESSAGE_BYTES // 2**20} MB; send it in parts")
+    try:
+        return msgspec.json.decode(payload)
+    except (msgspec.MsgspecError, ValueError, RecursionError):
+        pass
+    try:
+        return json.loads(payload)  # slower, but takes NaN, byte-order marks and UTF-16
+    except (ValueError, RecursionError) as error:
+        raise _RefusedError(f"the message is not JSON ({str(error)[:100]}); send {SHAPE}") from None
+
+
+def to_messages(train: Train, batch: Batch) -> Iterator[dict[str, Any]]:
+    """The rows of a batch as messages, in the units of the plant file."""
+    columns = [plain_values(train.by_tag[tag].unit.from_si(batch.column(tag))) for tag in batch.tags]
+    for time_ns, *row in zip(batch.time_ns.tolist(), *columns, strict=True):
+        values = {tag: value for tag, value in zip(batch.tags, row, strict=True) if not math.isnan(value)}
+        yield {"train": train.id, "time": iso(time_ns), "values": values}
+
+
+def plain_values(values: np.typing.NDArray[np.float64]) -> list[float]:
+    """Values without the last digits, which the way to SI and back disturbs."""
+    return [float(f"{value:.13g}") for value in values.tolist()]

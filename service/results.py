@@ -1,0 +1,93 @@
+"""What the service reports. These field names are its JSON interface."""
+
+from datetime import datetime
+from enum import StrEnum
+from typing import Literal
+
+import msgspec
+
+
+class Severity(StrEnum):
+    ADVISORY = "advisory"
+    WARNING = "warning"
+    SHUTDOWN = "shutdown"
+
+    @property
+    def rank(self) -> int:
+        return list(Severity).index(self) + 1
+
+
+EventKind = Literal["step", "trend", "limit", "vector", "sensor", "fatigue"]
+AlarmKind = Literal["vibration", "fatigue", "sensor"]
+AlarmState = Literal["unacknowledged", "normal"]
+
+
+class Event(msgspec.Struct, frozen=True, kw_only=True):
+    """`before` and `after` are in `unit`. For fatigue they are the threshold and the risk that passed it."""
+
+    time: datetime
+    onset: datetime
+    train: str
+    channel: str  # for fatigue, the coupling's id
+    kind: EventKind
+    severity: Severity
+    before: float | None
+    after: float | None
+    unit: str
+    message: str
+    reasons: tuple[str, ...] = ()
+
+
+class Alarm(msgspec.Struct, frozen=True, kw_only=True):
+    id: str
+    train: str
+    kind: AlarmKind
+    subject: str  # the train, the coupling's serial or the sensor's tag
+    severity: Severity
+    state: AlarmState
+    message: str
+    reasons: tuple[str, ...]
+    onset: datetime
+    raised: datetime
+    time: datetime  # of the reading that last changed it
+    revision: int  # rises with each notification, so `id` and `revision` name one
+
+
+class CouplingFigures(msgspec.Struct, frozen=True, kw_only=True):
+    id: str
+    serial: str
+    train: str
+    material: str
+    operating_hours: float
+    prior_hours: float
+    unobserved_hours: float
+    starts: int
+    cycles: float
+    stress_pa: float  # peak, with the SCF
+    stress_source: str
+    damage: float
+    failure_probability: float
+    probability_next_720_hours: float
+    failures_per_hour: float
+    field_failures_per_hour: float
+    load_failures_per_hour: float
+    mtbf_hours: float
+    mtbf_reliable: bool
+    life_probability: float
+    hours_to_life_probability: float | None  # None: never
+    fatigue_severity: Severity | None
+    notes: tuple[str, ...]
+
+
+class Counts(msgspec.Struct):
+    """Readings, each one value of one tag. `late` and `too_old` are among the accepted."""
+
+    accepted: int = 0
+    duplicates: int = 0
+    rejected: int = 0
+    late: int = 0  # skipped by the detectors, as their channel had a newer one
+    too_old: int = 0  # stored, but they change no total
+
+    def add(self, other: "Counts") -> None:
+        for name in self.__struct_fields__:
+            setattr(self, name, getattr(self, name) + getattr(other, name))

@@ -1,0 +1,107 @@
+"""The running service: its store, sources and sinks, started and stopped in the right order."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from couplingwatch.detectors.levels.bank import LevelBank
+from couplingwatch.detectors.settings import Settings
+
+from .intake import Intake
+from .pipeline.plant import Pipeline
+from .plant.plant import Plant
+from .sinks.configured import sinks_of
+from .sinks.delivery import Delivery, Sink
+from .store import outbox
+from .store.database import Store
+
+STOP_WITHIN_S = 4.0  # for sources, and again for sinks; what is left over is safe in Kafka or the outbox
+
+log = logging.getLogger(__name__)
+
+
+class Worker(Protocol):
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def join(self, timeout_s: float) -> None: ...
+
+
+class Source(Worker, Protocol):
+    name: str
+    trouble: str
+
+
+@dataclass(frozen=True)
+class Service:
+    pipeline: Pipeline
+    intake: Intake
+    sources: Sequence[Source]
+    deliveries: Sequence[Delivery]
+
+
+@contextmanager
+def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterator[Service]:
+    sinks = [*sinks_of(plant), *more_sinks]
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(Store.open(data)))
+        pipeline = Pipeline(plant, store, sinks)
+        for notice in [*pipeline.notices, *_requeue(store, sinks)]:
+            log.warning("%s", notice)
+        _compile_detectors()
+        deliveries = [Delivery(store, sink) for sink in sinks]
+
+        def wake_sinks() -> None:
+            for delivery in deliveries:
+                delivery.wake()
+
+        intake = Intake(pipeline, wake_sinks)
+        sources = list(_sources(plant, intake))
+        stack.enter_context(_working(deliveries))
+        stack.enter_context(_working(sources))
+        yield Service(pipeline, intake, sources, deliveries)
+
+
+def _sources(plant: Plant, intake: Intake) -> Iterator[Source]:
+    if plant.kafka:
+        from .sources.kafka import KafkaSource
+
+        yield KafkaSource(plant.kafka, intake)
+
+
+@contextmanager
+def _working(workers: Sequence[Worker]) -> Iterator[None]:
+    for worker in workers:
+        worker.start()
+    try:
+        yield
+    finally:
+        for worker in workers:
+            worker.stop()
+        deadline = time.monotonic() + STOP_WITHIN_S
+        for worker in workers:
+            worker.join(max(deadline - time.monotonic(), 0))
+
+
+def _requeue(store: Store, sinks: Sequence[Sink]) -> list[str]:
+    """Give refused entries another try, and name the queues that no sink drains."""
+    with store.write() as connection:
+        outbox.unpark(connection)
+        backlogs = outbox.backlogs(connection)
+    return [
+        f"{backlog.waiting} entries wait for {name}, which the plant file no longer has; they are kept"
+        for name, backlog in backlogs.items()
+        if name not in {sink.name for sink in sinks}
+    ]
+
+
+def _compile_detectors() -> None:
+    """Now, rather than while the first batch holds the store."""
+    LevelBank(["any"], Settings()).update(np.zeros(1, np.int64), np.ones((1, 1)))

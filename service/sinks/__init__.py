@@ -1,0 +1,1 @@
+"""Where results leave: each sink drains its own queue in the outbox."""

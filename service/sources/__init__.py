@@ -1,0 +1,1 @@
+"""Live sources of readings, and the sending of readings to them."""

@@ -1,0 +1,57 @@
+"""Connection settings for kafka-python, and a trial of them."""
+
+from typing import Any
+
+from kafka import KafkaConsumer
+from kafka.errors import KafkaError
+
+from ..errors import InputError, UnreachableError
+from ..plant.connections import Kafka
+from ..plant.fields import secret
+from ..sinks.http import tls_context
+
+CONNECT_TIMEOUT_MS = 5000
+
+
+def client_options(settings: Kafka) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "bootstrap_servers": settings.bootstrap,
+        "client_id": "couplingwatch",
+        "security_protocol": settings.security_protocol,
+        "bootstrap_timeout_ms": CONNECT_TIMEOUT_MS,
+        "reconnect_backoff_max_ms": 5000,
+        "metrics_enabled": False,
+    }
+    if settings.security_protocol.startswith("SASL"):
+        options["sasl_mechanism"] = settings.sasl_mechanism
+        options["sasl_plain_username"] = settings.username
+        options["sasl_plain_password"] = secret(settings.password_env, "[kafka] password_env")
+    if settings.security_protocol.endswith("SSL"):
+        options["ssl_context"] = context = tls_context(settings.ca_file)
+        if settings.certificate_file:
+            password = secret(settings.key_password_env, "[kafka] key_password_env")
+            try:
+                context.load_cert_chain(settings.certificate_file, settings.key_file, password or "")
+            except OSError as error:
+                raise InputError(
+                    f"{settings.certificate_file}: cannot be loaded ({error.strerror}); "
+                    "check certificate_file, key_file and key_password_env"
+                ) from None
+    return options
+
+
+def describe(settings: Kafka, error: Exception) -> str:
+    return f"Kafka at {', '.join(settings.bootstrap)}: {error}; check the address, TLS and SASL settings"
+
+
+def probe(settings: Kafka) -> str:
+    try:
+        consumer = KafkaConsumer(**client_options(settings), request_timeout_ms=CONNECT_TIMEOUT_MS)
+        try:
+            topics = consumer.topics()
+        finally:
+            consumer.close(timeout_ms=1000)
+    except KafkaError as error:
+        raise UnreachableError(describe(settings, error)) from None
+    state = "has the topic" if settings.topic in topics else "answers, but does not yet have the topic"
+    return f"{', '.join(settings.bootstrap)} {state} {settings.topic!r}"

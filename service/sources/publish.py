@@ -1,0 +1,107 @@
+"""Sends messages to a running service, over HTTP or through Kafka."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import msgspec
+from kafka import KafkaProducer
+from kafka.errors import KafkaError
+
+from ..errors import UnreachableError
+from ..plant.connections import Kafka
+from ..readings.messages import MOST_REASONS
+from ..results import Counts
+from ..sinks import http
+from ..sinks.delivery import RefusedError, TryLaterError
+from .kafka_client import client_options, describe
+
+READINGS_PATH = "/api/v1/readings"
+RETRY_WAITS_S = (0.5, 1.0, 2.0)
+KAFKA_MESSAGE_BYTES = 200_000  # well under the 1 MB that brokers take by default
+
+Messages = Sequence[dict[str, Any]]
+
+
+class Publisher(Protocol):
+    target: str
+    problems: dict[str, None]  # the reasons for which readings were set aside
+
+    def send(self, train_id: str, messages: Messages) -> None:
+        """Returns once the messages are safe on the other side."""
+
+    def answer(self) -> dict[str, int]:
+        """What the service made of the readings, if it said."""
+
+    def close(self) -> None: ...
+
+
+class HttpPublisher:
+    def __init__(self, url: str, token: str | None = None) -> None:
+        self.target = http.server_of(url)
+        self._counts = Counts()
+        self.problems: dict[str, None] = {}
+        self._url = url.rstrip("/").removesuffix(READINGS_PATH) + READINGS_PATH
+        self._client = http.client_for(url, timeout_s=120)
+        self._headers = {"Content-Type": "application/json"} | (
+            {"Authorization": f"Bearer {token}"} if token else {}
+        )
+
+    def send(self, train_id: str, messages: Messages) -> None:
+        body = msgspec.json.encode(messages)
+        for wait_s in (*RETRY_WAITS_S, None):
+            try:
+                answer = http.post(self._client, self._url, body, self._headers).json()
+                self._counts.add(msgspec.convert(answer, Counts))
+                self.problems |= dict.fromkeys(
+                    answer["problems"][: max(MOST_REASONS - len(self.problems), 0)]
+                )
+                return
+            except (ValueError, KeyError, msgspec.ValidationError):
+                raise UnreachableError(
+                    f"{self.target} does not answer as couplingwatch does; check --url"
+                ) from None
+            except (TryLaterError, RefusedError) as error:
+                if wait_s is None or isinstance(error, RefusedError):
+                    raise UnreachableError(f"{error}. Is `couplingwatch serve` running there?") from None
+                time.sleep(max(wait_s, min(error.wait_s, 60)))  # a reading sent twice counts once
+
+    def answer(self) -> dict[str, int]:
+        return msgspec.structs.asdict(self._counts)
+
+    def close(self) -> None:
+        self._client.close()
+
+
+class KafkaPublisher:
+    def __init__(self, settings: Kafka) -> None:
+        self.target = f"Kafka topic {settings.topic}"
+        self.problems: dict[str, None] = {}
+        self._settings = settings
+        try:
+            # One request at a time keeps the order without idempotence, which not every broker offers.
+            self._producer = KafkaProducer(
+                **client_options(settings),
+                enable_idempotence=False,
+                max_in_flight_requests_per_connection=1,
+                max_block_ms=15_000,
+            )
+        except KafkaError as error:
+            raise UnreachableError(describe(settings, error)) from None
+
+    def send(self, train_id: str, messages: Messages) -> None:
+        body = msgspec.json.encode(messages)
+        if len(body) > KAFKA_MESSAGE_BYTES and len(messages) > 1:
+            self.send(train_id, messages[: len(messages) // 2])
+            self.send(train_id, messages[len(messages) // 2 :])
+            return
+        try:
+            self._producer.send(self._settings.topic, body, key=train_id.encode()).get(timeout=30)
+        except KafkaError as error:
+            raise UnreachableError(describe(self._settings, error)) from None
+
+    def answer(self) -> dict[str, int]:
+        return {}
+
+    def close(self) -> None:
+        self._producer.close(timeout=2)

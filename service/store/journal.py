@@ -1,0 +1,41 @@
+"""Events and alarms."""
+
+import msgspec
+from sqlalchemy import Connection, insert, select
+
+from ..results import Alarm, Event
+from ..timestamps import to_ns
+from . import schema
+from .statements import upsert
+
+
+def add_events(connection: Connection, events: list[Event]) -> None:
+    rows = [
+        {"train": event.train, "time_ns": to_ns(event.time), "body": msgspec.msgpack.encode(event)}
+        for event in events
+    ]
+    if rows:
+        connection.execute(insert(schema.events), rows)
+
+
+def read_events(connection: Connection, train: str | None = None, newest: int | None = None) -> list[Event]:
+    """In time order."""
+    table = schema.events
+    query = select(table.c.body).order_by(table.c.time_ns.desc(), table.c.id.desc()).limit(newest)
+    if train is not None:
+        query = query.where(table.c.train == train)
+    return [msgspec.msgpack.decode(body, type=Event) for body in connection.scalars(query)][::-1]
+
+
+def save_alarm(connection: Connection, alarm: Alarm) -> None:
+    row = {"id": alarm.id, "train": alarm.train, "standing": alarm.state != "normal"}
+    upsert(connection, schema.alarms, [row | {"body": msgspec.msgpack.encode(alarm)}])
+
+
+def standing_alarms(connection: Connection, train: str | None = None) -> list[Alarm]:
+    """The gravest first."""
+    query = select(schema.alarms.c.body).where(schema.alarms.c.standing)
+    if train is not None:
+        query = query.where(schema.alarms.c.train == train)
+    alarms = [msgspec.msgpack.decode(body, type=Alarm) for body in connection.scalars(query)]
+    return sorted(alarms, key=lambda alarm: (-alarm.severity.rank, alarm.raised, alarm.id))

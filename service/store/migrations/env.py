@@ -1,0 +1,6 @@
+"""Run by Alembic, within the transaction that `Store` hands it."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], render_as_batch=True)
+context.run_migrations()

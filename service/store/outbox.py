@@ -1,0 +1,61 @@
+"""Everything that is to leave, queued in the transaction that made it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, delete, func, insert, select, update
+
+from .schema import outbox
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: int
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class Backlog:
+    waiting: int = 0
+    parked: int = 0
+    oldest_ns: int | None = None
+
+
+def enqueue(connection: Connection, entries: Sequence[tuple[str, bytes]], now_ns: int) -> None:
+    """Queue payloads, each for the sink named beside it."""
+    if entries:
+        rows = [{"sink": sink, "payload": payload, "queued_ns": now_ns} for sink, payload in entries]
+        connection.execute(insert(outbox), rows)
+
+
+def oldest(connection: Connection, sink: str, most_entries: int, most_bytes: int) -> list[Entry]:
+    query = select(outbox.c.id, outbox.c.payload).where(outbox.c.sink == sink, outbox.c.refusal.is_(None))
+    entries: list[Entry] = []
+    with connection.execute(query.order_by(outbox.c.id).limit(most_entries)) as rows:
+        for row in rows:
+            entries.append(Entry(row.id, row.payload))
+            most_bytes -= len(row.payload)
+            if most_bytes <= 0:
+                break
+    return entries
+
+
+def remove(connection: Connection, entries: Sequence[Entry]) -> None:
+    connection.execute(delete(outbox).where(outbox.c.id.in_([entry.id for entry in entries])))
+
+
+def park(connection: Connection, entry: Entry, refusal: str) -> None:
+    """Keep an entry that its receiver refuses out of the way of the others."""
+    connection.execute(update(outbox).where(outbox.c.id == entry.id).values(refusal=refusal))
+
+
+def unpark(connection: Connection) -> None:
+    connection.execute(update(outbox).where(outbox.c.refusal.is_not(None)).values(refusal=None))
+
+
+def backlogs(connection: Connection) -> dict[str, Backlog]:
+    totals = select(outbox.c.sink, func.count(), func.count(outbox.c.refusal), func.min(outbox.c.queued_ns))
+    return {
+        sink: Backlog(count - parked, parked, oldest_ns)
+        for sink, count, parked, oldest_ns in connection.execute(totals.group_by(outbox.c.sink))
+    }

@@ -1,0 +1,99 @@
+"""The tables. Any change here needs a migration in `migrations/versions`."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+Serial = BigInteger().with_variant(Integer, "sqlite")  # SQLite numbers only INTEGER keys by itself
+
+# `state`, `body` and `payload` columns hold MessagePack.
+trains = Table(
+    "trains",
+    metadata,
+    Column("train", Text, primary_key=True),
+    Column("state", LargeBinary, nullable=False),
+)
+
+ledgers = Table(
+    "ledgers",
+    metadata,
+    Column("serial", Text, primary_key=True),
+    Column("state", LargeBinary, nullable=False),
+)
+
+# Where the working-out of totals can start again when late readings come.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("train", Text, primary_key=True),
+    Column("time_ns", BigInteger, primary_key=True),
+    Column("state", LargeBinary, nullable=False),
+)
+
+# Blocks of rows that do not overlap in time. Readings that came too late to count are kept apart.
+history = Table(
+    "history",
+    metadata,
+    Column("train", Text, primary_key=True),
+    Column("counted", Boolean, primary_key=True),
+    Column("first_ns", BigInteger, primary_key=True),
+    Column("body", LargeBinary, nullable=False),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("train", Text, nullable=False),
+    Column("time_ns", BigInteger, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    Index("events_by_train", "train", "time_ns"),
+)
+
+alarms = Table(
+    "alarms",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("train", Text, nullable=False),
+    Column("standing", Boolean, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    Index("alarms_standing", "standing", "train"),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("sink", Text, nullable=False),
+    Column("queued_ns", BigInteger, nullable=False),
+    Column("refusal", Text),  # set while the entry is parked
+    Column("payload", LargeBinary, nullable=False),
+    Index("outbox_by_sink", "sink", "refusal", "id"),
+    sqlite_autoincrement=True,
+)
+
+rejects = Table(
+    "rejects",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("fingerprint", Text, nullable=False, unique=True),
+    Column("received_ns", BigInteger, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+counters = Table(
+    "counters",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", BigInteger, nullable=False),
+)

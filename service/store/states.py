@@ -1,0 +1,69 @@
+"""The saved state of trains and ledgers, and the checkpoints from which totals are worked out again."""
+
+from collections.abc import Iterable
+from typing import Generic, TypeVar
+
+import msgspec
+from sqlalchemy import Connection, Table, bindparam, delete, func, select
+
+from .schema import checkpoints
+from .statements import upsert
+
+State = TypeVar("State")
+KEYS_PER_QUERY = 500
+
+
+class States(Generic[State]):
+    """A table of one state for each key."""
+
+    def __init__(self, table: Table, kind: type[State]) -> None:
+        self._table = table
+        (self._key,) = table.primary_key
+        self._select = select(table).where(self._key.in_(bindparam("keys", expanding=True)))
+        self._decode = msgspec.msgpack.Decoder(kind).decode
+
+    def load(self, connection: Connection, keys: Iterable[str]) -> dict[str, State]:
+        keys = list(keys)
+        return {
+            key: self._decode(state)
+            for start in range(0, len(keys), KEYS_PER_QUERY)
+            for key, state in connection.execute(self._select, {"keys": keys[start : start + KEYS_PER_QUERY]})
+        }
+
+    def save(self, connection: Connection, states: dict[str, State]) -> None:
+        rows = [
+            {self._key.name: key, "state": msgspec.msgpack.encode(state)} for key, state in states.items()
+        ]
+        upsert(connection, self._table, rows)
+
+
+class Checkpoints(Generic[State]):
+    """States of one train, each holding every reading up to and including its time."""
+
+    def __init__(self, connection: Connection, train: str, kind: type[State]) -> None:
+        self._connection, self._train, self._kind = connection, train, kind
+
+    def add(self, time_ns: int, state: State) -> None:
+        row = {"train": self._train, "time_ns": time_ns, "state": msgspec.msgpack.encode(state)}
+        upsert(self._connection, checkpoints, [row])
+
+    def rewind(self, before_ns: int) -> tuple[int, State]:
+        """The newest checkpoint before a time. Later ones are dropped, as they will be wrong."""
+        mine = checkpoints.c.train == self._train
+        self._connection.execute(delete(checkpoints).where(mine, checkpoints.c.time_ns >= before_ns))
+        newest = select(checkpoints).where(mine).order_by(checkpoints.c.time_ns.desc()).limit(1)
+        row = self._connection.execute(newest).one()
+        return row.time_ns, msgspec.msgpack.decode(row.state, type=self._kind)
+
+    def prune(self, horizon_ns: int) -> int | None:
+        """Keep only what `rewind` needs for times from the horizon on. Return the oldest time kept."""
+        mine = checkpoints.c.train == self._train
+        oldest_ns: int | None = self._connection.scalar(
+            select(func.max(checkpoints.c.time_ns)).where(mine, checkpoints.c.time_ns < horizon_ns)
+        )
+        if oldest_ns is not None:
+            self._connection.execute(delete(checkpoints).where(mine, checkpoints.c.time_ns < oldest_ns))
+        return oldest_ns
+
+    def clear(self) -> None:
+        self._connection.execute(delete(checkpoints).where(checkpoints.c.train == self._train))
