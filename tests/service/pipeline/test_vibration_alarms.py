@@ -1,0 +1,118 @@
+"""From simulated vibration to events and alarms."""
+
+import numpy as np
+import pytest
+
+from support.harness import Bench
+from support.plants import EL_DORADO_STEP, PLANT, START, el_dorado, message, runs, stream
+
+STEP = runs((200, 0.5), (60, 1.05))
+
+
+def rows_and_severities(bench, every_minutes=1):
+    return [
+        ((each.time - START).total_seconds() / 60 / every_minutes, each.severity) for each in bench.events
+    ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_el_dorado(seed):
+    bench = Bench().post(el_dorado(seed))
+    assert rows_and_severities(bench, 10)[0] == (EL_DORADO_STEP + 4, "shutdown")
+    first = bench.events[0]
+    assert (first.onset - START).total_seconds() == EL_DORADO_STEP * 600
+    assert (first.before, first.after) == pytest.approx((0.5, 1.05), rel=0.06)
+    for words in ("turbine outboard", "second probe confirms", "consistent with", "bearing damage"):
+        assert words in first.message
+    assert "VC1" not in {event.channel for event in bench.events}
+    returned = bench.events[-2]
+    assert (returned.before, returned.after) == pytest.approx((0.5, 1.2), rel=0.08)
+    assert [(alarm.kind, alarm.severity) for alarm in bench.alarms] == [("vibration", "shutdown")]
+
+
+def test_the_alarm_stands_while_slowing_down_hides_the_symptom():
+    (alarm,) = Bench().post(el_dorado()[: EL_DORADO_STEP + 500]).alarms
+    assert (alarm.severity, alarm.state) == ("shutdown", "unacknowledged")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "severity"),
+    [
+        pytest.param(STEP, 0.5, "warning", id="one probe"),
+        pytest.param(runs((200, 0.5), (60, 0.72)), runs((200, 0.5), (60, 0.72)), "warning", id="two, small"),
+        pytest.param(
+            STEP, runs((200, 0.5), (60, 0.72)), "shutdown", id="large, and confirmed by a small one"
+        ),
+        pytest.param(runs((200, 0.5), (30, 1), (30, 1.6)), 0.5, "shutdown", id="one that keeps growing"),
+        pytest.param(runs((260, 5.5)), 0.5, "warning", id="one in zone D"),
+        pytest.param(runs((260, 5.5)), 3.7, "shutdown", id="zone D, and another in zone C"),
+    ],
+)
+def test_what_it_takes_to_advise_a_shutdown(first, second, severity):
+    (alarm,) = Bench().post(stream(SPEED=12000, VT1=first, VT2=second, VC1=0.6)).alarms
+    assert alarm.severity == severity
+
+
+def test_two_channels_of_one_probe_do_not_confirm_each_other():
+    one_probe = PLANT.replace('bearing = "turbine', 'probe = "T", bearing = "turbine')
+    assert Bench(one_probe).post(stream(SPEED=12000, VT1=STEP, VT2=STEP)).alarms[0].severity == "warning"
+
+
+def test_an_old_warning_on_another_probe_confirms_nothing():
+    hourly = stream(60, SPEED=12000, VT1=runs((900, 0.5), (30, 1.05)), VT2=runs((100, 0.5), (830, 0.72)))
+    assert Bench().post(hourly).alarms[0].severity == "warning"
+
+
+def test_a_doubling_over_months_on_both_probes_is_a_warning():
+    creep = np.append(np.full(100, 0.5), np.linspace(0.5, 1.2, 3000))
+    assert Bench().post(stream(60, SPEED=12000, VT1=creep, VT2=creep)).alarms[0].severity == "warning"
+
+
+def test_a_surge_of_seconds_is_no_shutdown():
+    surge = runs((200, 0.5), (15, 1.1), (100, 0.5))
+    assert Bench().post(stream(1 / 60, SPEED=12000, VT1=surge, VT2=surge)).alarms[0].severity == "warning"
+
+
+def test_speed_that_is_read_less_often_than_vibration_makes_no_step():
+    speed = runs((201, 8000), (200, 12000))
+    every_tenth = np.where(np.arange(401) % 10 == 0, speed, np.nan)
+    level = (speed / 12000) ** 2
+    assert Bench().post(stream(SPEED=every_tenth, VT1=level, VT2=level)).events == []
+
+
+def test_speed_that_arrives_after_the_vibration_makes_no_step():
+    speed = runs((200, 8000), (100, 12000))
+    bench, messages = Bench(), stream(SPEED=speed, VT1=(speed / 12000) ** 2, VT2=(speed / 12000) ** 2)
+    speeds = [message(row, SPEED=each["values"].pop("SPEED")) for row, each in enumerate(messages)]
+    for row, each in enumerate(messages):
+        bench.post([each, speeds[max(row - 8, 0)]])
+    assert bench.events == []
+
+
+def test_a_probe_whose_readings_lag_an_hour_still_confirms():
+    bench = Bench().post(stream(SPEED=12000, VT1=STEP)).post(stream(VT2=STEP))
+    assert bench.counts.late == 0
+    assert bench.alarms[0].severity == "shutdown"
+
+
+def test_without_speed_readings_the_train_is_still_watched_and_the_message_says_so():
+    (alarm,) = Bench().post(stream(VT1=STEP, VT2=STEP)).alarms
+    assert alarm.severity == "shutdown"
+    assert "no speed reading" in alarm.message
+
+
+def test_a_sensor_alarm_is_separate_and_its_end_clears_no_other():
+    messages = stream(SPEED=12000, VT1=runs((200, 0.5), (30, 1), (30, 0), (40, 1)), VT2=0.5)
+    bench = Bench().post(messages[:260])
+    assert [(each.kind, each.severity) for each in bench.alarms] == [
+        ("vibration", "warning"),
+        ("sensor", "advisory"),
+    ]
+    assert [each.kind for each in bench.post(messages[260:]).alarms] == ["vibration"]
+
+
+def test_mending_a_unit_in_the_plant_file_is_no_step():
+    messages = stream(SPEED=12000, VT1=runs((400, 0.5)), VT2=0.5)
+    bench = Bench(PLANT.replace("mil pp", "um pp")).post(messages[:200]).restart(PLANT)
+    assert "learns anew" in bench.pipeline.notices[0]
+    assert bench.post(messages[200:]).events == []

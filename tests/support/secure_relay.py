@@ -1,0 +1,75 @@
+"""A stand-in for a broker's TLS and SASL/PLAIN listener. All else goes on to a real broker."""
+
+import contextlib
+import socket
+import ssl
+import struct
+import subprocess
+import threading
+
+from .servers import program
+
+SASL_HANDSHAKE, SASL_AUTHENTICATE, API_VERSIONS = 17, 36, 18
+AUTHENTICATION_FAILED = 58
+
+
+def make_certificate(folder):
+    certificate, key = folder / "broker.pem", folder / "broker.key"
+    subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
+    request = [program("openssl", "openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "1"]
+    subprocess.run([*request, *subject, "-out", certificate, "-keyout", key], check=True, capture_output=True)
+    return certificate, key
+
+
+class SecureRelay:
+    def __init__(self, broker_port, certificate, key, username, password):
+        self._broker_port, self._credentials = broker_port, f"\0{username}\0{password}".encode()
+        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        self._tls.load_cert_chain(certificate, key)
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                threading.Thread(target=self._relay, args=(self._listener.accept()[0],), daemon=True).start()
+
+    def _relay(self, plain):
+        with (
+            contextlib.suppress(OSError, struct.error),
+            self._tls.wrap_socket(plain, server_side=True) as client,
+            socket.create_connection(("127.0.0.1", self._broker_port)) as broker,
+        ):
+            from_client, from_broker, admitted = client.makefile("rb"), broker.makefile("rb"), False
+            while True:
+                request = _read(from_client)
+                api, version = struct.unpack(">hh", request[:4])
+                if api == SASL_HANDSHAKE:
+                    answer = request[4:8] + struct.pack(">hih", 0, 1, 5) + b"PLAIN"
+                elif api == SASL_AUTHENTICATE:
+                    admitted = self._credentials in request
+                    answer = request[4:8] + _verdict(version, 0 if admitted else AUTHENTICATION_FAILED)
+                elif admitted or api == API_VERSIONS:
+                    broker.sendall(struct.pack(">i", len(request)) + request)
+                    answer = _read(from_broker)
+                else:
+                    return
+                client.sendall(struct.pack(">i", len(answer)) + answer)
+
+
+def _read(stream):
+    return stream.read(struct.unpack(">i", stream.read(4))[0])
+
+
+def _verdict(version, error):
+    if version >= 2:
+        return b"\0" + struct.pack(">hbbqb", error, 0, 1, 0, 0)
+    return struct.pack(">hhi", error, -1, 0) + (struct.pack(">q", 0) if version else b"")
