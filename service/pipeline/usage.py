@@ -14,7 +14,7 @@ from ..readings.batch import Batch
 from ..results import Event
 from ..store.history import History
 from ..store.states import Checkpoints
-from ..timestamps import HOUR_NS, NS_PER_S
+from ..timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
 from .figures import FittedCoupling
 from .state import Account, Checkpoint, TrainState
 
@@ -40,6 +40,8 @@ class UsageStage:
         notices: list[str] = []
         moved = False
         for serial, fitted in self.couplings.items():
+            if serial not in accounts and state.newest_ns != BEGINNING_NS:
+                notices.append(f"serial {serial} starts a new ledger; those of other serials are kept")
             account = accounts.setdefault(serial, Account())
             moved |= account.train != self._train.id
             notices += self._adopt_account(fitted, account)

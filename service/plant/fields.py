@@ -1,6 +1,7 @@
 """The kinds of value that a plant file holds."""
 
 import os
+import re
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
@@ -10,6 +11,7 @@ from ..errors import InputError, quoted, suggestion
 from ..units import Dimension, parse_quantity
 
 LONGEST_NAME = 200
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 LONGEST_DURATION_S = 100 * 365 * 86400
 
 
@@ -50,7 +52,7 @@ def quantity(dimension: Dimension) -> BeforeValidator:
 
 def _check_name(name: str) -> str:
     # These could not be told apart, or would not survive, as tags in InfluxDB.
-    if not name or len(name) > LONGEST_NAME or not name.isprintable() or name.endswith("\\"):
+    if not name or len(name) > LONGEST_NAME or _CONTROL.search(name) or name.endswith("\\"):
         raise ValueError(
             f"{quoted(name)} cannot be a name; use 1 to {LONGEST_NAME} printable characters, "
             "without a backslash at the end"

@@ -1,5 +1,6 @@
 """Reads a TOML file into its model, with errors that name the place and the cure."""
 
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -9,13 +10,15 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import InputError, quoted, suggestion
-from ..text import decode, read_head
+from ..text import decode, detect_encoding, read_head
 from .plant import Plant
 
 LARGEST_FILE_BYTES = 64 * 2**20
 MOST_ERRORS = 10
 
 Model = TypeVar("Model", bound=BaseModel)
+
+log = logging.getLogger(__name__)
 
 
 def load_plant(path: Path) -> Plant:
@@ -26,6 +29,10 @@ def load_toml(path: Path, model: type[Model]) -> Model:
     data = read_head(path, LARGEST_FILE_BYTES + 1)
     if len(data) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is over {LARGEST_FILE_BYTES // 2**20} MB; check that it is the TOML file")
+    if detect_encoding(data) == "cp1252":
+        log.warning(
+            "%s is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8", path
+        )
     text = decode(data)
     try:
         document = tomllib.loads(text)
@@ -44,6 +51,8 @@ def _syntax_hint(text: str, error: str) -> str:
     line = lines[int(number[1]) - 1] if number else lines[-1]
     if re.search("[\u201c\u201d\u2018\u2019\u00a0]", line):
         return "That line has curly quotes or a no-break space; type plain ones."
+    if "\\" in line and not line.isascii():
+        return "Save the file as UTF-8, and put text with backslashes in single quotes."
     if "\\" in line:
         return "Put text with backslashes in single quotes."
     return 'Check that line: it should read key = value, with text and quantities in quotes, as in "50 mm".'
