@@ -21,9 +21,8 @@ class Sign(StrEnum):
     OUT_OF_RANGE = "out of range"
     SILENT = "silent"
     SENSOR_SOUND = "sensor sound"
-
-
-SENSOR_SIGNS = frozenset({Sign.FROZEN, Sign.ZERO, Sign.OUT_OF_RANGE, Sign.SILENT, Sign.SENSOR_SOUND})
+    UNWATCHED = "unwatched"  # the machine seems to run, but its speed says otherwise
+    WATCHED = "watched"
 
 
 @dataclass(frozen=True)
@@ -38,5 +37,11 @@ class Finding:
     after: float
     baseline: float
     growing: bool = False  # a further rise on top of a large one
+    gradual: bool = False  # a large rise that came in several stages
     limit: float | None = None
     forecast: TimeToLimit | None = None
+
+    @property
+    def is_first_rise(self) -> bool:
+        """Whether it starts from the baseline, and not from an earlier rise."""
+        return self.before == self.baseline

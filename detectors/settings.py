@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Settings(NamedTuple):
     """A tuple of plain numbers, so that compiled loops can take it."""
 
-    smallest_step: float = 1.25  # a lasting rise by less than this factor is not worth a warning
+    smallest_step: float = 1.15  # a lasting rise by less than this factor is not worth a warning
     large_step: float = 1.7  # El Dorado's was 2
     confirm_readings: int = 5  # how long even a large step must hold
     noise_margin: float = 2.0  # on a noisy channel, a step must clear this many deviations
@@ -17,4 +17,5 @@ class Settings(NamedTuple):
     limit_delay_s: float = 180.0
     startup_delay_s: float = 600.0
     silent_after_s: float = 3600.0
-    watch_above_hz: float = 0.0  # slower than this is standstill or slow roll
+    stopped_below_hz: float = 0.0
+    watch_above_hz: float = 1e-9  # slower than this is standstill or slow roll

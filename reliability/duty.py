@@ -43,26 +43,36 @@ class DutyRules:
     gap_limit_s: float
 
 
+def _follows(earlier: tuple[int, float], time_ns: int, reading_s: float) -> bool:
+    return 0 <= reading_s - earlier[1] <= (time_ns - earlier[0]) / NS_PER_S + METER_TICK_S
+
+
 @dataclass
 class HourMeter:
     """What an hour meter has counted that is not yet charged."""
 
     time_ns: int | None = None
     reading_s: float = 0.0
+    leap: tuple[int, float] | None = None  # a spike, or the first reading of another meter
     balance_s: float = 0.0
     trusted: bool = False  # false from a reset or a jump until the balance starts afresh
     spare_s: float = 0.0  # time that passed uncharged, into which a coarse meter may yet tick
 
     def read(self, time_ns: int, reading_s: float) -> bool:
-        """Take a reading. A zero after a higher count is a blink, not a reading."""
-        if reading_s == 0 < self.reading_s:
+        """Take a reading, and say whether it counts.
+
+        A blink to zero and a small step back do not. A leap counts once the next reading follows on from it.
+        """
+        if self.time_ns is None or _follows((self.time_ns, self.reading_s), time_ns, reading_s):
+            self.balance_s += reading_s - self.reading_s
+        elif reading_s == 0 or 0 < self.reading_s - reading_s <= METER_TICK_S:
             return False
-        step_s = reading_s - self.reading_s
-        if self.time_ns is not None and 0 <= step_s <= (time_ns - self.time_ns) / NS_PER_S + METER_TICK_S:
-            self.balance_s += step_s
-        else:
+        elif self.leap and _follows(self.leap, time_ns, reading_s):
             self.trusted = False
-        self.time_ns, self.reading_s = time_ns, reading_s
+        else:
+            self.leap = (time_ns, reading_s)
+            return False
+        self.time_ns, self.reading_s, self.leap = time_ns, reading_s, None
         return True
 
     def restart(self, balance_s: float) -> None:

@@ -70,6 +70,8 @@ class CouplingFigures(msgspec.Struct, frozen=True, kw_only=True):
     probability_next_720_hours: float
     failures_per_hour: float
     field_failures_per_hour: float
+    field_interval_per_hour: tuple[float, float]  # 90 % credible
+    field_source: str
     load_failures_per_hour: float
     mtbf_hours: float
     mtbf_reliable: bool

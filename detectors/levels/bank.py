@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ class LevelBank:
         speed = np.zeros(len(time_ns))
         if speed_hz is not None:
             with np.errstate(divide="ignore"):
-                speed = np.log(np.where(speed_hz <= self.settings.watch_above_hz, 0.0, speed_hz))
+                speed = np.log(np.where(speed_hz <= self.settings.stopped_below_hz, 0.0, speed_hz))
         # Writable copies in one layout, or numba would compile the loop again for each kind of array.
         time_ns, values = np.array(time_ns, np.int64), np.array(values, np.float64, order="C")
         load = np.zeros(len(time_ns)) if load is None else np.nan_to_num(load)
@@ -101,12 +101,18 @@ class LevelBank:
 
     def status(self, name: str) -> ChannelStatus:
         channel: Record = self._channels[self.names.index(name)]
+        cells = self._cells[self.names.index(name), : channel["cell_count"]]
+        is_measured = (
+            channel["activity"] == Activity.WATCHING
+            and len(cells)
+            and not cells["assumed"][np.abs(cells["speed"] - channel["speed"]).argmin()]
+        )
         return ChannelStatus(
             activity=Activity(channel["activity"]),
             fault=Fault(channel["fault"]),
             newest_ns=None if channel["newest_ns"] == NEVER_NS else int(channel["newest_ns"]),
             value=float(channel["value"]),
-            baseline=math.exp(channel["expected"]) if channel["activity"] == Activity.WATCHING else math.nan,
+            baseline=math.exp(channel["expected"]) if is_measured else math.nan,
             judged=int(channel["judged"]),
             rising=bool(channel["announced"] > 0),
             zone=int(channel["zone"]),
@@ -141,42 +147,45 @@ class LevelBank:
         channel: Record = self._channels[index]
         news, channel["news"] = int(channel["news"]), 0
         baseline, value = math.exp(channel["expected"]), float(channel["value"])
-
-        def finding(sign: Sign, onset_ns: int, before: float, after: float, **more: Any) -> Finding:
-            return Finding(self.names[index], sign, now_ns, int(onset_ns), before, after, baseline, **more)
-
+        now = Finding(self.names[index], Sign.BACK, now_ns, now_ns, baseline, value, baseline)
         if news & News.REFIT:
             refit_slopes(channel, self._cells[index])
+        if news & News.UNWATCHED:
+            sign = Sign.UNWATCHED if channel["unwatched"] else Sign.WATCHED
+            yield replace(now, sign=sign, onset_ns=int(channel["doubted_ns"]))
         if news & News.SENSOR:
-            yield finding(_FAULT_SIGNS[Fault(channel["fault"])], channel["suspect_ns"], baseline, value)
+            yield replace(
+                now, sign=_FAULT_SIGNS[Fault(channel["fault"])], onset_ns=int(channel["suspect_ns"])
+            )
         if news & (News.RISE | News.LARGE | News.FALL):
-            after = baseline * math.exp(self._held(channel))
-        if news & News.RISE:
-            before = baseline * math.exp(channel["announced_before"])
-            growing = bool(news & News.GROWING)
-            if self._came_slowly(channel):
-                limit = self._next_limit(index, baseline, after)
-                forecast = time_to_limit(channel, limit)
-                yield finding(
-                    Sign.TREND, channel["rise_ns"], before, after, growing=growing, forecast=forecast
-                )
-            else:
-                yield finding(Sign.STEP, channel["step_onset_ns"], before, after, growing=growing)
-        if news & News.LARGE:
-            yield finding(
-                Sign.LARGE, channel["step_onset_ns"], baseline * math.exp(channel["settled"]), after
+            yield from self._changes(
+                index, news, replace(now, after=baseline * math.exp(self._held(channel)))
             )
         if news & News.BACK:
-            yield finding(Sign.BACK, now_ns, baseline, value)
-        if news & News.FALL:
-            yield finding(Sign.FALL, channel["low_ns"], baseline, after)
+            yield now
         if news & News.ZONE_LEFT:
-            yield finding(Sign.BELOW_D if channel["zone"] else Sign.BELOW_C, now_ns, baseline, value)
+            yield replace(now, sign=Sign.BELOW_D if channel["zone"] else Sign.BELOW_C)
         if news & News.ZONE:
             zone = int(channel["zone"]) - 1
             limit = self._limits[index].zones_at(math.exp(channel["speed"]))[zone]
-            sign = (Sign.ZONE_C, Sign.ZONE_D)[zone]
-            yield finding(sign, channel["over_ns"][zone], baseline, value, limit=limit)
+            onset_ns = int(channel["over_ns"][zone])
+            yield replace(now, sign=(Sign.ZONE_C, Sign.ZONE_D)[zone], onset_ns=onset_ns, limit=limit)
+
+    def _changes(self, index: int, news: int, held: Finding) -> Iterator[Finding]:
+        channel: Record = self._channels[index]
+        step = replace(held, sign=Sign.STEP, onset_ns=int(channel["step_onset_ns"]))
+        if news & News.RISE:
+            before = held.baseline * math.exp(channel["announced_before"])
+            rise = replace(step, before=before, growing=bool(news & News.GROWING))
+            if self._came_slowly(channel):
+                forecast = time_to_limit(channel, self._next_limit(index, held.baseline, held.after))
+                rise = replace(rise, sign=Sign.TREND, onset_ns=int(channel["rise_ns"]), forecast=forecast)
+            yield rise
+        if news & News.LARGE:
+            before = held.baseline * math.exp(channel["settled"])
+            yield replace(step, sign=Sign.LARGE, before=before, gradual=bool(channel["announced_before"]))
+        if news & News.FALL:
+            yield replace(held, sign=Sign.FALL, onset_ns=int(channel["low_ns"]))
 
     def _held(self, channel: Record) -> float:
         """The residual that the newest readings agree on."""

@@ -10,15 +10,15 @@ import numpy as np
 
 from ..compiled import Record, Records, compiled
 from ..settings import Settings
+from .noise import learn_noise
 from .state import MAX_CELLS, RECENT, News
 
 LAG_READINGS = 10  # a reading is learnt only once those after it have shown that no step began
-DOUBT_PER_CELL = 0.05  # the power law's error one cell away
-MOST_DOUBT = 0.125  # with more, this is a new speed or load
-NOISE_MEMORY = 500
-CENTRE_MEMORY = 20
+DOUBT_PER_CELL = 0.08  # the power law's error one cell away
+MOST_DOUBT = 0.16  # with more, this is a new speed or load
+ROUGH_REACH = 0.15  # in log speed
 LONGEST_MEMORY = 10_000
-DEVIATION_PER_MEAN_ERROR = 1.25  # for normal noise
+MEMORY_SHARE = 1 / 8  # of a cell's age
 
 
 @compiled
@@ -40,21 +40,30 @@ def _carried(channel: Record, cell: Record, speed: float, load: float) -> float:
 @compiled
 def expect(
     channel: Record, cells: Records, speed: float, load: float, settings: Settings
-) -> tuple[float, float]:
-    """The baseline at a speed and load, and its standard error; NaN where none is known."""
+) -> tuple[float, float, bool]:
+    """The baseline at a speed and load, its standard error, and whether it was learnt near there.
+
+    A little below the known speeds there is still a rough figure, as a machine that slows down and
+    shakes much more is not merely at a new speed. Further off, it is NaN.
+    """
+    is_just_below = False
     noise2 = max(channel.noise, 0.01) ** 2
     weights = weighted = best = 0.0
     for index in range(channel.cell_count):
         cell: Record = cells[index]
-        variance = noise2 / cell.count + DOUBT_PER_CELL**2 * _distance2(channel, cell, speed, load, settings)
+        distance2 = _distance2(channel, cell, speed, load, settings)
+        variance = noise2 / cell.count + DOUBT_PER_CELL**2 * distance2
+        if 0 < cell.speed - speed < ROUGH_REACH and cell.count >= settings.learning_readings:
+            is_just_below |= distance2 - ((cell.speed - speed) / settings.like_speed) ** 2 <= 1
         weight = 1 / variance
         weights += weight
         weighted += weight * (min(cell.mean, cell.ceiling) + _carried(channel, cell, speed, load))
         best = max(best, weight)
-    if best * (MOST_DOUBT**2 + noise2) < 1:
-        return math.nan, math.nan
+    is_near = best * (MOST_DOUBT**2 + noise2) >= 1
+    if not (is_near or is_just_below):
+        return math.nan, math.nan, False
     # Far cells share the power law's error, so together they count for no more than the best one.
-    return weighted / weights, math.sqrt(1 / min(weights, 2 * best))
+    return weighted / weights, math.sqrt(1 / min(weights, 2 * best if is_near else best)), is_near
 
 
 @compiled
@@ -80,8 +89,8 @@ def learn(channel: Record, cells: Records, allowance: float, settings: Settings)
         # Only new ground is learnt now, less the step, so that the step shows there as well.
         if not (math.isnan(residual) if index < 0 else cells[index]["assumed"] > 0):
             return
-    elif not math.isnan(residual):
-        _learn_noise(channel, residual, allowance)
+    elif not math.isnan(residual) and channel.low_readings == 0:
+        learn_noise(channel, residual, allowance)
     if index < 0:
         index = _new_cell(channel, cells, slot, settings)
     cell: Record = cells[index]
@@ -96,7 +105,7 @@ def _update(channel: Record, cell: Record, error: float, settings: Settings) -> 
     """Follow run-in quickly while a cell is young, and ever more slowly as it ages."""
     cell.count = min(cell.count + 1, LONGEST_MEMORY)
     channel.learnt += 1
-    cell.mean += error / min(cell.count, max(settings.learning_readings, cell.count / 4))
+    cell.mean += error / min(cell.count, max(settings.learning_readings, cell.count * MEMORY_SHARE))
     mature = 2 * settings.learning_readings
     if cell.count >= mature:
         # The margin keeps noise from ratcheting the baseline down. It is all that a slow rise can add.
@@ -104,16 +113,6 @@ def _update(channel: Record, cell: Record, error: float, settings: Settings) -> 
         channel.load_scale = max(channel.load_scale, abs(cell.load))
     if channel.cell_count > 1 and (cell.count == 4 or cell.count == mature):
         channel.news |= News.REFIT.value
-
-
-@compiled
-def _learn_noise(channel: Record, residual: float, allowance: float) -> None:
-    """Noise is the scatter about a short average, which a slow rise does not widen."""
-    error = min(max(residual - channel.noise_centre, -2 * allowance), 2 * allowance)
-    channel.noise_count += 1
-    channel.noise_centre += error / min(channel.noise_count, CENTRE_MEMORY)
-    deviation = DEVIATION_PER_MEAN_ERROR * abs(error)
-    channel.noise += (deviation - channel.noise) / min(channel.noise_count, NOISE_MEMORY)
 
 
 @compiled

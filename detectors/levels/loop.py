@@ -26,10 +26,10 @@ def _take_running(
     settings: Settings,
 ) -> None:
     level = math.log(value) if value > 0 else -math.inf
-    expected, doubt = baseline.expect(channel, cells, channel.speed, load, settings)
+    expected, doubt, is_near = baseline.expect(channel, cells, channel.speed, load, settings)
     residual = level - expected
     known = channel.learnt >= settings.learning_readings and not math.isnan(expected)
-    channel.activity = Activity.WATCHING.value if known else Activity.LEARNING.value
+    channel.activity = Activity.WATCHING.value if known and is_near else Activity.LEARNING.value
     # Where there is no baseline, the last one still tells a dead probe from a quiet machine.
     plausible = level - channel.expected if math.isnan(expected) else residual
     if not sensor.is_sound(
@@ -37,17 +37,17 @@ def _take_running(
     ):
         return
     zones.check_zone(channel, limits, time_ns, value, settings)
-    allowance = max(math.log(settings.smallest_step), settings.noise_margin * channel.noise)
+    allowance = max(math.log(settings.smallest_step), settings.noise_margin * channel.lasting_noise)
     if known:
         allowance = max(allowance, 1.1 * sensor.rounding_step(channel, expected))
-        channel.expected, channel.doubt = expected, settings.noise_margin * doubt
+        channel.expected, channel.doubt = expected, doubt
         steps.judge(channel, time_ns, elapsed_s, residual, allowance, settings)
         trend.track(channel, time_ns, residual, settings)
     if channel.news & News.BACK.value:
         baseline.forget_assumed(channel, cells)
     if channel.news & (News.BACK.value | News.RISE.value):
         channel.seen = 0  # the readings in the ring belong to the level before
-    baseline.remember(channel, level, channel.speed, load, residual)
+    baseline.remember(channel, level, channel.speed, load, residual if is_near else math.nan)
     if channel.score < 1 or not known:
         baseline.learn(channel, cells, allowance, settings)
 
@@ -67,7 +67,9 @@ def _take(
     elapsed_s = 0.0 if channel.newest_ns == NEVER_NS else (time_ns - channel.newest_ns) * S_PER_NS
     channel.newest_ns = time_ns
     sensor.hear(channel, elapsed_s)
-    if speed == -math.inf:
+    is_watched = not speed <= math.log(settings.watch_above_hz)
+    running.check_unwatched(channel, time_ns, value, speed, is_watched, settings)
+    if not is_watched:
         channel.activity, channel.stopped_ns, channel.speed_count = Activity.STOPPED.value, time_ns, 0
         channel.score = 0.0
     elif math.isnan(speed) or not running.is_steady(channel, time_ns, elapsed_s, speed, settings):
@@ -104,7 +106,7 @@ def _build(source_digest: str) -> Callable[..., bool]:
                     _take(
                         channel, cells[index], limits[index], now_ns, value, speed[row], load[row], settings
                     )
-                elif now_ns >= fresh_from_ns and speed[row] != -math.inf:
+                elif now_ns >= fresh_from_ns and speed[row] > math.log(settings.watch_above_hz):
                     sensor.miss(channel, now_ns, settings)
                 row += 1
             next_row[index] = row

@@ -1,11 +1,16 @@
 """Tells steady running from standstill, start-up and coast-down."""
 
+import math
+
 from ..compiled import NEVER_NS, S_PER_NS, Record, compiled
 from ..settings import Settings
+from .state import News
 
 SPEED_LAG_S = 180.0
 JITTER_MEMORY = 20
 JITTER_MARGIN = 2.5
+RUNNING_SHARE = 0.8  # of the last baseline; run-out and neighbouring machines give less
+DOUBT_AFTER_S = 6 * 3600.0  # longer than a warm-up
 
 
 @compiled
@@ -29,3 +34,23 @@ def is_steady(channel: Record, time_ns: int, elapsed_s: float, speed: float, set
     ):
         return False
     return bool(distance <= max(settings.like_speed, JITTER_MARGIN * channel.speed_jitter))
+
+
+@compiled
+def check_unwatched(
+    channel: Record, time_ns: int, value: float, speed: float, is_watched: bool, settings: Settings
+) -> None:
+    """A dead or mis-scaled speed tag would turn detection off, so hours of seeming to run are reported."""
+    shakes = value >= RUNNING_SHARE * math.exp(channel.expected)
+    if is_watched or not (shakes or speed > -math.inf):
+        channel.doubted_readings = 0
+        unwatched = channel.unwatched and not is_watched
+    else:
+        if channel.doubted_readings == 0:
+            channel.doubted_ns = time_ns
+        channel.doubted_readings += 1
+        is_long = (time_ns - channel.doubted_ns) * S_PER_NS >= DOUBT_AFTER_S
+        unwatched = channel.unwatched or (is_long and channel.doubted_readings >= settings.confirm_readings)
+    if unwatched != channel.unwatched:
+        channel.unwatched = unwatched
+        channel.news |= News.UNWATCHED.value

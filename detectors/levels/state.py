@@ -26,6 +26,7 @@ class News(IntEnum):
     SENSOR = 64
     REFIT = 128
     ZONE_LEFT = 256
+    UNWATCHED = 512
 
 
 class Fault(IntEnum):
@@ -71,6 +72,9 @@ CHANNEL = np.dtype(
         ("speed_jitter", "f8"),
         ("speed_count", "i8"),
         ("stopped_ns", "i8"),
+        ("doubted_ns", "i8"),
+        ("doubted_readings", "i8"),
+        ("unwatched", "i8"),
         # Baseline
         ("cell_count", "i8"),
         ("learnt", "i8"),
@@ -79,6 +83,9 @@ CHANNEL = np.dtype(
         ("load_scale", "f8"),
         ("noise", "f8"),
         ("noise_centre", "f8"),
+        ("noise_error", "f8"),
+        ("jitter", "f8"),  # the scatter from one reading to the next
+        ("lasting_noise", "f8"),  # the noise that averaging does not remove
         ("noise_count", "i8"),
         # A ring of the newest readings
         ("seen", "i8"),
@@ -139,7 +146,7 @@ CHANNEL = np.dtype(
     ]
 )
 
-SENSOR_FIELDS = ("newest_ns", "value", "fault", "suspect_ns", "spacing_s")
+SENSOR_FIELDS = ("newest_ns", "value", "fault", "suspect_ns", "spacing_s", "unwatched")
 
 # Given for each channel, not stored. Limits are in SI; infinite where there is none.
 LIMITS = np.dtype(

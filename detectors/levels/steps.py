@@ -13,6 +13,7 @@ from .baseline import LONGEST_MEMORY, median
 from .state import RECENT, News
 
 DRIFT_MEMORY = 20
+SMALLEST_SPAN = 0.1  # between a reading that scores nothing and one that scores 1
 DYING_SHARE = 0.7  # of its peak: a knock dies away, a crack does not
 SETTLING_WEEK_S = 7 * 86400.0  # a rise of under one smallest step in this time is a trend
 LASTING = 6  # times `confirm_readings`, for a fall or a return to normal
@@ -34,11 +35,11 @@ def held_level(channel: Record, settings: Settings) -> float:
 
 
 @compiled
-def _all_above(channel: Record, level: float, readings: int) -> bool:
-    for age in range(readings):  # noqa: SIM110 - numba compiles no generator
-        if _latest(channel, age) <= level:
-            return False
-    return True
+def _count_above(channel: Record, level: float, settings: Settings) -> int:
+    count = 0
+    for age in range(settings.confirm_readings):
+        count += _latest(channel, age) > level
+    return count
 
 
 @compiled
@@ -50,11 +51,13 @@ def judge(
     channel.evidence[channel.judged % RECENT] = evidence
     channel.judged += 1
     clear = max(math.log(settings.large_step), 1.5 * allowance)
-    _score(channel, time_ns, evidence - channel.announced, allowance, clear, settings)
+    # On a quiet channel, less than a large step is beyond doubt.
+    sure = min(clear, allowance + max(2 * settings.noise_margin * channel.lasting_noise, SMALLEST_SPAN))
+    _score(channel, time_ns, evidence - channel.announced, allowance, sure, settings)
     if channel.score > 0 and _is_step(channel, allowance, settings):
         _announce(channel, allowance, clear, settings)
     elif channel.announced > 0:
-        _follow_standing_step(channel, evidence, settings)
+        _follow_standing_step(channel, evidence, allowance, settings)
     if channel.announced > 0:
         _check_large(channel, time_ns, allowance, clear, settings)
     _check_fall(channel, time_ns, residual + channel.doubt, allowance, settings)
@@ -65,12 +68,12 @@ def judge(
 
 @compiled
 def _score(
-    channel: Record, time_ns: int, excess: float, allowance: float, clear: float, settings: Settings
+    channel: Record, time_ns: int, excess: float, allowance: float, sure: float, settings: Settings
 ) -> None:
     if channel.score == 0:
         channel.excursion_ns, channel.excursion_drift = time_ns, channel.drift
         channel.excursion_readings, channel.excursion_peak = 0, 0.0
-    gain = min(max((excess - allowance) / (clear - allowance), -1.0), 1.0)
+    gain = min(max((excess - allowance) / (sure - allowance), -1.0), 1.0)
     channel.score = max(channel.score + gain, 0.0)
     channel.shown_readings *= 1 - 1 / LONGEST_MEMORY
     if channel.score > 0:
@@ -98,14 +101,18 @@ def _close_burst(channel: Record, settings: Settings) -> None:
 @compiled
 def _is_step(channel: Record, allowance: float, settings: Settings) -> bool:
     confirm = settings.confirm_readings
-    if channel.score < confirm - 0.5 or not _all_above(
-        channel, channel.announced + allowance / 2, confirm - 1
-    ):
+    if channel.score < confirm - 0.5:
         return False
-    newest = max(_latest(channel, 0), _latest(channel, 1)) - channel.announced
-    if newest < allowance:
+    if _count_above(channel, channel.announced + allowance / 2, settings) < confirm - 1:
         return False
-    if newest < DYING_SHARE * channel.excursion_peak and channel.excursion_readings < 3 * confirm:
+    newest = max(_latest(channel, 0), _latest(channel, 1))
+    share = (newest - channel.announced) / min(channel.excursion_peak, 2 * math.log(settings.large_step))
+    is_falling = newest < min(_latest(channel, confirm - 2), _latest(channel, confirm - 1))
+    is_dying = channel.excursion_readings < LASTING * confirm and (
+        share < DYING_SHARE / 2
+        or (is_falling and newest - channel.announced < DYING_SHARE * channel.excursion_peak)
+    )
+    if is_dying or newest - channel.announced < allowance:
         return False
     if channel.announced == 0 and held_level(channel, settings) <= channel.shown_size + allowance / 2:
         # No higher than a burst that this channel has got over, so it must outlast that one.
@@ -126,14 +133,14 @@ def _announce(channel: Record, allowance: float, clear: float, settings: Setting
 
 
 @compiled
-def _follow_standing_step(channel: Record, evidence: float, settings: Settings) -> None:
+def _follow_standing_step(channel: Record, evidence: float, allowance: float, settings: Settings) -> None:
     channel.announced_readings += 1
     if channel.announced_readings <= settings.confirm_readings:
         # A filtered step is still arriving. That is not growth.
         channel.announced = max(channel.announced, held_level(channel, settings))
     if channel.speed < channel.step_speed - 2 * settings.like_speed:
         return  # slowing down hides the symptom, so only this speed or more can show that it is gone
-    if evidence < math.log(settings.smallest_step) / 2:
+    if evidence < allowance / 2:
         channel.quiet_readings += 1
     else:
         channel.quiet_readings = max(channel.quiet_readings - 2, 0)
@@ -148,7 +155,8 @@ def _check_large(channel: Record, time_ns: int, allowance: float, clear: float, 
         channel.large = int(channel.announced - channel.settled > allowance)
     elif (
         (time_ns - channel.step_onset_ns) * S_PER_NS >= settings.shutdown_delay_s
-        and _all_above(channel, channel.settled + (allowance + clear) / 2, settings.confirm_readings)
+        and _count_above(channel, channel.settled + (allowance + clear) / 2, settings)
+        == settings.confirm_readings
         and held_level(channel, settings) >= channel.settled + clear
         and channel.announced >= channel.settled + clear - allowance
     ):

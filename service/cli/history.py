@@ -123,7 +123,7 @@ def publish(
         if not sent:
             raise nothing_usable(recording)
         for problem in publisher.problems:
-            recording.report.remark(f"the service set readings aside: {problem}")
+            recording.report.remark(f"the service says: {problem}")
         answer = publisher.answer()
         if as_json:
             output.print_json({"rows": recording.report.rows, "sent": sent, **answer})

@@ -127,8 +127,12 @@ def print_couplings(couplings: Sequence[CouplingFigures], alarms: Sequence[Alarm
         if each.unobserved_hours:
             console.print(
                 f"{each.id}: {formats.hours(each.unobserved_hours)} h were unobserved, "
-                "and charged at the last duty."
+                "and charged at the last duty; if that is a surprise, look for a wrong date."
             )
         for note in each.notes:
             console.print(f"{each.id}: {note}")
+    console.print(
+        f"MTBF includes a field rate of {couplings[0].field_failures_per_hour:.2g} an "
+        f"hour: {couplings[0].field_source}."
+    )
     console.print(f"Stress: {'; '.join(dict.fromkeys(each.stress_source for each in couplings))}.")

@@ -14,6 +14,7 @@ from .arguments import AsJson, PlantFile
 if TYPE_CHECKING:
     from ..plant.plant import Plant
 
+FASTEST_PLAUSIBLE_HZ = 1500
 TEMPLATE = Path(__file__).parents[1] / "plant" / "template.toml"
 
 
@@ -70,6 +71,13 @@ def _notes(plant: "Plant") -> list[str]:
             notes += [
                 f"{coupling.id}: {note}" for note in FittedCoupling(plant, train, coupling).notes(Ledger())
             ]
+        if train.rated_speed_hz > FASTEST_PLAUSIBLE_HZ:
+            notes.append(f"{train.id}: rated_speed is {60 * train.rated_speed_hz:,.0f} rpm; check its unit.")
+        notes += [
+            f"{each.tag}: ISO limits apply only if the unit says whether it is pp, pk or rms."
+            for each in train.vibration
+            if each.unit.dimension and not each.unit.amplitude and not (each.warning_si or each.danger_si)
+        ]
         if train.vibration and not train.speed:
             notes.append(f"{train.id}: Without a speed channel, a change of speed can look like a step.")
         if len({channel.probe or channel.tag for channel in train.vibration}) == 1:

@@ -62,4 +62,5 @@ def demo(
 
 def _start_logging(level: int) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)  # a line for every retry; we log the cause once
     log.setLevel(level)

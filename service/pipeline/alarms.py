@@ -1,7 +1,7 @@
 """Gathers events into standing alarms."""
 
 import hashlib
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
@@ -9,6 +9,16 @@ from sqlalchemy import Connection
 from ..plant.train import Train
 from ..results import Alarm, AlarmKind, Event, Severity
 from ..store import journal
+
+RETELL_AFTER = timedelta(days=1)
+
+
+def end_alarm(connection: Connection, alarm: Alarm, message: str, time: datetime | None = None) -> Alarm:
+    ended = replace(
+        alarm, state="normal", message=message, time=time or alarm.time, revision=alarm.revision + 1
+    )
+    journal.save_alarm(connection, ended)
+    return ended
 
 
 class AlarmBoard:
@@ -24,37 +34,33 @@ class AlarmBoard:
         }
         self.changes: list[Alarm] = []
 
-    def take(self, event: Event) -> None:
+    def stands(self, kind: AlarmKind, subject: str) -> bool:
+        return (kind, subject) in self._standing
+
+    def take(self, event: Event, *, starts_anew: bool = False) -> None:
+        """An event that `starts_anew` is told even under a standing alarm, which may be long forgotten."""
         kind, subject = self._subject(event)
         if kind == "vibration" and event.severity is Severity.ADVISORY:
             return  # nobody needs to act on it, so it stays an event
         alarm = self._standing.get((kind, subject))
         if alarm is None:
-            self._save(self._raise(kind, subject, event), notify=True)
-        elif event.severity.rank >= alarm.severity.rank:
-            escalated = event.severity is not alarm.severity
-            changed = replace(
-                alarm,
-                severity=event.severity,
-                message=event.message,
-                reasons=event.reasons,
-                time=event.time,
-                revision=alarm.revision + escalated,
-            )
-            self._save(changed, notify=escalated)
+            self._save(self._raise(kind, subject, event))
+        elif event.severity.rank > alarm.severity.rank or (
+            starts_anew and event.time - alarm.time > RETELL_AFTER
+        ):
+            severity = max(event.severity, alarm.severity, key=lambda each: each.rank)
+            standing = "" if severity is event.severity else f" Earlier {severity} advice still stands."
+            news = {"message": event.message + standing, "reasons": event.reasons, "time": event.time}
+            self._save(replace(alarm, severity=severity, revision=alarm.revision + 1, **news))
 
     def end(self, kind: AlarmKind, subject: str, time: datetime | None, message: str) -> None:
         if alarm := self._standing.pop((kind, subject), None):
-            ended = replace(
-                alarm, state="normal", message=message, time=time or alarm.time, revision=alarm.revision + 1
-            )
-            journal.save_alarm(self._connection, ended)
-            self.changes.append(ended)
+            self.changes.append(end_alarm(self._connection, alarm, message, time))
 
     def end_orphans(self) -> None:
         """End the alarms of couplings and sensors that the plant file no longer puts on this train."""
         present = {("fatigue", coupling.serial) for coupling in self._train.couplings}
-        present |= {("sensor", channel.tag) for channel in self._train.vibration}
+        present |= {("sensor", channel.tag) for channel in self._train.channels}
         for kind, subject in list(self._standing):
             if kind != "vibration" and (kind, subject) not in present:
                 self.end(kind, subject, None, f"{subject} is no longer on train {self._train.id}.")
@@ -82,8 +88,7 @@ class AlarmBoard:
             revision=1,
         )
 
-    def _save(self, alarm: Alarm, *, notify: bool) -> None:
+    def _save(self, alarm: Alarm) -> None:
         self._standing[alarm.kind, alarm.subject] = alarm
         journal.save_alarm(self._connection, alarm)
-        if notify:
-            self.changes.append(alarm)
+        self.changes.append(alarm)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..readings.batch import Floats, Times
 
-NEAR_SHARE = 0.1  # of the time between two speed readings: this near to one, it is that one's speed
+NEAR_NS = 2 * 10**9  # this near to a speed reading, it is that one's speed
 
 
 def held(values: Floats, before: float) -> Floats:
@@ -20,7 +20,7 @@ def speeds_at(
     """The speed at each row, given the time and value of a reading before them all.
 
     Between two readings that differ, nobody knows when the speed changed, so it is NaN.
-    A reading more than `wait_ns` ahead is not looked at, as the live service would not wait for it.
+    Readings more than `wait_ns` apart are just held, as the live service would not wait for the second.
     """
     read = ~np.isnan(speed_hz)
     if read.all():
@@ -29,7 +29,6 @@ def speeds_at(
     last = np.maximum(np.searchsorted(times, time_ns, side="right") - 1, 0)
     following = np.minimum(last + 1, len(times) - 1)
     since_ns, until_ns = time_ns - times[last], times[following] - time_ns
-    near_ns = np.minimum(NEAR_SHARE * (since_ns + until_ns), NEAR_SHARE * wait_ns)
     changed = np.abs(speeds[following] - speeds[last]) > like_speed * speeds[last]
-    unsure = changed & (until_ns <= wait_ns) & (since_ns > near_ns)
-    return np.where(unsure, np.where(until_ns <= near_ns, speeds[following], np.nan), speeds[last])
+    unsure = changed & (since_ns + until_ns <= wait_ns) & (since_ns > NEAR_NS)
+    return np.where(unsure, np.where(until_ns <= NEAR_NS, speeds[following], np.nan), speeds[last])

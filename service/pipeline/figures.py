@@ -32,7 +32,9 @@ class FittedCoupling:
         self.train, self.coupling = train, coupling
         self.material = plant.material_of(coupling)
         self._rules = plant.fatigue
+        self._field = plant.field_record
         self._field_rate = plant.field_record.record().failures_per_hour
+        self._field_interval = plant.field_record.record().credible_interval_per_hour()
         self._rated_cycles_per_hour = train.rated_speed_hz * coupling.speed_ratio * HOUR_S
         self._watch = FatigueWatch(
             FatigueModel(self.material),
@@ -43,7 +45,8 @@ class FittedCoupling:
     @property
     def prior_service(self) -> PriorService:
         hours = self.coupling.hours_before
-        return PriorService(hours, hours * self._rated_cycles_per_hour, self.coupling.peak_stress_pa)
+        stress_pa = (self.coupling.stress_before_pa or self.coupling.stress_pa) * self.coupling.scf
+        return PriorService(hours, hours * self._rated_cycles_per_hour, stress_pa)
 
     def check(self, account: Account, time_ns: int) -> list[Event]:
         return self._latch(account, self._watch.check(account.ledger, account.fatigue_level, time_ns))
@@ -75,6 +78,8 @@ class FittedCoupling:
             probability_next_720_hours=model.probability_within(history, duty, OUTLOOK_HOURS),
             failures_per_hour=self._field_rate + load_rate,
             field_failures_per_hour=self._field_rate,
+            field_interval_per_hour=self._field_interval,
+            field_source=self._field.source,
             load_failures_per_hour=load_rate,
             mtbf_hours=1 / (self._field_rate + load_rate),
             mtbf_reliable=account.fatigue_level == 0,
@@ -94,6 +99,8 @@ class FittedCoupling:
             notes.append(
                 "The nominal stress is above half the fatigue strength, against Stocco's design rule."
             )
+        if self.coupling.stress_pa < self.material.strength_pa() / 50:
+            notes.append("The stress is under 2 % of the fatigue strength; check its unit.")
         if not (self.train.speed or self.train.hour_meter):
             notes.append("The train has no speed or hours channel, so no running is counted.")
         return tuple(notes)

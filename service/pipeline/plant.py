@@ -10,8 +10,9 @@ from ..plant.plant import Plant
 from ..readings.batch import Batch
 from ..readings.messages import Reject
 from ..results import Counts, CouplingFigures
-from ..store import outbox, rejects
+from ..store import journal, outbox, rejects
 from ..store.database import Store
+from .alarms import end_alarm
 from .state import ACCOUNTS, TRAIN_STATES, TrainState
 from .train import Outcome, TrainPipeline
 from .usage import Accounts
@@ -38,6 +39,12 @@ class Pipeline:
         self._routes = routes
         with store.write() as connection:
             self._run(connection, list(self.trains), self._adopt)
+            for alarm in journal.standing_alarms(connection):
+                if alarm.train not in self.trains:
+                    end_alarm(connection, alarm, "The train is no longer in the plant file.")
+                    self.notices.append(
+                        f"train {alarm.train} is gone, so its {alarm.kind} {alarm.severity} ends"
+                    )
 
     def ingest(
         self, batches: Mapping[str, Batch], offered: int | None = None, refused: Sequence[Reject] = ()

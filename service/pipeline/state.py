@@ -21,7 +21,6 @@ class VibrationState(msgspec.Struct):
     units: dict[str, str] = {}  # what each baseline was learnt in
     vote: Vote = field(default_factory=Vote)
     judged_until_ns: int = BEGINNING_NS
-    first_speed_ns: int | None = None
     speed_ns: int | None = None  # the newest speed reading that has been used
     speed_hz: float = 0.0
     load: float = 0.0
@@ -32,6 +31,7 @@ class UsageState(msgspec.Struct):
     counted_until_ns: int = BEGINNING_NS  # the newest speed or hour meter reading
     checkpoint_ns: int = BEGINNING_NS
     settled_ns: int = BEGINNING_NS  # no reading up to here can change the totals any more
+    serials: tuple[str, ...] = ()
     assumptions: str = ""  # those of the plant file under which the checkpoints were made
     unchecked: bool = True  # the risk has not been looked at since the plant file was read
 

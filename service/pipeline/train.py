@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection
 
 from couplingwatch.detectors.findings import Sign
-from couplingwatch.detectors.vote import Verdict
 
 from ..plant.plant import Plant
 from ..plant.train import Train
@@ -17,7 +16,7 @@ from ..timestamps import BEGINNING_NS, to_datetime
 from .alarms import AlarmBoard
 from .state import TrainState
 from .usage import Accounts, UsageStage
-from .vibration import VibrationStage
+from .vibration import Judged, VibrationStage
 from .wording import Wording
 
 
@@ -45,9 +44,17 @@ class TrainPipeline:
         self, connection: Connection, state: TrainState, accounts: Accounts
     ) -> tuple[Outcome, list[str]]:
         """Bring stored state in line with the plant file. Also return notices of what that changed."""
-        notices = self.usage.adopt(connection, state, accounts) + self.vibration.adopt(state.vibration)
         board = AlarmBoard(connection, self.train)
+        notices = []
+        if removed := set(state.usage.serials) - set(self.usage.couplings):
+            notices.append(f"train {self.train.id}: {', '.join(sorted(removed))} left it, so it learns anew")
+            board.end("vibration", self.train.id, None, "The coupling was changed.")
+            self.vibration.start_anew(state.vibration)
+        notices += self.usage.adopt(connection, state, accounts) + self.vibration.adopt(state.vibration)
         board.end_orphans()
+        for serial in self.usage.couplings:
+            if not accounts[serial].fatigue_level:
+                board.end("fatigue", serial, None, "The material was changed, so the risk is judged anew.")
         return Outcome(self.train, Batch.empty(()), alarms=board.changes), notices
 
     def process(self, connection: Connection, state: TrainState, accounts: Accounts, batch: Batch) -> Outcome:
@@ -91,7 +98,7 @@ class TrainPipeline:
         connection: Connection,
         state: TrainState,
         outcome: Outcome,
-        verdicts: list[Verdict],
+        verdicts: list[Judged],
         fatigue_events: list[Event],
     ) -> None:
         if not (verdicts or fatigue_events):
@@ -100,13 +107,15 @@ class TrainPipeline:
         for event in fatigue_events:
             board.take(event)
         outcome.events += fatigue_events
-        for verdict in verdicts:
-            finding, speed_ns = verdict.finding, state.vibration.first_speed_ns
-            if finding.sign is Sign.SENSOR_SOUND:
-                message = f"{finding.channel} reads normally again."
-                board.end("sensor", finding.channel, to_datetime(finding.time_ns), message)
-            elif worded := self._wording.event(verdict, speed_ns is not None and speed_ns <= finding.time_ns):
-                board.take(worded)
+        for verdict, speed_is_known in verdicts:
+            finding = verdict.finding
+            tag = self._wording.subject_tag(finding)
+            if finding.sign in (Sign.SENSOR_SOUND, Sign.WATCHED):
+                board.end("sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again.")
+            elif finding.sign is Sign.UNWATCHED and board.stands("sensor", tag):
+                continue  # every channel of the train notices
+            elif worded := self._wording.event(verdict, speed_is_known):
+                board.take(worded, starts_anew=finding.is_first_rise)
                 outcome.events.append(worded)
         journal.add_events(connection, outcome.events)
         outcome.alarms = board.changes

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from couplingwatch.reliability.duty import DutyRules
+from couplingwatch.reliability.duty import DutyClock, DutyRules, HourMeter
+from couplingwatch.reliability.ledger import PriorService
 
 from ..plant.plant import Plant
 from ..plant.train import Train
@@ -43,8 +44,13 @@ class UsageStage:
             if serial not in accounts and state.newest_ns != BEGINNING_NS:
                 notices.append(f"serial {serial} starts a new ledger; those of other serials are kept")
             account = accounts.setdefault(serial, Account())
-            moved |= account.train != self._train.id
             notices += self._adopt_account(fitted, account)
+            if account.train != self._train.id or serial not in state.usage.serials:
+                moved, account.train = True, self._train.id
+                account.fatigue_level = 0  # so that its alarm is raised again, here
+        if moved and set(state.usage.serials) - set(self.couplings):
+            state.usage.clock = DutyClock(HourMeter(), at_rest=True)  # it stood still for the change
+        state.usage.serials = tuple(self.couplings)
         assumptions = repr(
             (
                 self._rules,
@@ -94,29 +100,35 @@ class UsageStage:
 
     def _adopt_account(self, fitted: FittedCoupling, account: Account) -> Iterator[str]:
         name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"
-        ledger, prior = account.ledger, fitted.prior_service
-        if ledger.running_s and account.train != self._train.id:
-            yield f"{name} brings {ledger.operating_hours:,.1f} h of service from train {account.train}"
-        if ledger.running_s and ledger.prior.hours != prior.hours:
-            yield f"{name}: hours_before changed from {ledger.prior.hours:g} to {prior.hours:g}"
-        if ledger.running_s and account.material != fitted.material:
-            yield f"{name}: the material changed, so its recorded cycles now give another damage"
-        if (
-            ledger.running_s
-            and account.figures
-            and account.figures.stress_pa != fitted.coupling.peak_stress_pa
-        ):
-            yield f"{name}: the new stress applies from now on; recorded cycles keep the old one"
-        if not ledger.running_s or ledger.prior.hours != prior.hours:
-            account.ledger = replace(ledger, prior=prior)
+        coupling, ledger, prior = fitted.coupling, account.ledger, fitted.prior_service
+        if ledger.running_s:
+            # Prior service is restated only by the keys that speak of it.
+            if "hours_before" not in coupling.model_fields_set or prior.hours == ledger.prior.hours:
+                prior = replace(ledger.prior, stress_pa=prior.stress_pa)
+            if coupling.stress_before_pa is None and ledger.prior.hours:
+                prior = replace(prior, stress_pa=ledger.prior.stress_pa)
+            yield from (f"{name}: {change}" for change in self._changes(fitted, account, prior))
+        if account.material != fitted.material:
+            account.fatigue_level = 0
+        account.ledger, account.material = replace(ledger, prior=prior), fitted.material
+
+    def _changes(self, fitted: FittedCoupling, account: Account, prior: PriorService) -> Iterator[str]:
+        before = account.ledger.prior
         if account.train != self._train.id:
-            account.fatigue_level = 0  # so that the alarm is raised again, on this train
-        account.train, account.material = self._train.id, fitted.material
+            yield f"it brings {account.ledger.operating_hours:,.1f} h of service from train {account.train}"
+        if before.hours != prior.hours:
+            yield f"hours_before changed from {before.hours:g} to {prior.hours:g}"
+        elif before.hours and before.stress_pa != prior.stress_pa:
+            yield "its prior service now counts at stress_before"
+        if account.material != fitted.material:
+            yield "the material changed, so its recorded cycles now give another damage"
+        if account.figures and account.figures.stress_pa != fitted.coupling.peak_stress_pa:
+            yield "the new stress applies from now on; recorded cycles keep the old one (see stress_before)"
 
     @staticmethod
     def _assumed(fitted: FittedCoupling) -> tuple[object, ...]:
         coupling = fitted.coupling
-        return coupling.serial, coupling.peak_stress_pa, coupling.speed_ratio, coupling.hours_before
+        return coupling.serial, coupling.peak_stress_pa, coupling.speed_ratio, fitted.prior_service
 
     def _checkpoints(self, connection: Connection) -> Checkpoints[Checkpoint]:
         return Checkpoints(connection, self._train.id, Checkpoint)

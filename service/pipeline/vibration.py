@@ -1,19 +1,26 @@
 """Feeds a train's vibration to its detectors, once the speed that it was taken at is known."""
 
+from typing import NamedTuple
+
 import numpy as np
 from sqlalchemy import Connection
 
 from couplingwatch.detectors.compiled import NEVER_NS
 from couplingwatch.detectors.findings import Finding
 from couplingwatch.detectors.levels.bank import LevelBank
-from couplingwatch.detectors.vote import Verdict
+from couplingwatch.detectors.vote import Verdict, Vote
 
 from ..plant.train import Train
 from ..readings.batch import Batch, Floats
 from ..store.history import History
-from ..timestamps import NS_PER_S
+from ..timestamps import BEGINNING_NS, NS_PER_S
 from .conditions import held, speeds_at
 from .state import TrainState, VibrationState
+
+
+class Judged(NamedTuple):
+    verdict: Verdict
+    speed_is_known: bool
 
 
 class VibrationStage:
@@ -41,10 +48,16 @@ class VibrationStage:
         for tag in set(state.vote.standing) - (set(units) - set(changed)):
             del state.vote.standing[tag]
         if self._speed_tag is None:
-            state.speed_ns = state.first_speed_ns = None
+            state.speed_ns = None
         return [f"{tag}: its unit or the train's speed or load changed, so it learns anew" for tag in changed]
 
-    def update(self, connection: Connection, state: TrainState, fresh: Batch) -> tuple[list[Verdict], int]:
+    def start_anew(self, state: VibrationState) -> None:
+        """Forget baselines and standing steps, as after a repair."""
+        bank = self.bank(state)
+        bank.forget_baselines()
+        state.bank, state.vote = bank.to_plain(), Vote()
+
+    def update(self, connection: Connection, state: TrainState, fresh: Batch) -> tuple[list[Judged], int]:
         """Judge what can be judged. Also return how many readings were too late for that."""
         if not self._tags:
             return [], 0
@@ -57,7 +70,7 @@ class VibrationStage:
             rows = History(connection, self._train.id).around(self._train.tags, since_ns - self._wait_ns)
         return self._judge(state.vibration, bank, rows, self._ready_count(state.vibration, bank, rows)), late
 
-    def finish(self, connection: Connection, state: TrainState) -> list[Verdict]:
+    def finish(self, connection: Connection, state: TrainState) -> list[Judged]:
         """Judge the readings that still wait, as no more will come."""
         if not self._tags or state.vibration.judged_until_ns >= state.newest_ns:
             return []
@@ -79,25 +92,24 @@ class VibrationStage:
         if np.isnan(awaited).any():
             ready -= 1
         speed_rows = np.flatnonzero(~np.isnan(rows.column(self._speed_tag)))
-        if len(speed_rows) or state.speed_ns is not None:
-            overdue = int(np.searchsorted(rows.time_ns, rows.last_ns - self._wait_ns))
-            ready = min(ready, max(overdue, int(speed_rows[-1]) + 1 if len(speed_rows) else 0))
+        speed_ns = int(rows.time_ns[speed_rows[-1]]) if len(speed_rows) else state.speed_ns
+        if speed_ns is not None and rows.last_ns - speed_ns <= self._wait_ns:
+            ready = min(ready, int(np.searchsorted(rows.time_ns, speed_ns, side="right")))
         return max(ready, int(np.searchsorted(rows.time_ns, state.judged_until_ns, side="right")))
 
-    def _judge(self, state: VibrationState, bank: LevelBank, rows: Batch, ready: int) -> list[Verdict]:
+    def _judge(self, state: VibrationState, bank: LevelBank, rows: Batch, ready: int) -> list[Judged]:
         speed_hz, load = rows.column(self._speed_tag), held(rows.column(self._load_tag), state.load)
         speed_rows = np.flatnonzero(~np.isnan(speed_hz[:ready]))
         findings: list[Finding] = []
-        start = 0
+        start, earlier_ns = 0, state.speed_ns or BEGINNING_NS
         if state.speed_ns is None:
             # Until a speed is known the train is watched as if at rated speed, and that is then forgotten.
             start = int(speed_rows[0]) if len(speed_rows) else ready
             findings += self._run(state, bank, rows[:start], np.full(start, self._train.rated_speed_hz), load)
             if start < ready:
                 bank.forget_baselines()
-                state.first_speed_ns = int(rows.time_ns[start])
         if start < ready:
-            earlier = (min(state.speed_ns or rows.first_ns, rows.first_ns), state.speed_hz)
+            earlier = (min(earlier_ns, rows.first_ns), state.speed_hz)
             like_speed = self._train.detector.like_speed
             speeds = speeds_at(rows.time_ns, speed_hz, earlier, self._wait_ns, like_speed)
             findings += self._run(state, bank, rows[start:ready], speeds[start:ready], load[start:])
@@ -109,7 +121,13 @@ class VibrationStage:
         if ready:
             state.judged_until_ns, state.load = int(rows.time_ns[ready - 1]), float(load[ready - 1])
         state.bank = bank.to_plain()
-        return state.vote.weigh(findings, self._probes)
+        speed_times = np.append(min(earlier_ns, rows.first_ns), rows.time_ns[speed_rows])
+
+        def speed_is_known(time_ns: int) -> bool:
+            return bool(time_ns - speed_times[speed_times <= time_ns].max() <= self._wait_ns)
+
+        verdicts = state.vote.weigh(findings, self._probes)
+        return [Judged(verdict, speed_is_known(verdict.finding.time_ns)) for verdict in verdicts]
 
     def _run(
         self, state: VibrationState, bank: LevelBank, rows: Batch, speed_hz: Floats, load: Floats

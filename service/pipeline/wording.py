@@ -1,6 +1,7 @@
 """Puts the detectors' verdicts into plain words."""
 
 import math
+from dataclasses import replace
 from datetime import tzinfo
 
 from couplingwatch.detectors.findings import Finding, Sign
@@ -21,7 +22,7 @@ _SHUT_DOWN = (
     "and is no recovery."
 )
 _WATCH = "Check the probe, compare the other bearings and their temperatures, and watch for growth."
-_NO_SPEED = "There is no speed reading, so rule out a change of speed first."
+_NO_SPEED = "There is no recent speed reading, so rule out a change of speed first."
 _SENSOR_FAULTS = {
     Sign.FROZEN: "has been frozen at {after}",
     Sign.ZERO: "has read next to nothing ({after}), as a dead probe or a stopped machine does,",
@@ -35,6 +36,7 @@ _KINDS: dict[Sign, EventKind] = {
     Sign.TREND: "trend",
     Sign.ZONE_C: "limit",
     Sign.ZONE_D: "limit",
+    Sign.UNWATCHED: "sensor",
     **dict.fromkeys(_SENSOR_FAULTS, "sensor"),
 }
 
@@ -60,7 +62,7 @@ class Wording:
             time=to_datetime(finding.time_ns),
             onset=to_datetime(finding.onset_ns),
             train=self._train.id,
-            channel=finding.channel,
+            channel=self.subject_tag(finding),
             kind=_KINDS[finding.sign],
             severity=severity,
             before=before,
@@ -70,10 +72,23 @@ class Wording:
             reasons=reasons,
         )
 
+    def subject_tag(self, finding: Finding) -> str:
+        is_about_speed = finding.sign in (Sign.UNWATCHED, Sign.WATCHED)
+        return self._train.speed.tag if is_about_speed and self._train.speed else finding.channel
+
     def _judgement(self, verdict: Verdict) -> tuple[Severity, tuple[str, ...], str]:
         finding = verdict.finding
         if verdict.grounds:
             return Severity.SHUTDOWN, self._shutdown_reasons(verdict), f"{_CAUSES} {_SHUT_DOWN}"
+        if finding.sign is Sign.UNWATCHED:
+            since = local_text(to_datetime(finding.onset_ns), self._zone)
+            tag = self.subject_tag(finding)
+            reason = f"{tag} has read standstill or slow roll since {since}, yet the train seems to run."
+            return (
+                Severity.ADVISORY,
+                (reason,),
+                "Vibration is not being judged. Check that tag, its unit and rated_speed.",
+            )
         reasons = (self._observation(finding),)
         if finding.sign in _SENSOR_FAULTS:
             return (
@@ -86,13 +101,14 @@ class Wording:
         return Severity.WARNING, reasons, _WATCH
 
     def _shutdown_reasons(self, verdict: Verdict) -> tuple[str, ...]:
-        grave, *others = verdict.grounds
+        # A forecast would only reassure, and cracks do not keep to one.
+        grave, *others = (replace(each, forecast=None) for each in verdict.grounds)
         reasons = [self._observation(grave)]
         for other in others:
             lead = "It keeps growing" if other.channel == grave.channel else "A second probe confirms it"
             reasons.append(f"{lead}: {self._observation(other)}")
         if verdict.finding not in verdict.grounds and verdict.finding.time_ns > grave.time_ns:
-            reasons.insert(0, self._observation(verdict.finding))
+            reasons.append(f"Since then: {self._observation(replace(verdict.finding, forecast=None))}")
         return tuple(reasons)
 
     def _observation(self, finding: Finding) -> str:
@@ -109,12 +125,14 @@ class Wording:
                 f"of {names[finding.sign is Sign.ZONE_D]} since {since}."
             )
         change = f"from {show(finding.before)} to {show(finding.after)}"
-        times = f"{finding.after / finding.baseline:.1f} times its baseline"
+        times = f"{finding.after / finding.before:.2g} times as much"
         if finding.sign is Sign.TREND:
             forecast = (
                 self._forecast(finding.forecast, show(finding.forecast.limit)) if finding.forecast else ""
             )
             return f"{channel.label} has crept up {change} since {since}, {times}.{forecast}"
+        if finding.sign is Sign.LARGE and finding.gradual:
+            return f"{channel.label} has climbed {change} within days, {times}."
         verb = "fell" if finding.sign is Sign.FALL else "stepped"
         return f"{channel.label} {verb} {change} at {since}, {times}."
 

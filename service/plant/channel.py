@@ -54,7 +54,7 @@ def _level(text: Any, info: ValidationInfo) -> float:
     if info.data.get("measures") != "vibration":
         raise ValueError("is only for vibration channels; remove it")
     if unit.dimension is None:
-        level = float(text)
+        level = float(str(text))
     else:
         number, given = split_quantity(text, unit.text)
         level = convert_level(number, parse_vibration_unit(given), unit)

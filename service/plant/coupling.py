@@ -38,6 +38,7 @@ class Coupling(Section):
     stress_pa: Stress = key("stress")
     scf: Annotated[Number, Field(ge=1, le=100)] = DEFAULT_SCF
     hours_before: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    stress_before_pa: Stress | None = key("stress_before", None)
     strength_pa: Stress | None = key("strength", None)
     scatter_pa: Stress | None = key("scatter", None)
     speed_ratio: Annotated[Number, Field(gt=0, le=1000)] = 1.0
@@ -70,6 +71,12 @@ class FieldHistory(Section):
     prior_mtbf_hours: Annotated[Number, Field(ge=1)] = PUBLISHED_MTBF_HOURS
     hours: Annotated[Number, Field(ge=0)] = 0.0
     failures: Annotated[int, Field(ge=0)] = 0
+
+    @property
+    def source(self) -> str:
+        published = self.prior_mtbf_hours == PUBLISHED_MTBF_HOURS
+        prior = "one maker's record for contoured diaphragms" if published else "stated in the plant file"
+        return prior + (", updated with the plant's own" if self.hours or self.failures else "")
 
     def record(self) -> FieldRecord:
         return FieldRecord(self.prior_mtbf_hours, hours=self.hours, failures=self.failures)

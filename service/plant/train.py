@@ -43,7 +43,7 @@ class Detector(Section):
     limit_delay_s: Duration = key("limit_delay", _DEFAULT.limit_delay_s)
     startup_delay_s: Duration = key("startup_delay", _DEFAULT.startup_delay_s)
     silent_after_s: Duration = key("silent_after", _DEFAULT.silent_after_s)
-    speed_wait_s: Duration = key("speed_wait", 600.0)
+    speed_wait_s: Duration = key("speed_wait", 4500.0)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -113,6 +113,7 @@ class Train(Section):
     def detector_settings(self) -> Settings:
         return Settings(
             **self.detector.model_dump(exclude={"speed_wait_s"}),
+            stopped_below_hz=self.standstill_hz,
             watch_above_hz=self.watch_above_hz or WATCHED_SHARE * self.rated_speed_hz,
         )
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from typing import Any
 
 from kafka import KafkaConsumer
@@ -15,6 +16,7 @@ from .kafka_client import CONNECT_TIMEOUT_MS, client_options, describe
 POLL_MS = 200
 MOST_RECORDS = 10_000
 RETRY_S = 2.0
+IDLE_CHECK_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +25,7 @@ class KafkaSource:
     name = "kafka"
 
     def __init__(self, settings: Kafka, intake: Intake) -> None:
-        self.trouble = "not connected yet"
+        self.trouble = "not reading the topic yet"
         self._settings, self._intake = settings, intake
         self._options = client_options(settings)
         self._stopping = threading.Event()
@@ -61,12 +63,20 @@ class KafkaSource:
         )
         log.info("reading Kafka topic %s as group %s", self._settings.topic, self._settings.group)
         try:
+            heard = 0.0
             while not self._stopping.is_set():
-                self.trouble = ""
                 polled = consumer.poll(timeout_ms=POLL_MS)
                 records = [record for partition in polled.values() for record in partition]
-                if records and self._store(records):
+                if records:
+                    if not self._store(records):
+                        return
                     consumer.commit(timeout_ms=CONNECT_TIMEOUT_MS)
+                elif time.monotonic() - heard > IDLE_CHECK_S and (partitions := consumer.assignment()):
+                    # To `poll`, a dead broker looks like a quiet topic. This raises.
+                    consumer.end_offsets(list(partitions), timeout_ms=CONNECT_TIMEOUT_MS)
+                else:
+                    continue
+                heard, self.trouble = time.monotonic(), ""
         finally:
             consumer.close(autocommit=False, timeout_ms=2000)
 

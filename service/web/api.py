@@ -12,6 +12,11 @@ from ..readings.messages import LARGEST_MESSAGE_BYTES
 from ..runtime import Service
 from ..store import journal, outbox, rejects
 
+TOO_OLD = (
+    "some readings are too far behind the train's newest, so they are stored but change no total; "
+    "send history oldest first, or raise late_horizon beforehand"
+)
+
 Limit = Annotated[int, Query(ge=1, le=10_000)]
 
 
@@ -41,6 +46,8 @@ def api_routes(service: Service) -> APIRouter:
         message = Message(await read_body(request, LARGEST_MESSAGE_BYTES), "http")
         counts, refused = await run_in_threadpool(service.intake.take, [message])
         problems = [reason for reject in refused for reason in reject.reasons]
+        if counts.too_old:
+            problems.append(TOO_OLD)
         status = 400 if any(reject.unreadable for reject in refused) else 200
         return as_json(msgspec.structs.asdict(counts) | {"problems": problems}, status)
 

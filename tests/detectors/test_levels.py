@@ -41,9 +41,9 @@ def test_it_works_without_any_noise():
 
 
 def test_a_smaller_step_takes_longer_and_is_not_large():
-    ((row, sign),), _ = watch(noisy(runs((200, 0.5), (300, 0.7))))
+    ((row, sign),), _ = watch(noisy(runs((200, 0.5), (300, 0.6))))
     assert sign is Sign.STEP
-    assert 205 < row < 225
+    assert 205 < row < 260
 
 
 @pytest.mark.parametrize("length", [1, 2, 3])

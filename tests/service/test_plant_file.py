@@ -87,6 +87,7 @@ def test_vibration_units(text, scale, amplitude):
         ),
         (PLANT + '[kafka]\nbootstrap = "127.0.0.1:1"\ntopic = "t"\nusername = "u"', "SASL"),
         (PLANT + '[[notify]]\nwebhook = "file:///x"', "must be an address"),
+        (PLANT.replace('"mil pp"', '"none", warning_above = [1]'), "warning_above"),
         ("", "train is missing"),
     ],
 )
@@ -122,3 +123,12 @@ def test_init_writes_a_valid_file_and_never_overwrites(tmp_path):
     assert command("check", path, "--offline").status == 0
     assert command("init", path).status == 2
     assert path.read_text() != text
+
+
+def test_check_notes_likely_slips_of_unit(plant_file):
+    plant_file.write_text(
+        edited(PLANT.replace("12000 rpm", "12000 Hz").replace("mil pp", "mil"), stress="345 psi")
+    )
+    notes = " ".join(command("check", plant_file, "--json").json["notes"])
+    for words in ("under 2 % of the fatigue strength", "720,000 rpm", "pp, pk or rms"):
+        assert words in notes

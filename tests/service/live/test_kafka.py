@@ -74,6 +74,8 @@ def test_it_waits_for_a_broker_that_is_down_and_takes_http_meanwhile(tmp_path):
         with broker:
             broker.produce("readings", records([message(60, SPEED=12000)]))
             eventually(lambda: accepted(service) == 2)
+            eventually(lambda: not service.get("status")["sources"][0]["trouble"])
+        eventually(lambda: service.get("status")["sources"][0]["trouble"])
         assert service.stop() == 0
 
 

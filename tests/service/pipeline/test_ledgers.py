@@ -76,11 +76,31 @@ def test_own_material_speed_ratio_and_field_record():
 
 def test_damage_follows_the_serial():
     bench = Bench(AT_STRENGTH).post(stream(SPEED=runs((101, 12000))))
-    bench.restart(edited(serial="NEW")).post(message(160, SPEED=12000))
+    bench.restart(edited(serial="NEW")).post([message(9000, SPEED=12000), message(9060, SPEED=12000)])
     assert (bench.coupling.operating_hours, bench.coupling.damage, bench.alarms) == (1, 0, [])
     bench.restart(PLANT.replace("K-101", "K-202")).post(message(200, "K-202", SPEED=12000))
     assert bench.coupling.damage == pytest.approx(0.12)
     assert [(each.train, each.kind) for each in bench.alarms] == [("K-202", "fatigue")]
+
+
+def test_a_ruined_coupling_that_is_fitted_again_raises_its_alarm_again():
+    bench = Bench(AT_STRENGTH).post(stream(60, SPEED=runs((50, 12000))))
+    bench.restart(edited(serial="SPARE")).restart(PLANT).post(message(9000, SPEED=0))
+    assert [each.severity for each in bench.alarms] == ["shutdown"]
+
+
+def test_mending_a_wrong_material_judges_the_risk_anew():
+    bench = Bench(edited(material="titanium-annealed")).post(stream(SPEED=runs((50, 12000))))
+    assert bench.alarms
+    bench.restart(PLANT).post(message(50, SPEED=12000))
+    assert (bench.alarms, bench.coupling.mtbf_reliable) == ([], True)
+
+
+def test_prior_service_is_restated_only_by_its_own_keys():
+    bench = Bench(edited(hours_before=10)).post(stream(SPEED=runs((61, 12000))))
+    assert (bench.restart(AT_STRENGTH).coupling.operating_hours, bench.coupling.damage) == (11, 0)
+    restated = bench.restart(edited(scf=1, stress_before="110000 psi")).coupling
+    assert restated.damage == pytest.approx(10 * 720_000 / 1e7)
 
 
 def test_prior_service_counts_once_however_often_the_service_starts():

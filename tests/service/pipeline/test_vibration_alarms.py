@@ -73,11 +73,54 @@ def test_a_surge_of_seconds_is_no_shutdown():
     assert Bench().post(stream(1 / 60, SPEED=12000, VT1=surge, VT2=surge)).alarms[0].severity == "warning"
 
 
-def test_speed_that_is_read_less_often_than_vibration_makes_no_step():
-    speed = runs((201, 8000), (200, 12000))
-    every_tenth = np.where(np.arange(401) % 10 == 0, speed, np.nan)
+@pytest.mark.parametrize("minutes", [10, 30, 60])
+def test_speed_that_is_read_less_often_than_vibration_makes_no_step(minutes):
+    speed = runs((241, 8000), (200, 12000))
+    seldom = np.where(np.arange(441) % minutes == 0, speed, np.nan)
     level = (speed / 12000) ** 2
-    assert Bench().post(stream(SPEED=every_tenth, VT1=level, VT2=level)).events == []
+    assert Bench().post(stream(SPEED=seldom, VT1=level, VT2=level)).events == []
+
+
+def test_after_the_speed_tag_stops_a_step_is_still_found_at_once_and_the_message_says_so():
+    bench = Bench().post(stream(SPEED=runs((100, 12000), (160, np.nan)), VT1=STEP, VT2=STEP)[:206])
+    assert "no recent speed reading" in bench.alarms[0].message
+
+
+@pytest.mark.parametrize(
+    "speed",
+    [runs((100, 12000), (100, 0)), runs((100, 12000), (1, 0), (99, np.nan)), runs((200, 200))],
+    ids=["reads zero", "stops at zero", "in Hz"],
+)
+def test_a_speed_tag_that_turns_detection_off_is_reported(speed):
+    bench = Bench().post(stream(10, SPEED=speed, VT1=0.5, VT2=0.5))
+    assert [(each.kind, each.channel) for each in bench.events] == [("sensor", "SPEED")]
+    assert bench.post(message(2000, SPEED=12000, VT1=0.5, VT2=0.5)).alarms == []
+
+
+@pytest.mark.parametrize("slower", [11_700, 11_300, 11_000])
+def test_vibration_up_and_speed_down(slower):
+    level = runs((300, 0.5), (60, 1.2))
+    (alarm,) = Bench().post(stream(10, SPEED=runs((300, 12000), (60, slower)), VT1=level, VT2=level)).alarms
+    assert alarm.severity == "shutdown"
+
+
+def test_a_new_episode_is_told_under_an_old_alarm():
+    level = runs((100, 0.5), (60, 1), (300, 0.5), (20, 1))
+    (alarm,) = Bench().post(stream(60, SPEED=12000, VT1=level, VT2=level)).alarms
+    assert (alarm.revision, (alarm.time - START).total_seconds() / 3600) == (2, 464)
+
+
+def test_a_new_coupling_ends_the_alarm_and_is_watched_afresh():
+    messages = stream(SPEED=12000, VT1=runs((200, 0.5), (20, 1), (100, 0.8), (9, 1.6)), VT2=0.5)
+    bench = Bench().post(messages[:220]).restart(PLANT.replace("A-1001", "B-2"))
+    assert bench.post(messages[220:320]).alarms == []
+    assert bench.post(messages[320:]).alarms[0].severity == "warning"
+
+
+def test_the_alarms_of_a_removed_train_end():
+    bench = Bench().post(el_dorado()).restart(PLANT.replace("K-101", "K-102"))
+    assert bench.alarms == []
+    assert "K-101 is gone" in bench.pipeline.notices[-1]
 
 
 def test_speed_that_arrives_after_the_vibration_makes_no_step():
@@ -98,7 +141,7 @@ def test_a_probe_whose_readings_lag_an_hour_still_confirms():
 def test_without_speed_readings_the_train_is_still_watched_and_the_message_says_so():
     (alarm,) = Bench().post(stream(VT1=STEP, VT2=STEP)).alarms
     assert alarm.severity == "shutdown"
-    assert "no speed reading" in alarm.message
+    assert "no recent speed reading" in alarm.message
 
 
 def test_a_sensor_alarm_is_separate_and_its_end_clears_no_other():
