@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -31,12 +31,18 @@ def compiled(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy")(function))
 
 
-def entry_point(function: Function) -> Function:
+def entry_point(function: Function, **options: Any) -> Function:
     """A compiled loop that Python calls, cached on disk where there is a place to write."""
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+def summing_entry_point(function: Function) -> Function:
+    """An entry point whose sums may be reordered, so that the processor can add several at once."""
+    return entry_point(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 @cache
@@ -58,3 +64,24 @@ def fill_from_plain(records: Records, plain: dict[str, Any]) -> None:
     stored = np.frombuffer(plain["bytes"], layout).reshape(plain["shape"])
     for name in set(layout.names or ()) & set(records.dtype.names or ()):
         records[name] = stored[name]
+
+
+def restore_named(
+    names: Sequence[str],
+    channels: Records,
+    cells: Records,
+    plain: dict[str, Any],
+    new: Callable[[int], tuple[Records, Records]],
+    except_for: Collection[str],
+) -> None:
+    """Give channels, and their cells, the stored state of those with the same name."""
+    is_same = plain["names"] == names and not except_for
+    stored_channels, stored_cells = (channels, cells) if is_same else new(len(plain["names"]))
+    fill_from_plain(stored_channels, plain["channels"])
+    fill_from_plain(stored_cells[:, : plain["cells"]["shape"][1]], plain["cells"])
+    for stored, name in enumerate([] if is_same else plain["names"]):
+        if name in names and name not in except_for:
+            channels[names.index(name)], cells[names.index(name)] = (
+                stored_channels[stored],
+                stored_cells[stored],
+            )

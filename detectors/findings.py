@@ -11,6 +11,8 @@ class Sign(StrEnum):
     TREND = "trend"
     LARGE = "large"  # a standing rise has become large, and came quickly
     BACK = "back"
+    VECTOR = "vector"
+    VECTOR_BACK = "vector back"
     FALL = "fall"
     ZONE_C = "zone C"
     ZONE_D = "zone D"
@@ -38,6 +40,7 @@ class Finding:
     baseline: float
     growing: bool = False  # a further rise on top of a large one
     gradual: bool = False  # a large rise that came in several stages
+    lags_rad: tuple[float, float] | None = None  # a vector's phase before and after
     limit: float | None = None
     forecast: TimeToLimit | None = None
 

@@ -8,6 +8,7 @@ class Settings(NamedTuple):
 
     smallest_step: float = 1.15  # a lasting rise by less than this factor is not worth a warning
     large_step: float = 1.7  # El Dorado's was 2
+    vector_change: float = 0.5  # as a share of the vector; a turn by 29 degrees is that much
     confirm_readings: int = 5  # how long even a large step must hold
     noise_margin: float = 2.0  # on a noisy channel, a step must clear this many deviations
     learning_readings: int = 20  # before a baseline is trusted

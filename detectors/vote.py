@@ -30,6 +30,7 @@ class Standing:
     rise: Finding | None = None
     large: Finding | None = None
     zone: Finding | None = None
+    vector: Finding | None = None  # only ever a witness: a slipped phase reference turns them all
     in_zone_d: bool = False
     shutdown_advised: bool = False
 
@@ -43,6 +44,8 @@ class Standing:
         elif finding.sign is Sign.BACK:
             self.rise = self.large = None
             self.shutdown_advised = False
+        elif finding.sign in (Sign.VECTOR, Sign.VECTOR_BACK):
+            self.vector = finding if finding.sign is Sign.VECTOR else None
         elif finding.sign is Sign.BELOW_D:
             self.in_zone_d = False
         elif finding.sign is Sign.BELOW_C:
@@ -51,7 +54,7 @@ class Standing:
     def confirmed_by(self, other: "Standing") -> tuple[Finding, ...]:
         """This channel's grave finding and another's that bears it out, or nothing."""
         if self.large:
-            for witness in (other.rise, other.zone):
+            for witness in (other.rise, other.vector, other.zone):
                 if (
                     witness
                     and -CONFIRMS_BEFORE_NS <= witness.time_ns - self.large.time_ns <= CONFIRMS_AFTER_NS
@@ -78,7 +81,7 @@ class Vote:
 
     def _verdicts(self, findings: list[Finding], probes: Mapping[str, str]) -> Iterator[Verdict]:
         for finding in findings:
-            if finding.sign not in (*_RISES, *_ZONES, Sign.LARGE):
+            if finding.sign not in (*_RISES, *_ZONES, Sign.LARGE, Sign.VECTOR):
                 yield Verdict(finding)
                 continue
             grounds = self._grounds(finding, probes)

@@ -31,7 +31,7 @@ class Intake:
         inbox = self._reader.inbox(time.time_ns())
         for message in messages:
             inbox.add(*message)
-        counts = self._pipeline.ingest(inbox.batches(), inbox.reading_count, inbox.rejects)
+        counts = self._pipeline.ingest(inbox.batches(), inbox.reading_count, inbox.rejects, inbox.waveforms)
         self._on_commit()
         if inbox.rejects and time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + LOG_EVERY_S

@@ -9,7 +9,7 @@ from .files.recording import Recording
 from .pipeline.plant import Pipeline
 from .pipeline.status import TrainReport, train_reports
 from .plant.plant import Plant
-from .results import Alarm, CouplingFigures, Event
+from .results import Alarm, CouplingFigures, Diagnosis, Event
 from .store import journal
 from .store.database import Store
 
@@ -21,6 +21,7 @@ class Replayed:
     events: list[Event]
     alarms: list[Alarm]
     couplings: list[CouplingFigures]
+    diagnoses: list[Diagnosis]
     trains: list[TrainReport]
 
 
@@ -40,7 +41,15 @@ def replay(plant: Plant, recording: Recording, progress: Callable[[int], None]) 
         pipeline.finish()
         with store.read() as connection:
             events, alarms = journal.read_events(connection), journal.standing_alarms(connection)
-        return Replayed(min(times), max(times), events, alarms, pipeline.couplings(), train_reports(pipeline))
+        return Replayed(
+            min(times),
+            max(times),
+            events,
+            alarms,
+            pipeline.couplings(),
+            pipeline.diagnoses(),
+            train_reports(pipeline),
+        )
 
 
 def nothing_usable(recording: Recording) -> InputError:

@@ -6,6 +6,8 @@ from typing import Literal
 
 import msgspec
 
+from couplingwatch.detectors.diagnosis import RankedCause
+
 
 class Severity(StrEnum):
     ADVISORY = "advisory"
@@ -38,6 +40,14 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     reasons: tuple[str, ...] = ()
 
 
+class Diagnosis(msgspec.Struct, frozen=True):
+    train: str
+    coupling: str | None
+    causes: list[RankedCause]
+    next_check: str
+    time_left: str
+
+
 class Alarm(msgspec.Struct, frozen=True, kw_only=True):
     id: str
     train: str
@@ -51,6 +61,7 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True):
     raised: datetime
     time: datetime  # of the reading that last changed it
     revision: int  # rises with each notification, so `id` and `revision` name one
+    diagnoses: tuple[Diagnosis, ...] = ()  # as of `time`
 
 
 class CouplingFigures(msgspec.Struct, frozen=True, kw_only=True):

@@ -44,6 +44,7 @@ class Unit:
     offset: float = 0.0
     dimension: Dimension | None = None  # None: not stated, so values are used as they come
     amplitude: Amplitude | None = None
+    base: str = ""  # the text without its amplitude
 
     def to_si(self, value: Value) -> Value:
         return value * self.scale + self.offset
@@ -145,7 +146,7 @@ def parse_vibration_unit(text: str) -> Unit:
             break
     for dimension in _VIBRATION:
         try:
-            return Unit(text, parse_unit(base, dimension).scale, 0.0, dimension, amplitude)
+            return Unit(text, parse_unit(base, dimension).scale, 0.0, dimension, amplitude, base)
         except ValueError:
             continue
     raise ValueError(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import NEVER_NS, Record, fill_from_plain, to_plain
+from ..compiled import NEVER_NS, Record, restore_named, to_plain
 from ..findings import Finding, Sign
 from ..settings import Settings
 from .loop import advance
@@ -132,16 +132,7 @@ class LevelBank:
 
     def restore(self, plain: dict[str, Any], except_for: Collection[str] = ()) -> None:
         """Take over the stored state of the channels that have the same name."""
-        channels, cells = new_channels(len(plain["names"]))
-        fill_from_plain(channels, plain["channels"])
-        fill_from_plain(cells[:, : channels["cell_count"].max(initial=0)], plain["cells"])
-        if plain["names"] == self.names and not except_for:
-            self._channels, self._cells = channels, cells
-            return
-        for stored, name in enumerate(plain["names"]):
-            if name in self.names and name not in except_for:
-                self._channels[self.names.index(name)] = channels[stored]
-                self._cells[self.names.index(name)] = cells[stored]
+        restore_named(self.names, self._channels, self._cells, plain, new_channels, except_for)
 
     def _read_news(self, index: int, now_ns: int) -> Iterator[Finding]:
         channel: Record = self._channels[index]

@@ -59,6 +59,15 @@ CELL = np.dtype(
     ]
 )
 
+# What `running.is_steady` keeps.
+SPEED_FIELDS = (
+    ("speed", "f8"),
+    ("speed_mean", "f8"),
+    ("speed_jitter", "f8"),
+    ("speed_count", "i8"),
+    ("stopped_ns", "i8"),
+)
+
 CHANNEL = np.dtype(
     [
         ("news", "i8"),
@@ -66,12 +75,7 @@ CHANNEL = np.dtype(
         ("newest_ns", "i8"),
         ("value", "f8"),  # the newest reading, in SI
         ("expected", "f8"),  # the baseline at the newest judged reading
-        # Speed
-        ("speed", "f8"),
-        ("speed_mean", "f8"),
-        ("speed_jitter", "f8"),
-        ("speed_count", "i8"),
-        ("stopped_ns", "i8"),
+        *SPEED_FIELDS,
         ("doubted_ns", "i8"),
         ("doubted_readings", "i8"),
         ("unwatched", "i8"),

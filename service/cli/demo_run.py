@@ -78,4 +78,5 @@ def _print_summary(service: Service) -> None:
         if not waiting:
             break
         time.sleep(0.02)
+    output.print_diagnoses(service.pipeline.diagnoses())
     output.print_couplings(service.pipeline.couplings(), alarms)

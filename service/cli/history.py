@@ -60,6 +60,7 @@ def scan(
         )
         output.print_events(result.events, options.zone, with_train=False)
         output.print_alarms(result.alarms, options.zone)
+        output.print_diagnoses(result.diagnoses)
 
 
 def replay(
@@ -86,6 +87,7 @@ def replay(
         _print_span(recording, result, options)
         output.print_events(result.events, plant.site.timezone, with_train=len(plant.trains) > 1)
         output.print_alarms(result.alarms, plant.site.timezone)
+        output.print_diagnoses(result.diagnoses)
         output.print_couplings(result.couplings, result.alarms)
 
 
@@ -192,7 +194,9 @@ def _print_json(recording: "Recording", result: "Replayed", **more: object) -> N
     from . import output
 
     span = {"rows": recording.report.rows, "start": iso(result.first_ns), "end": iso(result.last_ns)}
-    output.print_json(span | more | {"events": result.events, "alarms": result.alarms})
+    output.print_json(
+        span | more | {"events": result.events, "alarms": result.alarms, "diagnoses": result.diagnoses}
+    )
 
 
 def _print_span(recording: "Recording", result: "Replayed", options: ReadOptions) -> None:

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from .. import formats
-from ..results import Alarm, CouplingFigures, Event, Severity
+from ..results import Alarm, CouplingFigures, Diagnosis, Event, Severity
 from ..timestamps import local_text
 
 MOST_EVENT_ROWS = 30
@@ -87,6 +87,18 @@ def print_alarms(alarms: Sequence[Alarm], zone: tzinfo) -> None:
     console.print(Text("\nAlarms standing at the end", "bold underline") if alarms else "\nNo alarm stands.")
     for alarm in alarms:
         print_alarm(alarm, zone)
+
+
+def print_diagnoses(diagnoses: Sequence[Diagnosis]) -> None:
+    for each in diagnoses:
+        rows = [
+            [cause.cause, str(cause.points), "; ".join(cause.supporting), "; ".join(cause.against)]
+            for cause in each.causes[:3]
+        ]
+        table(f"Likely causes at {each.coupling or each.train}", ["Cause", ">Points", "For", "Against"], rows)
+        console.print(f"Next check: {each.next_check}")
+    if diagnoses:
+        console.print(diagnoses[0].time_left)
 
 
 def print_couplings(couplings: Sequence[CouplingFigures], alarms: Sequence[Alarm]) -> None:

@@ -80,7 +80,7 @@ def _notes(plant: "Plant") -> list[str]:
         ]
         if train.vibration and not train.speed:
             notes.append(f"{train.id}: Without a speed channel, a change of speed can look like a step.")
-        if len({channel.probe or channel.tag for channel in train.vibration}) == 1:
+        if len(train.probes) == 1:
             notes.append(
                 f"{train.id}: With one probe, a step gives shutdown advice only if it keeps growing."
             )

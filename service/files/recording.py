@@ -106,7 +106,9 @@ def record_for_plant(
     progress: Callable[[int], None],
 ) -> None:
     """Add files whose columns are named by the plant's tags."""
-    missing = {(train.id, tag) for train in plant.trains for tag in train.tags}
+    missing = {
+        (train.id, each.tag) for train in plant.trains for each in train.channels if type(each) is Channel
+    }
     for path in paths:
         file = HistoryFile(path, options, recording.report)
         matches = [

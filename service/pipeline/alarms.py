@@ -9,6 +9,8 @@ from sqlalchemy import Connection
 from ..plant.train import Train
 from ..results import Alarm, AlarmKind, Event, Severity
 from ..store import journal
+from ..timestamps import to_ns
+from .evidence import diagnose
 
 RETELL_AFTER = timedelta(days=1)
 
@@ -51,6 +53,8 @@ class AlarmBoard:
             severity = max(event.severity, alarm.severity, key=lambda each: each.rank)
             standing = "" if severity is event.severity else f" Earlier {severity} advice still stands."
             news = {"message": event.message + standing, "reasons": event.reasons, "time": event.time}
+            if severity is alarm.severity:
+                news["onset"] = event.onset
             self._save(replace(alarm, severity=severity, revision=alarm.revision + 1, **news))
 
     def end(self, kind: AlarmKind, subject: str, time: datetime | None, message: str) -> None:
@@ -89,6 +93,9 @@ class AlarmBoard:
         )
 
     def _save(self, alarm: Alarm) -> None:
+        if alarm.kind == "vibration":
+            diagnoses = diagnose(self._connection, self._train, to_ns(alarm.onset), to_ns(alarm.time))
+            alarm = replace(alarm, diagnoses=tuple(diagnoses))
         self._standing[alarm.kind, alarm.subject] = alarm
         journal.save_alarm(self._connection, alarm)
         self.changes.append(alarm)

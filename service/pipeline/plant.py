@@ -9,10 +9,13 @@ from sqlalchemy import Connection
 from ..plant.plant import Plant
 from ..readings.batch import Batch
 from ..readings.messages import Reject
-from ..results import Counts, CouplingFigures
+from ..readings.waveforms import Waveform
+from ..results import Counts, CouplingFigures, Diagnosis
 from ..store import journal, outbox, rejects
 from ..store.database import Store
+from ..timestamps import to_ns
 from .alarms import end_alarm
+from .evidence import diagnose
 from .state import ACCOUNTS, TRAIN_STATES, TrainState
 from .train import Outcome, TrainPipeline
 from .usage import Accounts
@@ -47,7 +50,11 @@ class Pipeline:
                     )
 
     def ingest(
-        self, batches: Mapping[str, Batch], offered: int | None = None, refused: Sequence[Reject] = ()
+        self,
+        batches: Mapping[str, Batch],
+        offered: int | None = None,
+        refused: Sequence[Reject] = (),
+        waveforms: Mapping[str, Sequence[Waveform]] | None = None,
     ) -> Counts:
         """Store and judge readings. Once this returns they are durable, and may be acknowledged.
 
@@ -57,13 +64,18 @@ class Pipeline:
         def process(
             connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
         ) -> Outcome:
-            return train.process(connection, state, accounts, batches[train.train.id])
+            return train.process(
+                connection,
+                state,
+                accounts,
+                batches[train.train.id],
+                (waveforms or {}).get(train.train.id, ()),
+            )
 
-        if offered is None:
-            offered = sum(batch.reading_count for batch in batches.values())
+        in_batches = sum(batch.reading_count for batch in batches.values())
         with self.store.write() as connection:
             counts = self._run(connection, list(batches), process)
-            counts.duplicates = offered - counts.accepted
+            counts.duplicates += 0 if offered is None else offered - in_batches
             counts.rejected = sum(reject.readings for reject in refused)
             rejects.set_aside(connection, refused, time.time_ns())
             rejects.add_counts(connection, counts)
@@ -79,6 +91,23 @@ class Pipeline:
         with self.store.read() as connection:
             accounts = ACCOUNTS.load(connection, serials)
         return [figures for serial in serials if (figures := accounts[serial].figures)]
+
+    def diagnoses(self) -> list[Diagnosis]:
+        """For each standing vibration alarm, from all that has been read since its onset."""
+        with self.store.read() as connection:
+            alarms = [each for each in journal.standing_alarms(connection) if each.kind == "vibration"]
+            states = TRAIN_STATES.load(connection, [alarm.train for alarm in alarms])
+            return [
+                diagnosis
+                for alarm in alarms
+                for diagnosis in diagnose(
+                    connection,
+                    self.plant.by_id[alarm.train],
+                    to_ns(alarm.onset),
+                    states[alarm.train].newest_ns + 1,
+                )
+                or alarm.diagnoses
+            ]
 
     def _serials(self, train_ids: Iterable[str]) -> list[str]:
         return [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]

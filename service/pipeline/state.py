@@ -18,6 +18,7 @@ from ..timestamps import BEGINNING_NS
 
 class VibrationState(msgspec.Struct):
     bank: dict[str, Any] | None = None
+    vectors: dict[str, Any] | None = None
     units: dict[str, str] = {}  # what each baseline was learnt in
     vote: Vote = field(default_factory=Vote)
     judged_until_ns: int = BEGINNING_NS
@@ -40,6 +41,7 @@ class TrainState(msgspec.Struct):
     version: int = 1
     newest_ns: int = BEGINNING_NS
     reported_ns: int = BEGINNING_NS  # the time of the last figures sent out
+    keeping: list[tuple[str, int]] = []  # alarms, and their times, whose later waveforms are still to come
     vibration: VibrationState = field(default_factory=VibrationState)
     usage: UsageState = field(default_factory=UsageState)
 

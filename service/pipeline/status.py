@@ -35,7 +35,7 @@ def train_reports(pipeline: Pipeline) -> list[TrainReport]:
     reports = []
     for train_id, stages in pipeline.trains.items():
         state = states[train_id]
-        bank = stages.vibration.bank(state.vibration)
+        bank = stages.vibration.detectors(state.vibration).levels
         channels = [_report(channel, bank.status(channel.tag)) for channel in stages.train.vibration]
         newest = None if state.newest_ns == BEGINNING_NS else to_datetime(state.newest_ns)
         reports.append(TrainReport(train_id, newest, channels))

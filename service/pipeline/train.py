@@ -1,5 +1,6 @@
 """Takes one batch of one train through every stage."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
@@ -9,15 +10,19 @@ from couplingwatch.detectors.findings import Sign
 from ..plant.plant import Plant
 from ..plant.train import Train
 from ..readings.batch import Batch
+from ..readings.waveforms import Waveform
 from ..results import Alarm, Counts, CouplingFigures, Event
-from ..store import journal
+from ..store import journal, waveforms
 from ..store.history import History
-from ..timestamps import BEGINNING_NS, to_datetime
+from ..timestamps import BEGINNING_NS, to_datetime, to_ns
 from .alarms import AlarmBoard
 from .state import TrainState
 from .usage import Accounts, UsageStage
 from .vibration import Judged, VibrationStage
+from .waveforms import with_features
 from .wording import Wording
+
+MOST_KEEPING = 8
 
 
 @dataclass
@@ -57,28 +62,54 @@ class TrainPipeline:
                 board.end("fatigue", serial, None, "The material was changed, so the risk is judged anew.")
         return Outcome(self.train, Batch.empty(()), alarms=board.changes), notices
 
-    def process(self, connection: Connection, state: TrainState, accounts: Accounts, batch: Batch) -> Outcome:
+    def process(
+        self,
+        connection: Connection,
+        state: TrainState,
+        accounts: Accounts,
+        batch: Batch,
+        blocks: Sequence[Waveform] = (),
+    ) -> Outcome:
+        if blocks:
+            batch = with_features(connection, self.train, batch, blocks)
+            waveforms.add(connection, self.train.id, blocks)
         too_old, fresh = self._store(connection, state, batch)
         outcome = Outcome(self.train, Batch.join([too_old, fresh]) if len(too_old) else fresh)
         outcome.counts.accepted = outcome.stored.reading_count
+        outcome.counts.duplicates = batch.reading_count - outcome.counts.accepted
         outcome.counts.too_old = too_old.reading_count
-        if not len(fresh):
-            return outcome
+        if len(fresh):
+            self._judge(connection, state, accounts, fresh, outcome)
+        if any(each.waveform for each in self.train.vibration):
+            self._keep_waveforms(connection, state, outcome)
+        return outcome
+
+    def _judge(
+        self, connection: Connection, state: TrainState, accounts: Accounts, fresh: Batch, outcome: Outcome
+    ) -> None:
         figures_before = self._figures(accounts)
         fatigue_events = self.usage.update(connection, state, accounts, fresh)
         verdicts, outcome.counts.late = self.vibration.update(connection, state, fresh)
-        self._report(connection, state, outcome, verdicts, fatigue_events)
+        self._report(connection, outcome, verdicts, fatigue_events)
         if fresh.last_ns > state.newest_ns or self._figures(accounts) != figures_before:
             # After late readings the totals go just past the last ones sent: InfluxDB 3 does not
             # promise that a point written again replaces the first.
             state.reported_ns = max(fresh.last_ns, state.reported_ns + 1)
             outcome.figures, outcome.figures_ns = self._figures(accounts), state.reported_ns
         state.newest_ns = max(state.newest_ns, fresh.last_ns)
-        return outcome
+
+    def _keep_waveforms(self, connection: Connection, state: TrainState, outcome: Outcome) -> None:
+        raised = [(each.id, to_ns(each.time)) for each in outcome.alarms if each.kind == "vibration"]
+        state.keeping = [
+            each
+            for each in [*state.keeping, *raised]
+            if not waveforms.keep_around(connection, self.train.id, *each)
+        ][-MOST_KEEPING:]
+        waveforms.prune(connection, self.train.id, state.vibration.judged_until_ns)
 
     def finish(self, connection: Connection, state: TrainState) -> Outcome:
         outcome = Outcome(self.train, Batch.empty(()))
-        self._report(connection, state, outcome, self.vibration.finish(connection, state), [])
+        self._report(connection, outcome, self.vibration.finish(connection, state), [])
         return outcome
 
     def _figures(self, accounts: Accounts) -> list[CouplingFigures]:
@@ -96,7 +127,6 @@ class TrainPipeline:
     def _report(
         self,
         connection: Connection,
-        state: TrainState,
         outcome: Outcome,
         verdicts: list[Judged],
         fatigue_events: list[Event],
@@ -105,8 +135,7 @@ class TrainPipeline:
             return
         board = AlarmBoard(connection, self.train)
         for event in fatigue_events:
-            board.take(event)
-        outcome.events += fatigue_events
+            self._tell(connection, board, outcome, event)
         for verdict, speed_is_known in verdicts:
             finding = verdict.finding
             tag = self._wording.subject_tag(finding)
@@ -115,7 +144,18 @@ class TrainPipeline:
             elif finding.sign is Sign.UNWATCHED and board.stands("sensor", tag):
                 continue  # every channel of the train notices
             elif worded := self._wording.event(verdict, speed_is_known):
-                board.take(worded, starts_anew=finding.is_first_rise)
-                outcome.events.append(worded)
-        journal.add_events(connection, outcome.events)
+                self._tell(connection, board, outcome, worded, starts_anew=finding.is_first_rise)
         outcome.alarms = board.changes
+
+    @staticmethod
+    def _tell(
+        connection: Connection,
+        board: AlarmBoard,
+        outcome: Outcome,
+        event: Event,
+        *,
+        starts_anew: bool = False,
+    ) -> None:
+        journal.add_events(connection, [event])  # first, as the alarm's diagnosis reads them
+        board.take(event, starts_anew=starts_anew)
+        outcome.events.append(event)

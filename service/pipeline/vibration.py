@@ -10,11 +10,13 @@ from couplingwatch.detectors.findings import Finding
 from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.vote import Verdict, Vote
 
+from ..plant.channel import Channel
 from ..plant.train import Train
-from ..readings.batch import Batch, Floats
+from ..readings.batch import Batch
 from ..store.history import History
 from ..timestamps import BEGINNING_NS, NS_PER_S
 from .conditions import held, speeds_at
+from .detectors import Detectors
 from .state import TrainState, VibrationState
 
 
@@ -28,23 +30,27 @@ class VibrationStage:
         self._train = train
         self._tags = tuple(channel.tag for channel in train.vibration)
         self._limits = [train.limits(channel) for channel in train.vibration]
-        self._probes = {channel.tag: channel.probe or channel.tag for channel in train.vibration}
+        self._probes = {channel.tag: probe.name for probe in train.probes for channel in probe.channels}
         self._speed_tag = train.speed.tag if train.speed else None
         self._load_tag = train.load.tag if train.load else None
+        sent = [each for each in train.measuring("amplitude", "phase") if type(each) is Channel]
+        self._awaited = [each.tag for each in (train.speed, train.load, *sent) if each]
         self._wait_ns = int(train.detector.speed_wait_s * NS_PER_S)
 
-    def bank(self, state: VibrationState, except_for: tuple[str, ...] = ()) -> LevelBank:
-        bank = LevelBank(self._tags, self._train.detector_settings, self._limits)
-        if state.bank is not None:
-            bank.restore(state.bank, except_for)
-        return bank
+    def detectors(self, state: VibrationState, except_for: tuple[str, ...] = ()) -> Detectors:
+        return Detectors(self._train, self._limits, state, except_for)
 
     def adopt(self, state: VibrationState) -> list[str]:
         """Start afresh the baselines that the plant file has given another meaning."""
         conditions = [(each.tag, each.unit.scale) for each in (self._train.speed, self._train.load) if each]
-        units = {each.tag: repr((each.unit.scale, conditions)) for each in self._train.vibration}
+        units = {
+            each.tag: repr((each.unit.scale, conditions))
+            for probe in self._train.probes
+            for each in probe.channels
+        }
         changed = tuple(tag for tag, unit in units.items() if state.units.get(tag, unit) != unit)
-        state.bank, state.units = self.bank(state, changed).to_plain(), units
+        self.detectors(state, changed).save(state)
+        state.units = units
         for tag in set(state.vote.standing) - (set(units) - set(changed)):
             del state.vote.standing[tag]
         if self._speed_tag is None:
@@ -53,29 +59,31 @@ class VibrationStage:
 
     def start_anew(self, state: VibrationState) -> None:
         """Forget baselines and standing steps, as after a repair."""
-        bank = self.bank(state)
-        bank.forget_baselines()
-        state.bank, state.vote = bank.to_plain(), Vote()
+        detectors = self.detectors(state)
+        detectors.forget_baselines()
+        detectors.save(state)
+        state.vote = Vote()
 
     def update(self, connection: Connection, state: TrainState, fresh: Batch) -> tuple[list[Judged], int]:
         """Judge what can be judged. Also return how many readings were too late for that."""
-        if not self._tags:
+        if not self._probes:
             return [], 0
-        bank = self.bank(state.vibration)
-        is_old = fresh.time_ns < bank.newest_ns()[:, np.newaxis]
+        detectors = self.detectors(state.vibration)
+        is_old = fresh.time_ns < detectors.levels.newest_ns()[:, np.newaxis]
         late = int(np.count_nonzero(is_old & ~np.isnan(fresh.with_tags(self._tags).values)))
         rows = fresh
         if min(fresh.first_ns - 1, state.vibration.judged_until_ns) < state.newest_ns:
             since_ns = min(fresh.first_ns, state.vibration.judged_until_ns + 1)
             rows = History(connection, self._train.id).around(self._train.tags, since_ns - self._wait_ns)
-        return self._judge(state.vibration, bank, rows, self._ready_count(state.vibration, bank, rows)), late
+        ready = self._ready_count(state.vibration, detectors.levels, rows)
+        return self._judge(state.vibration, detectors, rows, ready), late
 
     def finish(self, connection: Connection, state: TrainState) -> list[Judged]:
         """Judge the readings that still wait, as no more will come."""
-        if not self._tags or state.vibration.judged_until_ns >= state.newest_ns:
+        if not self._probes or state.vibration.judged_until_ns >= state.newest_ns:
             return []
         rows = History(connection, self._train.id).around(self._train.tags, state.vibration.judged_until_ns)
-        return self._judge(state.vibration, self.bank(state.vibration), rows, len(rows))
+        return self._judge(state.vibration, self.detectors(state.vibration), rows, len(rows))
 
     def _ready_count(self, state: VibrationState, bank: LevelBank, rows: Batch) -> int:
         """How many rows nothing that is still to come can change the meaning of.
@@ -87,7 +95,7 @@ class VibrationStage:
         heard = (bank.newest_ns() != NEVER_NS) | ~np.isnan(values).all(axis=1)
         awaited = [
             *values[heard, -1],
-            *(rows.column(tag)[-1] for tag in (self._speed_tag, self._load_tag) if tag),
+            *(rows.column(tag)[-1] for tag in self._awaited),
         ]
         if np.isnan(awaited).any():
             ready -= 1
@@ -97,7 +105,7 @@ class VibrationStage:
             ready = min(ready, int(np.searchsorted(rows.time_ns, speed_ns, side="right")))
         return max(ready, int(np.searchsorted(rows.time_ns, state.judged_until_ns, side="right")))
 
-    def _judge(self, state: VibrationState, bank: LevelBank, rows: Batch, ready: int) -> list[Judged]:
+    def _judge(self, state: VibrationState, detectors: Detectors, rows: Batch, ready: int) -> list[Judged]:
         speed_hz, load = rows.column(self._speed_tag), held(rows.column(self._load_tag), state.load)
         speed_rows = np.flatnonzero(~np.isnan(speed_hz[:ready]))
         findings: list[Finding] = []
@@ -105,14 +113,16 @@ class VibrationStage:
         if state.speed_ns is None:
             # Until a speed is known the train is watched as if at rated speed, and that is then forgotten.
             start = int(speed_rows[0]) if len(speed_rows) else ready
-            findings += self._run(state, bank, rows[:start], np.full(start, self._train.rated_speed_hz), load)
+            rated = np.full(start, self._train.rated_speed_hz)
+            findings += detectors.run(rows[:start], rated, load[:start], state.judged_until_ns + 1)
             if start < ready:
-                bank.forget_baselines()
+                detectors.forget_baselines()
         if start < ready:
             earlier = (min(earlier_ns, rows.first_ns), state.speed_hz)
             like_speed = self._train.detector.like_speed
             speeds = speeds_at(rows.time_ns, speed_hz, earlier, self._wait_ns, like_speed)
-            findings += self._run(state, bank, rows[start:ready], speeds[start:ready], load[start:])
+            part = slice(start, ready)
+            findings += detectors.run(rows[part], speeds[part], load[part], state.judged_until_ns + 1)
         if len(speed_rows):
             state.speed_ns, state.speed_hz = (
                 int(rows.time_ns[speed_rows[-1]]),
@@ -120,7 +130,7 @@ class VibrationStage:
             )
         if ready:
             state.judged_until_ns, state.load = int(rows.time_ns[ready - 1]), float(load[ready - 1])
-        state.bank = bank.to_plain()
+        detectors.save(state)
         speed_times = np.append(min(earlier_ns, rows.first_ns), rows.time_ns[speed_rows])
 
         def speed_is_known(time_ns: int) -> bool:
@@ -128,9 +138,3 @@ class VibrationStage:
 
         verdicts = state.vote.weigh(findings, self._probes)
         return [Judged(verdict, speed_is_known(verdict.finding.time_ns)) for verdict in verdicts]
-
-    def _run(
-        self, state: VibrationState, bank: LevelBank, rows: Batch, speed_hz: Floats, load: Floats
-    ) -> list[Finding]:
-        values = rows.with_tags(self._tags).values
-        return bank.update(rows.time_ns, values, speed_hz, load[: len(rows)], state.judged_until_ns + 1)

@@ -34,6 +34,7 @@ _KINDS: dict[Sign, EventKind] = {
     Sign.LARGE: "step",
     Sign.FALL: "step",
     Sign.TREND: "trend",
+    Sign.VECTOR: "vector",
     Sign.ZONE_C: "limit",
     Sign.ZONE_D: "limit",
     Sign.UNWATCHED: "sensor",
@@ -123,6 +124,18 @@ class Wording:
             return (
                 f"{channel.label} is at {show(finding.after)}, and has been past the {show(finding.limit)} "
                 f"of {names[finding.sign is Sign.ZONE_D]} since {since}."
+            )
+        if finding.lags_rad is not None:
+            before_deg, after_deg = (math.degrees(lag) % 360 for lag in finding.lags_rad)
+            return (
+                f"The {channel.order:g}X vector of {channel.label} moved from {show(finding.before)} at "
+                f"{before_deg:.0f}\u00b0 to {show(finding.after)} at {after_deg:.0f}\u00b0, since {since}."
+            )
+        if finding.sign is Sign.VECTOR:
+            return (
+                f"The {channel.order:g}X amplitude of {channel.label} rose from {show(finding.before)} to "
+                f"{show(finding.after)}, since {since}; there is no phase reference, so "
+                "only amplitudes are compared."
             )
         change = f"from {show(finding.before)} to {show(finding.after)}"
         times = f"{finding.after / finding.before:.2g} times as much"

@@ -1,15 +1,25 @@
 """One tag of a train."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from ..units import Dimension, Unit, parse_unit, parse_vibration_unit, split_quantity
-from .fields import Name, Section, Word, key
+from .fields import Name, Number, Section, Word, key
 
 Measure = Literal[
-    "speed", "hours", "vibration", "torque", "power", "load", "angle", "axial_position", "temperature"
+    "speed",
+    "hours",
+    "vibration",
+    "amplitude",
+    "phase",
+    "torque",
+    "power",
+    "load",
+    "angle",
+    "axial_position",
+    "temperature",
 ]
 DIMENSIONS = {
     "speed": Dimension.SPEED,
@@ -17,13 +27,14 @@ DIMENSIONS = {
     "torque": Dimension.TORQUE,
     "power": Dimension.POWER,
     "angle": Dimension.ANGLE,
+    "phase": Dimension.ANGLE,
     "axial_position": Dimension.LENGTH,
     "temperature": Dimension.TEMPERATURE,
 }
 
 
 def unit_for(measures: str, text: str) -> Unit:
-    if measures == "vibration":
+    if measures in ("vibration", "amplitude"):
         return parse_vibration_unit(text)
     if measures == "load":  # any sign of load will do, as it is only compared with itself
         return Unit(text.strip())
@@ -73,9 +84,25 @@ class Channel(Section):
     bearing: Name | None = None
     direction: Annotated[Literal["radial", "axial", "horizontal", "vertical"], Word] | None = None
     probe: Name | None = None  # channels from one sensor cannot confirm each other
+    side: Annotated[Literal["driver", "driven"], Word] | None = None
+    coupling: Name | None = None
+    order: Annotated[Number, Field(gt=0, le=1000)] = 1.0
+    waveform: bool = False
     warning_si: Level = key("warning_above", None)
     danger_si: Level = key("danger_above", None)
     full_scale_si: Level = key("full_scale", None)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.waveform and self.measures != "vibration":
+            raise ValueError("waveform is only for vibration channels; remove it")
+        if "order" in self.model_fields_set and self.measures not in ("amplitude", "phase"):
+            raise ValueError("order is only for amplitude and phase channels; remove it")
+        return self
+
+    @property
+    def sensor(self) -> str:
+        return self.probe or self.tag
 
     @property
     def label(self) -> str:

@@ -6,17 +6,20 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from couplingwatch.detectors.iso20816 import casing_limits, shaft_limits
 from couplingwatch.detectors.levels.bank import Limits
 from couplingwatch.detectors.levels.state import RECENT
 from couplingwatch.detectors.settings import Settings
 
+from ..errors import suggestion
 from ..units import Dimension
 from .channel import Channel
 from .coupling import Coupling
+from .derived import derived_channels
 from .fields import Duration, Name, Number, Section, Speed, Word, key
+from .probes import Probe, probes_of
 
 STOPPED_SHARE = 0.01  # of rated speed: turning gear and the noise of a speed pick-up lie below it
 WATCHED_SHARE = 0.3  # of rated speed: slow roll and warm-up lie below it
@@ -34,6 +37,7 @@ def refuse_repeats(what: str, names: Iterable[str]) -> None:
 class Detector(Section):
     smallest_step: Annotated[Number, Field(gt=1, le=10)] = _DEFAULT.smallest_step
     large_step: Annotated[Number, Field(gt=1, le=50)] = _DEFAULT.large_step
+    vector_change: Annotated[Number, Field(gt=0, le=10)] = _DEFAULT.vector_change
     confirm_readings: Annotated[int, Field(ge=2, le=RECENT)] = _DEFAULT.confirm_readings
     noise_margin: Annotated[Number, Field(ge=0, le=20)] = _DEFAULT.noise_margin
     learning_readings: Annotated[int, Field(ge=5, le=2000)] = _DEFAULT.learning_readings
@@ -62,9 +66,23 @@ class Train(Section):
     couplings: list[Coupling] = key("coupling", [])
     detector: Detector = Detector()
 
+    @field_validator("channels")
+    @classmethod
+    def _add_derived(cls, channels: list[Channel]) -> list[Channel]:
+        return [
+            *channels,
+            *(each for source in channels if source.waveform for each in derived_channels(source)),
+        ]
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         refuse_repeats("tag", (channel.tag for channel in self.channels))
+        ids = [coupling.id for coupling in self.couplings]
+        for probe in self.probes:
+            if (named := probe.stated("coupling")) and named not in ids:
+                raise ValueError(
+                    f"{probe.name}: this train has no coupling {named!r}; {suggestion(named, ids)}"
+                )
         for measures in ("speed", "hours"):
             if len(self.measuring(measures)) > 1:
                 raise ValueError(
@@ -90,8 +108,16 @@ class Train(Section):
         return tuple(self.by_tag)
 
     @cached_property
+    def probes(self) -> list[Probe]:
+        return probes_of(self.channels)
+
+    @cached_property
     def vibration(self) -> list[Channel]:
-        return self.measuring("vibration")
+        """The channels whose level is watched. Where a probe sends nothing else, that is its 1X."""
+        only_first = [
+            each.vectors[1].amplitude for each in self.probes if not each.levels and 1 in each.vectors
+        ]
+        return [*self.measuring("vibration"), *only_first]
 
     @cached_property
     def speed(self) -> Channel | None:

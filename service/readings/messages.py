@@ -1,4 +1,4 @@
-"""The JSON in which readings come over HTTP and Kafka."""
+"""The JSON or MessagePack in which readings come over HTTP and Kafka."""
 
 import json
 import math
@@ -17,10 +17,12 @@ from ..plant.train import Train
 from ..timestamps import EARLIEST_NS, NS_PER_S, iso, to_ns
 from .batch import Batch
 from .quality import Bounds, bounds
+from .waveforms import Waveform, read_waveform
 
 LARGEST_MESSAGE_BYTES = 16 * 2**20
 SHAPE = '{"train": "K-101", "time": "2026-02-19T08:00:00Z", "values": {"K101.SPEED": 12000}}'
 MOST_REASONS = 20
+_MESSAGEPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # a map or an array
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class Inbox:
         self._plant, self._tags, self._latest_ns = reader.plant, reader.tags, latest_ns
         self._times: dict[str, list[int]] = defaultdict(list)
         self._rows: dict[str, list[list[float]]] = defaultdict(list)
+        self.waveforms: dict[str, list[Waveform]] = defaultdict(list)
         self.rejects: list[Reject] = []
         self.reading_count = 0
 
@@ -81,13 +84,14 @@ class Inbox:
         reasons: list[str] = []
         spoilt: list[Any] = []
         rejected = 0
-        for entry in document if isinstance(document, list) else [document]:
+        entries = document if isinstance(document, list) else [document]
+        for entry in entries:
             if lost := self._add_entry(entry, reasons):
                 rejected += lost
                 spoilt.append(entry)
         if spoilt:
-            kept = json.dumps(spoilt).encode() if isinstance(document, list) else payload
-            self.rejects.append(Reject(origin, list(dict.fromkeys(reasons)), rejected, kept))
+            kept = payload if len(spoilt) == len(entries) else _encode(spoilt)
+            self.rejects.append(Reject(origin, list(dict.fromkeys(reasons))[:MOST_REASONS], rejected, kept))
 
     def batches(self) -> dict[str, Batch]:
         batches = {}
@@ -122,13 +126,18 @@ class Inbox:
         self._times[train_id].append(time_ns)
         self._rows[train_id].append(row)
         self.reading_count += len(values) - refused
+        if "waveform" in entry:
+            block, lost = read_waveform(self._plant.by_id[train_id], time_ns, entry["waveform"], reasons)
+            self.waveforms[train_id] += [block] if block else []
+            refused += lost
         return refused
 
     def _envelope(self, entry: Any) -> tuple[str, int, dict[str, Any]]:
         if not isinstance(entry, dict):
             raise _RefusedError(f"a message must be an object or a list of them, such as {SHAPE}")
         try:
-            train_id, time, values = entry["train"], entry["time"], entry["values"]
+            train_id, time = entry["train"], entry["time"]
+            values = entry.get("values", {}) if "waveform" in entry else entry["values"]
         except KeyError as error:
             raise _RefusedError(f"the message has no {error}; send {SHAPE}") from None
         if not isinstance(train_id, str) or train_id not in self._tags:
@@ -141,8 +150,8 @@ class Inbox:
 
     def _time_ns(self, text: Any) -> int:
         try:
-            moment = datetime.fromisoformat(text.strip().upper())
-        except (AttributeError, ValueError):
+            moment = text if isinstance(text, datetime) else datetime.fromisoformat(text.strip().upper())
+        except (AttributeError, TypeError, ValueError):
             raise _RefusedError(
                 f"the time {quoted(text)} is not ISO 8601; write it as '2026-02-19T08:00:00Z'"
             ) from None
@@ -165,7 +174,7 @@ class Inbox:
     def _why_refused(self, train_id: str, tag: str, value: Any) -> str:
         tags = self._tags[train_id]
         if tag not in tags:
-            return f"train {train_id} has no tag {quoted(tag)}; {suggestion(tag, tags)}"
+            return f"train {train_id} has no tag {quoted(tag)}; {suggestion(str(tag), tags)}"
         if type(value) not in (float, int) or (isinstance(value, float) and not math.isfinite(value)):
             shown = "null" if value is None else quoted(value).replace("nan", "NaN")
             return f"{tag}: {shown} is not a finite number; send a number, or leave the tag out"
@@ -175,6 +184,11 @@ class Inbox:
 def _decode(payload: bytes) -> Any:
     if len(payload) > LARGEST_MESSAGE_BYTES:
         raise _RefusedError(f"the message is over {LARGEST_MESSAGE_BYTES // 2**20} MB; send it in parts")
+    if payload[:1] and payload[0] in _MESSAGEPACK_STARTS:
+        try:
+            return msgspec.msgpack.decode(payload)
+        except (msgspec.MsgspecError, ValueError, TypeError, RecursionError) as error:
+            raise _RefusedError(f"the message is not JSON or MessagePack ({error}); send {SHAPE}") from None
     try:
         return msgspec.json.decode(payload)
     except (msgspec.MsgspecError, ValueError, RecursionError):
@@ -183,6 +197,13 @@ def _decode(payload: bytes) -> Any:
         return json.loads(payload)  # slower, but takes NaN, byte-order marks and UTF-16
     except (ValueError, RecursionError) as error:
         raise _RefusedError(f"the message is not JSON ({str(error)[:100]}); send {SHAPE}") from None
+
+
+def _encode(entries: list[Any]) -> bytes:
+    try:
+        return json.dumps(entries).encode()
+    except TypeError:
+        return msgspec.msgpack.encode(entries)
 
 
 def to_messages(train: Train, batch: Batch) -> Iterator[dict[str, Any]]:

@@ -1,6 +1,6 @@
 """The stored readings of a train, in blocks of a few hundred rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 import numpy as np
@@ -48,6 +48,10 @@ class Block(msgspec.Struct):
 _decode = msgspec.msgpack.Decoder(Block).decode
 
 
+def _joined(tags: tuple[str, ...], bodies: Iterable[bytes]) -> Batch:
+    return Batch.join([Batch.empty(tags), *(_decode(body).batch().with_tags(tags) for body in bodies)])
+
+
 class History:
     def __init__(self, connection: Connection, train: str, *, counted: bool = True) -> None:
         self._connection = connection
@@ -60,8 +64,22 @@ class History:
 
     def around(self, tags: tuple[str, ...], since_ns: int, until_ns: int = END_NS) -> Batch:
         """The rows between two times, and some on either side."""
-        blocks = [block.with_tags(tags) for block in self._blocks(since_ns, until_ns)]
-        return Batch.join([Batch.empty(tags), *blocks])
+        within = self._key | {"since_ns": since_ns, "until_ns": until_ns}
+        return _joined(tags, self._connection.scalars(_BLOCKS, within))
+
+    def first(self, tags: tuple[str, ...], since_ns: int, count: int) -> Batch:
+        """The first rows from a time on."""
+        within = self._key | {"since_ns": since_ns, "until_ns": END_NS}
+        bodies = self._connection.scalars(_BLOCKS.limit(count // BLOCK_ROWS + 2), within)
+        return _joined(tags, bodies).split_at(since_ns)[1][:count]
+
+    def last(self, tags: tuple[str, ...], before_ns: int, count: int) -> Batch:
+        """The last rows before a time."""
+        newest = _BLOCKS.order_by(None).order_by(history.c.first_ns.desc()).limit(count // BLOCK_ROWS + 2)
+        bodies = self._connection.scalars(
+            newest, self._key | {"since_ns": BEGINNING_NS, "until_ns": before_ns - 1}
+        )
+        return _joined(tags, bodies).split_at(before_ns)[0][-count:]
 
     def pages(self, tags: tuple[str, ...], most_rows: int) -> Iterator[Batch]:
         """All rows in time order, a bounded number at a time."""
@@ -69,7 +87,7 @@ class History:
         for bodies in self._connection.scalars(_BLOCKS, everything).partitions(
             max(most_rows // BLOCK_ROWS, 1)
         ):
-            yield Batch.join([_decode(body).batch().with_tags(tags) for body in bodies])
+            yield _joined(tags, bodies)
 
     def add(self, batch: Batch) -> Batch:
         """Store the readings that are new, and return them."""

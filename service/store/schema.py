@@ -49,6 +49,17 @@ history = Table(
     Column("body", LargeBinary, nullable=False),
 )
 
+waveforms = Table(
+    "waveforms",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("train", Text, nullable=False),
+    Column("time_ns", BigInteger, nullable=False),
+    Column("alarm", Text),  # set on those that are kept for good
+    Column("body", LargeBinary, nullable=False),
+    Index("waveforms_by_train", "train", "time_ns"),
+)
+
 events = Table(
     "events",
     metadata,

@@ -65,6 +65,10 @@ def api_routes(service: Service) -> APIRouter:
         with store.read() as connection:
             return as_json(journal.read_events(connection, train, limit))
 
+    @router.get("/diagnoses")
+    def get_diagnoses() -> Response:
+        return as_json(service.pipeline.diagnoses())
+
     @router.get("/trains")
     def get_trains() -> Response:
         return as_json(train_reports(service.pipeline))

@@ -17,6 +17,7 @@ from ..store.database import StoreError
 from .access import Access
 from .api import api_routes, as_json
 from .pages import page_routes
+from .waveforms import waveform_routes
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ def create_app(service: Service, token: str | None) -> FastAPI:
     app = FastAPI(title="couplingwatch", docs_url=None, redoc_url=None)
     app.add_middleware(Access, token=token)
     app.include_router(api_routes(service))
+    app.include_router(waveform_routes(service))
     app.include_router(page_routes(service))
 
     @app.get("/healthz")

@@ -33,6 +33,15 @@ def upgrade() -> None:
         sa.Column("body", sa.LargeBinary, nullable=False),
     )
     op.create_table(
+        "waveforms",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("train", sa.Text, nullable=False),
+        sa.Column("time_ns", sa.BigInteger, nullable=False),
+        sa.Column("alarm", sa.Text),
+        sa.Column("body", sa.LargeBinary, nullable=False),
+        sa.Index("waveforms_by_train", "train", "time_ns"),
+    )
+    op.create_table(
         "events",
         sa.Column("id", serial, primary_key=True),
         sa.Column("train", sa.Text, nullable=False),

@@ -1,0 +1,80 @@
+"""The shaft's angle at each sample, from a once-a-turn pulse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import entry_point
+
+Floats = NDArray[np.float64]
+
+FEWEST_PULSES = 3
+MOST_UNEVEN = 1.4  # between neighbouring turns; a missed or doubled pulse gives about 2
+STEADY_TURNS = 0.001  # the angle may stray this far from an even turning
+SMOOTH_SAMPLES = 0.6  # a sharp edge is timed to half a sample
+HIGHEST_DEGREE = 5
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """Turns since a pulse. `turns` has one value for each sample, and is None at steady speed."""
+
+    turns_per_sample: float
+    turns_at_start: float
+    turns: Floats | None = None
+
+
+@entry_point
+def _leading_edges(signal: Floats) -> Floats:
+    """Where the signal crosses its middle, away from the level at which it rests; in samples."""
+    low, high = signal.min(), signal.max()
+    middle, span = (low + high) / 2, high - low
+    # A key gives peaks and a keyway notches. A sine or square wave counts as peaks.
+    sign = -1.0 if signal.mean() - middle > 0.1 * span else 1.0
+    edges = np.empty(len(signal) // 2 + 1)
+    found, armed, before = 0, False, 0.0
+    for index in range(len(signal)):
+        value = sign * (signal[index] - middle)
+        if value < -0.2 * span:
+            armed = True
+        elif armed and value >= 0:
+            edges[found] = index - value / (value - before)
+            found, armed = found + 1, False
+        before = value
+    return edges[:found]
+
+
+def rotation_of(tachometer: Floats) -> Rotation | None:
+    """None if the signal has too few pulses, or uneven ones."""
+    edges = _leading_edges(np.array(tachometer, np.float64))
+    if len(edges) < FEWEST_PULSES:
+        return None
+    periods = np.diff(edges)
+    if np.abs(np.log(periods[1:] / periods[:-1])).max() > np.log(MOST_UNEVEN):
+        return None
+    turn = np.arange(len(edges)) - (len(edges) - 1) / 2
+    period = float(turn @ edges / (turn @ turn))
+    stray = edges - edges.mean() - period * turn
+    turns_at_start = (len(edges) - 1) / 2 - float(edges.mean()) / period
+    # Stray that the timing of sharp edges explains, and that has no curve in it, is not the shaft's.
+    curve = turn**2 - (turn**2).mean()
+    bend = abs(float(curve @ stray / (curve @ curve))) * float(curve[0])
+    noise = SMOOTH_SAMPLES / np.sqrt(len(edges))
+    tolerance = STEADY_TURNS * period
+    if np.abs(stray).max() <= SMOOTH_SAMPLES + tolerance and bend <= tolerance + 2 * noise:
+        return Rotation(1 / period, turns_at_start)
+    turns = _turns_through(edges, len(tachometer))
+    return Rotation(float(turns[-1] - turns[0]) / (len(turns) - 1), float(turns[0]), turns)
+
+
+def _turns_through(edges: Floats, sample_count: int) -> Floats:
+    """The simplest curve that meets the pulses within their timing."""
+    turn, samples = np.arange(len(edges), dtype=float), np.arange(sample_count, dtype=float)
+    for degree in range(2, min(HIGHEST_DEGREE, len(edges) - 1) + 1):
+        curve = np.polynomial.Polynomial.fit(edges, turn, degree)
+        if np.abs((curve(edges) - turn) / curve.deriv()(edges)).max() <= SMOOTH_SAMPLES:
+            return np.asarray(curve(samples), np.float64)
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    return np.asarray(CubicSpline(edges, turn, bc_type="natural")(samples), np.float64)

@@ -1,0 +1,151 @@
+"""Compares a train's readings before and after an onset, and diagnoses each of its couplings."""
+
+import numpy as np
+from sqlalchemy import Connection
+
+from couplingwatch.detectors.diagnosis import NEXT_CHECK, RAISED, TIME_LEFT, Change, Course, rank_causes
+from couplingwatch.detectors.levels.state import PRIOR_SPEED_EXPONENT
+
+from ..plant.probes import Probe, Vector, peak_factor
+from ..plant.train import Train
+from ..readings.batch import Batch, Floats
+from ..results import Diagnosis, Event
+from ..store import journal
+from ..store.history import History
+from ..timestamps import to_ns
+
+ROWS = 600  # looked at on either side of the onset, and at the end
+BEFORE_READINGS = 50
+AFTER_READINGS = 4  # a step is five readings old when it is raised, and the last row may be incomplete
+SLOWER = 0.96
+HIDING_EXPONENT = 4  # unbalance falls only with the square of the speed
+
+
+def diagnose(connection: Connection, train: Train, onset_ns: int, until_ns: int) -> list[Diagnosis]:
+    """From the readings before `until_ns` and the events up to it."""
+    history = History(connection, train.id)
+    before = history.last(train.tags, onset_ns, ROWS)
+    late = history.last(train.tags, until_ns, ROWS).split_at(onset_ns)[1]
+    after = Batch.join([history.first(train.tags, onset_ns, ROWS).split_at(until_ns)[0], late])
+    events = [
+        each
+        for each in journal.read_events(connection, train.id, ROWS)
+        if onset_ns <= to_ns(each.time) <= until_ns
+    ]
+    comparison = _Comparison(train, before, after)
+    diagnoses = []
+    for coupling in [each.id for each in train.couplings] if train.couplings else (None,):
+        probes = [each for each in train.probes if each.stated("coupling") in ("", coupling)]
+        changes = [change for probe in probes if (change := comparison.change(probe, events))]
+        changed = [
+            probe for probe in probes if any(c.probe == probe.name and c.ratio >= RAISED for c in changes)
+        ]
+        if causes := rank_causes(changes, comparison.course(changed, _rises(probes, events))):
+            diagnoses.append(Diagnosis(train.id, coupling, causes, NEXT_CHECK[causes[0].cause], TIME_LEFT))
+    return diagnoses
+
+
+def _rises(probes: list[Probe], events: list[Event]) -> list[Event]:
+    tags = {channel.tag for probe in probes for channel in probe.channels}
+    return [
+        each
+        for each in events
+        if each.channel in tags and each.kind in ("step", "trend", "vector") and each.severity != "advisory"
+    ]
+
+
+class _Comparison:
+    def __init__(self, train: Train, before: Batch, after: Batch) -> None:
+        self._train, self._before, self._after = train, before, after
+        speeds_before, speeds_after = (self._speeds(rows) for rows in (before, after))
+        running = speeds_after[speeds_after > train.detector_settings.watch_above_hz]
+        onset_speed = running[0] if len(running) else train.rated_speed_hz
+        self._shares = speeds_before / onset_speed, speeds_after / onset_speed
+
+    def change(self, probe: Probe, events: list[Event]) -> Change | None:
+        ratios = [
+            pair[1] / pair[0] for each in probe.levels if (pair := self._levels(each.tag)) and pair[0] > 0
+        ]
+        first, second = (self._vectors(probe.vectors.get(order)) for order in (1, 2))
+        if not (ratios or first or second):
+            return None
+        tags = {each.tag for each in probe.channels}
+        kurtosis = [
+            pair for each in probe.levels if (pair := self._levels(f"{each.tag}.kurtosis", exponent=0))
+        ]
+        return Change(
+            probe=probe.name,
+            side=probe.side,
+            bearing=probe.stated("bearing"),
+            is_axial=probe.stated("direction") == "axial",
+            level_ratio=max(ratios, default=None),
+            first=first and first[0],
+            second=second and second[0],
+            has_phase=bool(first and first[1]),
+            kurtosis=next(iter(kurtosis), None),
+            is_faulty=any(each.kind == "sensor" and each.channel in tags for each in events),
+        )
+
+    def course(self, changed: list[Probe], rises: list[Event]) -> Course:
+        warmings = [
+            pair[1] - pair[0]
+            for each in self._train.measuring("temperature")
+            if (pair := self._levels(each.tag, exponent=0))
+        ]
+        levels = [(each.channel, each.before, each.after) for each in rises if each.kind != "vector"]
+        return Course(
+            is_sudden=rises[0].kind != "trend" if rises else None,
+            is_growing=len({channel for channel, *_ in levels}) < len(levels),
+            hidden_by_slowing=any(
+                self._hidden_by_slowing(each.tag) for probe in changed for each in probe.levels
+            ),
+            warmer_by_k=max(warmings, default=None),
+        )
+
+    def _speeds(self, rows: Batch) -> Floats:
+        """The nearest speed reading to each row."""
+        speed_hz = rows.column(self._train.speed.tag if self._train.speed else None)
+        read = ~np.isnan(speed_hz)
+        if not read.any():
+            return np.full(len(rows), self._train.rated_speed_hz)
+        return np.asarray(np.interp(rows.time_ns, rows.time_ns[read], speed_hz[read]))
+
+    def _newest(self, side: int, values: Floats, exponent: float) -> Floats:
+        """The newest values at the speed of the onset; failing that, those at other speeds, scaled to it."""
+        share, count = self._shares[side], (BEFORE_READINGS, AFTER_READINGS)[side]
+        usable = ~np.isnan(values) & (share > 0.5)
+        like = usable & (np.abs(share - 1) <= 2 * self._train.detector.like_speed)
+        rows = np.flatnonzero(like if like.sum() >= AFTER_READINGS // 2 else usable)[-count:]
+        return np.asarray(values[rows] / share[rows] ** exponent)
+
+    def _levels(self, tag: str, exponent: float = PRIOR_SPEED_EXPONENT) -> tuple[float, float] | None:
+        before, after = (
+            self._newest(side, rows.column(tag), exponent)
+            for side, rows in enumerate((self._before, self._after))
+        )
+        return (float(np.median(before)), float(np.median(after))) if len(before) and len(after) else None
+
+    def _vectors(self, vector: Vector | None) -> tuple[tuple[complex, complex], bool] | None:
+        """Before and after, zero to peak, and whether their angles mean anything."""
+        if vector is None or (sizes := self._levels(vector.amplitude.tag)) is None:
+            return None
+        lags = [
+            self._newest(side, rows.column(vector.phase_tag), 0)
+            for side, rows in enumerate((self._before, self._after))
+        ]
+        has_phase = all(map(len, lags))
+        before, after = (
+            peak_factor(vector.amplitude.unit)
+            * size
+            * (np.exp(1j * np.angle(np.exp(1j * lag).sum())) if has_phase else 1)
+            for size, lag in zip(sizes, lags, strict=True)
+        )
+        return (complex(before), complex(after)), has_phase
+
+    def _hidden_by_slowing(self, tag: str) -> bool:
+        share, values = self._shares[1], self._after.column(tag)
+        slower = np.flatnonzero(~np.isnan(values) & (share > 0.5) & (share <= SLOWER))[: 2 * AFTER_READINGS]
+        at_speed = values[~np.isnan(values) & (share > SLOWER)][:BEFORE_READINGS]
+        if len(slower) < AFTER_READINGS or not len(at_speed):
+            return False
+        return bool(np.median(values[slower] / share[slower] ** HIDING_EXPONENT) < np.median(at_speed))

@@ -1,0 +1,85 @@
+"""Turns blocks of samples into readings of their channels' derived tags."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from sqlalchemy import Connection
+
+from couplingwatch.detectors.waveforms.features import Features, SpeedSource, analyse
+from couplingwatch.detectors.waveforms.orders import ORDERS
+
+from ..plant.derived import order_tag
+from ..plant.train import Train
+from ..readings.batch import Batch
+from ..readings.quality import FASTEST
+from ..readings.waveforms import Waveform
+from ..store.history import History
+from ..timestamps import NS_PER_S
+from ..units import Dimension
+
+SEARCHED_SHARES = (0.55, 1.1)  # of rated speed: under an octave, so that 0.5X and 2X cannot both be in it
+
+
+def with_features(connection: Connection, train: Train, batch: Batch, blocks: Sequence[Waveform]) -> Batch:
+    """The batch and the blocks' features. A value that was sent wins over one that is worked out."""
+    values = np.full((len(train.tags), len(blocks)), np.nan)
+    places = {tag: place for place, tag in enumerate(train.tags)}
+    tagged_speeds = _tagged_speeds(connection, train, batch, blocks)
+    for column, block in enumerate(blocks):
+        samples, tachometer = block.arrays()
+        features = analyse(
+            samples,
+            block.rate_hz,
+            tachometer=tachometer,
+            speed_hz=block.speed_hz if block.speed_hz is not None else tagged_speeds[column],
+            speed_range_hz=(
+                SEARCHED_SHARES[0] * train.rated_speed_hz,
+                SEARCHED_SHARES[1] * train.rated_speed_hz,
+            ),
+        )
+        for tag, value in _readings(train, block, features):
+            values[places[tag], column] = value
+    times = np.array([block.time_ns for block in blocks], np.int64)
+    return Batch.join([batch, Batch.collect(train.tags, times, values)])
+
+
+def _tagged_speeds(
+    connection: Connection, train: Train, batch: Batch, blocks: Sequence[Waveform]
+) -> list[float | None]:
+    """The speed tag's newest reading at each block, if it is recent."""
+    if train.speed is None:
+        return [None] * len(blocks)
+    tags, wait_ns = (train.speed.tag,), int(train.detector.speed_wait_s * NS_PER_S)
+    times = [block.time_ns for block in blocks]
+    stored = History(connection, train.id).read(tags, min(times) - wait_ns, max(times))
+    speeds = Batch.join([stored, batch.with_tags(tags)])
+    rows = np.searchsorted(speeds.time_ns, times, side="right") - 1
+    return [
+        max(float(speeds.values[0, row]), 0.0)
+        if row >= 0 and time_ns - speeds.time_ns[row] <= wait_ns
+        else None
+        for time_ns, row in zip(times, rows, strict=True)
+    ]
+
+
+def _readings(train: Train, block: Waveform, features: Features) -> Iterator[tuple[str, float]]:
+    measured_hz = features.speed_hz if features.speed_source is SpeedSource.TACHOMETER else block.speed_hz
+    if train.speed and measured_hz is not None and measured_hz <= FASTEST * train.rated_speed_hz:
+        yield train.speed.tag, measured_hz
+    for row, tag in enumerate(block.samples):
+        unit = train.by_tag[tag].unit
+        levels = {"rms": features.rms[row], "peak": features.peak[row], "pp": features.peak_to_peak[row]}
+        overall = levels[{"pk": "peak", "pp": "pp"}.get(unit.amplitude or "", "rms")]
+        is_iso_velocity = (unit.dimension, unit.amplitude) == (Dimension.VELOCITY, "rms")
+        yield tag, unit.scale * (features.band_rms[row] if is_iso_velocity else overall)
+        yield from ((f"{tag}.{name}", unit.scale * level) for name, level in levels.items())
+        yield f"{tag}.crest", features.crest_factor[row]
+        yield f"{tag}.kurtosis", features.kurtosis[row]
+        if unit.dimension is Dimension.ACCELERATION:
+            yield f"{tag}.velocity", unit.scale * features.band_integral_rms[row]
+        for order, vector in zip(ORDERS, features.vectors[row], strict=True):
+            yield order_tag(tag, order), unit.scale * abs(vector)
+            # Half a turn's phase depends on which of two pulses comes first, so it means nothing.
+            if features.has_phase and order >= 1:
+                yield f"{order_tag(tag, order)}_phase", float(np.angle(vector)) % (2 * math.pi)

@@ -1,0 +1,76 @@
+"""Each train's newest waveforms, and for good those from around its alarms."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+
+import msgspec
+from sqlalchemy import Connection, delete, func, select, update
+
+from ..readings.waveforms import Waveform
+from ..timestamps import BEGINNING_NS, to_datetime
+from .schema import waveforms
+from .statements import insert_new
+
+TIMES_BEFORE = 16  # enough to reach back past the onset of a step
+TIMES_AFTER = 8
+
+
+class KeptWaveform(msgspec.Struct):
+    id: str
+    train: str
+    time: datetime
+    alarm: str | None
+
+
+def add(connection: Connection, train: str, blocks: Sequence[Waveform]) -> None:
+    rows = [
+        {
+            "id": hashlib.sha256(repr((train, block.time_ns, sorted(block.samples))).encode()).hexdigest()[
+                :24
+            ],
+            "train": train,
+            "time_ns": block.time_ns,
+            "body": msgspec.msgpack.encode(block),
+        }
+        for block in blocks
+    ]
+    insert_new(connection, waveforms, rows)
+
+
+def keep_around(connection: Connection, train: str, alarm: str, time_ns: int) -> bool:
+    """Keep the blocks before and after a time. Return whether all those after it have come."""
+    mine = waveforms.c.train == train
+    times = select(waveforms.c.time_ns).where(mine).distinct()
+    before = (
+        times.where(waveforms.c.time_ns <= time_ns).order_by(waveforms.c.time_ns.desc()).limit(TIMES_BEFORE)
+    )
+    after = times.where(waveforms.c.time_ns > time_ns).order_by(waveforms.c.time_ns).limit(TIMES_AFTER)
+    earlier, later = (connection.scalars(query).all() for query in (before, after))
+    around = waveforms.c.time_ns.in_([*earlier, *later])
+    connection.execute(update(waveforms).where(mine, around, waveforms.c.alarm.is_(None)).values(alarm=alarm))
+    return len(later) == TIMES_AFTER
+
+
+def prune(connection: Connection, train: str, judged_until_ns: int) -> None:
+    """Drop the blocks that no alarm has kept, or still could."""
+    free = (waveforms.c.train == train) & waveforms.c.alarm.is_(None)
+    judged = select(waveforms.c.time_ns).where(free, waveforms.c.time_ns <= judged_until_ns).distinct()
+    oldest = judged.order_by(waveforms.c.time_ns.desc()).offset(TIMES_BEFORE - 1).limit(1).scalar_subquery()
+    connection.execute(
+        delete(waveforms).where(free, waveforms.c.time_ns < func.coalesce(oldest, BEGINNING_NS))
+    )
+
+
+def listing(connection: Connection, train: str | None, alarm: str | None, newest: int) -> list[KeptWaveform]:
+    query = select(waveforms.c.id, waveforms.c.train, waveforms.c.time_ns, waveforms.c.alarm)
+    for column, value in ((waveforms.c.train, train), (waveforms.c.alarm, alarm)):
+        query = query if value is None else query.where(column == value)
+    rows = connection.execute(query.order_by(waveforms.c.time_ns.desc()).limit(newest)).all()
+    return [KeptWaveform(row.id, row.train, to_datetime(row.time_ns), row.alarm) for row in reversed(rows)]
+
+
+def read(connection: Connection, block_id: str) -> tuple[str, Waveform] | None:
+    """A block and its train."""
+    row = connection.execute(select(waveforms).where(waveforms.c.id == block_id)).first()
+    return None if row is None else (row.train, msgspec.msgpack.decode(row.body, type=Waveform))
