@@ -32,6 +32,8 @@ class Dimension(Enum):
     TEMPERATURE = ("temperature", "K", "degC, degF or K")
     VELOCITY = ("velocity", "m/s", "mm/s or ips")
     ACCELERATION = ("acceleration", "m/s^2", "g or m/s^2")
+    DENSITY = ("density", "kg/m^3", "kg/m^3, g/cm^3 or lb/in^3")
+    STIFFNESS = ("stiffness", "N/m", "N/mm, kN/mm or lbf/in")
 
     def __init__(self, noun: str, si_unit: str, examples: str) -> None:
         self.noun, self.si_unit, self.examples = noun, si_unit, examples
@@ -86,6 +88,10 @@ _SPELLINGS = {
         "kN*m": "knm kn-m kn.m kn·m",
         "lbf*ft": "ft-lb lb-ft ftlb lbft ft-lbf lbf-ft ft*lb lb*ft",
         "lbf*in": "in-lb lb-in inlb lbin in-lbf lbf-in in*lb lb*in",
+        "kg/m^3": "kg/m3 kg/m³",
+        "g/cm^3": "g/cm3 g/cm³ g/cc",
+        "lb/in^3": "lb/in3 lb/in³",
+        "lbf/in": "lb/in",
         "deg": "deg °",
         "degC": "c °c degc",
         "degF": "f °f degf",

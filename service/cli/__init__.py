@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..errors import InputError, UnreachableError
-from . import history, life, plant_file, service
+from . import history, life, papers, plant_file, service, stress
 
 __all__: list[str] = []
 
@@ -27,6 +27,11 @@ for command in (
     service.serve,
     history.publish,
     life.life,
+    stress.stress,
+    papers.cao_spin,
+    papers.cao_test_plan,
+    papers.cao_stiffness_loss,
+    papers.zhu_bending,
 ):
     app.command()(command)
 

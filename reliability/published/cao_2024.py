@@ -1,0 +1,39 @@
+"""Cao and Sun (2024): a spinning corrugated diaphragm as a membrane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import quad_vec
+
+from ..stress.element import ElementMaterial
+from ..stress.profile import Array, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class SpinningMembrane:
+    hoop_pa: Array
+    radial_growth_m: Array
+    axial_shift_m: Array
+
+
+def spinning_membrane(
+    profile: Profile, material: ElementMaterial, speed_hz: float, radius_m: Array
+) -> SpinningMembrane:
+    """Eqs. 47, 48 and 50, in SI. Each ring is free, so this does not hold near a clamped edge.
+
+    Eq. 50 is taken without its stray thickness, and from zero at the outer edge: the constant that
+    Eq. 52 sets to zero is not zero in general.
+    """
+    pa_per_m2 = material.density_kg_per_m3 * (2 * np.pi * speed_hz) ** 2
+    remaining_m = profile.outer_radius_m - radius_m
+
+    def integrand(share: float) -> Array:
+        at_m = radius_m + share * remaining_m
+        return profile.height_m(at_m, 1) * at_m**2 * remaining_m
+
+    integral_m3 = np.asarray(quad_vec(integrand, 0, 1, epsabs=1e-18, epsrel=1e-9)[0])
+    return SpinningMembrane(
+        hoop_pa=pa_per_m2 * radius_m**2,
+        radial_growth_m=pa_per_m2 * radius_m**3 / material.elastic_modulus_pa,
+        axial_shift_m=(3 + material.poisson) * pa_per_m2 / material.elastic_modulus_pa * integral_m3,
+    )

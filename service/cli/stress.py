@@ -1,0 +1,105 @@
+"""The `stress` command."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from .arguments import AsJson, blaming
+
+if TYPE_CHECKING:
+    from ..element.study import Study
+
+ElementPath = Annotated[Path, Argument(metavar="ELEMENT.toml", help="The element file.", show_default=False)]
+PROFILE_ROWS = 9
+
+
+def stress(
+    path: ElementPath,
+    criterion: Annotated[
+        Literal["tresca", "von-mises"] | None,
+        Option(case_sensitive=False, help="Default: as in the file, or tresca."),
+    ] = None,
+    mean_stress: Annotated[
+        Literal["goodman", "gerber", "soderberg"] | None,
+        Option(case_sensitive=False, help="Default: as in the file, or goodman."),
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Write a report with charts, as one HTML file.")
+    ] = None,
+    refine: Annotated[
+        int, Option(min=1, max=3, metavar="N", help="Divide each cell of the mesh by N, to check it.")
+    ] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Stiffness, stress and fatigue margin of a diaphragm."""
+    from ..element.file import load_element
+    from ..element.study import Study
+    from . import output
+
+    file = load_element(path)
+    if report and report.suffix.lower() == ".toml":
+        raise InputError(
+            f"--report: {report} would be overwritten with HTML; give a name such as report.html"
+        )
+    method = replace(
+        file.method,
+        criterion=criterion or file.method.criterion,
+        mean_stress=mean_stress or file.method.mean_stress,
+    )
+    with blaming(str(path)):
+        study = Study.of(file, method, refine)
+    if report:
+        _write_report(study, path.name, report)
+    if as_json:
+        output.print_json(study.as_json())
+    else:
+        _print(study)
+        output.notify(study.notes())
+    output.notify(study.warnings(), "warning")
+    output.notify([f"Wrote {report}."] if report else [])
+
+
+def _write_report(study: "Study", name: str, path: Path) -> None:
+    from ..element.report import render_report
+
+    page = render_report(study, name)
+    try:
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(
+            f"--report: {path} cannot be written ({error.strerror}); give a file in a folder that exists"
+        ) from None
+
+
+def _print(study: "Study") -> None:
+    import numpy as np
+
+    from couplingwatch.reliability.stress.criteria import REDUCTIONS, amplitude_pa
+
+    from . import output
+
+    result, loads, radius_m = study.result, study.load_texts, study.solver.radius_m
+    criterion = result.method.criterion
+    output.table(
+        "Stiffness of the whole pack", ["", ">At rest", f">At {loads['axial']}"], study.stiffness_rows()
+    )
+    columns_pa = {
+        f">{name.capitalize()}\n{loads[name]}": (
+            amplitude_pa(each, criterion) if name == "angle" else REDUCTIONS[criterion](*each)
+        )
+        for name, each in result.by_load_pa.items()
+    } | {">Steady": result.steady_pa, ">Alternating": result.alternating_pa}
+    wanted_m = [*np.linspace(radius_m[0], radius_m[-1], PROFILE_ROWS), result.critical.radius_m]
+    stations = sorted({int(np.abs(radius_m - each).argmin()) for each in wanted_m})
+    output.table(
+        "Stress along the profile, MPa, on the worse face",
+        [">Radius, mm", *columns_pa],
+        [
+            [f"{radius_m[at] * 1e3:.1f}", *(f"{each[:, at].max() / 1e6:.1f}" for each in columns_pa.values())]
+            for at in stations
+        ],
+    )
+    output.table(f"By {study.method_text}", ["Safety factor", study.safety_text], study.verdict_rows())

@@ -1,0 +1,1 @@
+"""Element files, and what is reported about them."""

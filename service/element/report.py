@@ -1,0 +1,68 @@
+"""The report on an element: one HTML file that needs no network."""
+
+import json
+from pathlib import Path
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from couplingwatch.reliability.stress.assessment import envelope
+from couplingwatch.reliability.stress.profile import sample_radii_m
+
+from ..formats import figure
+from . import charts
+from .study import LOAD_KEYS, Study
+
+
+def render_report(study: Study, name: str) -> str:
+    limits = envelope(study.solver, study.file.loads, study.result.method)
+    figures = {
+        "section": charts.section(study),
+        **{load: charts.load_curves(study, load) for load in LOAD_KEYS},
+        "combined": charts.combined(study),
+        "goodman": charts.goodman(study),
+        "envelope": charts.allowed(study, limits),
+        "force": charts.force(study, limits),
+    }
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return templates.get_template("report.html").render(
+        name=name,
+        study=study,
+        inputs=_inputs(study),
+        cut_short=limits.cut_short,
+        figures={place: json.loads(chart.to_json()) for place, chart in figures.items()},
+        plotly_script=get_plotlyjs(),
+    )
+
+
+def _inputs(study: Study) -> list[tuple[str, str]]:
+    element, material = study.file.element, study.file.material
+    radius_m = sample_radii_m(element.profile)
+    thickness_mm = element.profile.thickness_m(radius_m) * 1e3
+    extremes = dict.fromkeys(f"{each:.3g}" for each in (thickness_mm.min(), thickness_mm.max()))
+    radii = f"{radius_m[0] * 1e3:.4g} to {radius_m[-1] * 1e3:.4g}"
+    pitch = f", at a pitch of {element.pitch_m * 1e3:.4g} mm" if element.pitch_m else ""
+    rows = [
+        ("Diaphragms", f"{element.count}, {study.file.kind}{pitch}"),
+        ("Web", f"radius {radii} mm, {' to '.join(extremes)} mm thick"),
+    ]
+    for name, flange in (("Hub", element.hub), ("Rim", element.rim)):
+        if flange:
+            fillet = f"fillet {flange.fillet_m * 1e3:.3g} mm" if flange.fillet_m else "no fillet"
+            size = f"to radius {flange.radius_m * 1e3:.4g} mm, {flange.thickness_m * 1e3:.3g} mm thick"
+            rows.append((name, f"{size}, {fillet}, held by its {flange.held}"))
+    strengths_pa = {
+        "Ultimate strength": material.ultimate_strength_pa,
+        "Yield strength": material.yield_strength_pa,
+        "Fatigue strength": material.fatigue_strength_pa,
+    }
+    return [
+        *rows,
+        ("Elasticity", f"{material.elastic_modulus_pa / 1e9:.4g} GPa, Poisson's ratio {material.poisson:g}"),
+        ("Density", f"{figure(material.density_kg_per_m3)} kg/m³"),
+        *((name, f"{figure(value_pa / 1e6)} MPa") for name, value_pa in strengths_pa.items() if value_pa),
+    ]

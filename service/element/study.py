@@ -1,0 +1,169 @@
+"""An element file, solved and judged: the figures that the terminal, the JSON and the report share."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from couplingwatch.reliability.stress.assessment import Assessment, Method, Place, assess
+from couplingwatch.reliability.stress.profile import Array
+from couplingwatch.reliability.stress.solver import Solver, Stiffness
+from couplingwatch.reliability.stress.surface import FACES
+
+from ..formats import figure
+from .file import ElementFile
+
+COMPONENTS = ("meridional", "hoop", "shear")
+LOAD_KEYS = ("axial", "angle", "torque", "speed")
+NAMES = {
+    "tresca": "Tresca",
+    "von-mises": "von Mises",
+    "goodman": "Goodman",
+    "gerber": "Gerber",
+    "soderberg": "Soderberg",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    file: ElementFile
+    solver: Solver
+    result: Assessment
+
+    @classmethod
+    def of(cls, file: ElementFile, method: Method, refinement: int) -> "Study":
+        solver = Solver(file.element, file.material, refinement)
+        return cls(file, solver, assess(solver, file.loads, method))
+
+    @property
+    def method_text(self) -> str:
+        return f"{NAMES[self.result.method.criterion]} and {NAMES[self.result.method.mean_stress]}"
+
+    @property
+    def safety_text(self) -> str:
+        factor = self.result.critical.safety_factor
+        # Rounded down, so that a factor just under 1 never reads as 1.00.
+        return f"{math.floor(factor * 100) / 100:.2f}" if factor < 1e6 else "unlimited"
+
+    @property
+    def load_texts(self) -> dict[str, str]:
+        loads = self.file.loads
+        return {
+            "axial": f"{loads.axial_m * 1e3:.4g} mm",
+            "angle": f"{math.degrees(loads.angle_rad):.4g} deg",
+            "torque": f"{figure(loads.torque_nm)} N m",
+            "speed": f"{figure(loads.speed_hz * 60)} rpm",
+        }
+
+    def stiffness_rows(self) -> list[tuple[str, str, str]]:
+        """The name, the value at rest, and the value at the stated travel."""
+        names = ("Axial, N/mm", "Angular, N m/deg", "Torsional, N m/rad")
+        rest, deflected = (
+            _stiffness(each.stiffness).values() for each in (self.solver.at_rest, self.result.state)
+        )
+        return [(name, *map(_four_figures, pair)) for name, *pair in zip(names, rest, deflected, strict=True)]
+
+    def verdict_rows(self) -> list[tuple[str, str]]:
+        critical, damaged = self.result.critical, self.result.most_damaged
+        elsewhere = "" if damaged == critical else f", at {_where(damaged)}"
+        return [
+            ("Critical place", _where(critical)),
+            ("Steady stress", f"{figure(critical.steady_pa / 1e6)} MPa"),
+            ("Alternating stress", f"{figure(critical.alternating_pa / 1e6)} MPa"),
+            ("Equivalent cyclic stress", f"{figure(damaged.equivalent_cyclic_pa / 1e6)} MPa{elsewhere}"),
+            ("Axial force", f"{figure(self.result.state.force_n)} N"),
+            ("Angle at a safety factor of 1", f"{math.degrees(self.result.allowed_angle_rad):.3g} deg"),
+        ]
+
+    def warnings(self) -> list[str]:
+        element, material, result = self.file.element, self.file.material, self.result
+        lines = []
+        if result.critical.safety_factor < 1:
+            lines.append("The safety factor is under 1: expect fatigue failure at these loads.")
+        limit_pa = material.yield_strength_pa or material.ultimate_strength_pa
+        if (result.steady_pa + result.alternating_pa).max() > limit_pa:
+            lines.append(
+                f"Steady and alternating stress together pass the "
+                f"{'yield' if material.yield_strength_pa else 'ultimate'} strength, so the elastic solution "
+                "does not hold."
+            )
+        if abs(result.loads.angle_rad) > element.linear_angle_rad:
+            lines.append(
+                f"Past {math.degrees(element.linear_angle_rad):.2g} deg the stress of this web is no longer "
+                "proportional to the angle, and may be higher than shown."
+            )
+        if result.state.stiffness.axial_n_per_m < 0:
+            lines.append("The axial force falls with further travel: a floating spacer would snap through.")
+        if left_out := [name for name in LOAD_KEYS if name not in self.file.stated]:
+            lines.append(f"[load] gives no {' or '.join(left_out)}; zero is taken.")
+        return lines
+
+    def notes(self) -> list[str]:
+        element, lines = self.file.element, []
+        if not all(each and each.fillet_m for each in (element.hub, element.rim)):
+            lines.append(
+                "Stress at an edge without a fillet is nominal: it includes no stress concentration."
+            )
+        if element.count > 1 and element.pitch_m is None:
+            lines.append(
+                "Without a pitch, all diaphragms are taken to lie in one plane. The outermost ones of a real "
+                "pack have more alternating stress."
+            )
+        return lines
+
+    def as_json(self) -> dict[str, Any]:
+        result, rest = self.result, self.solver.at_rest
+        return {
+            "stiffness": _stiffness(rest.stiffness),
+            "stiffness_at_travel": _stiffness(result.state.stiffness),
+            "axial_force_n": result.state.force_n,
+            "safety_factor": result.critical.safety_factor,
+            "equivalent_cyclic_pa": result.most_damaged.equivalent_cyclic_pa,
+            "allowed_angle_deg": math.degrees(result.allowed_angle_rad),
+            **asdict(result.method),
+            "loads": asdict(result.loads),
+            "critical": asdict(result.critical),
+            "most_damaged": asdict(result.most_damaged),
+            "profile": {
+                "radius_m": self.solver.radius_m.tolist(),
+                **{f"{name}_pa": _by_component(each) for name, each in result.by_load_pa.items()},
+                "steady_pa": _by_face(result.steady_pa),
+                "alternating_pa": _by_face(result.alternating_pa),
+                "safety_factor": _by_face(result.safety_factors),
+                "linear": {
+                    "mpa_per_mm_axial": _by_component(rest.pa_per_m / 1e9),
+                    "mpa_per_deg_angular": _by_component(rest.pa_per_rad * math.radians(1) / 1e6),
+                    "mpa_per_knm_torque": _by_component(rest.pa_per_nm / 1e3),
+                    "mpa_at_speed": _by_component(rest.pa_per_hz2 * result.loads.speed_hz**2 / 1e6),
+                },
+            },
+            "warnings": self.warnings(),
+            "notes": self.notes(),
+        }
+
+
+def _stiffness(stiffness: Stiffness) -> dict[str, float]:
+    return {
+        "axial_n_per_mm": stiffness.axial_n_per_m / 1e3,
+        "angular_nm_per_deg": stiffness.angular_nm_per_rad * math.radians(1),
+        "torsional_nm_per_rad": stiffness.torsional_nm_per_rad,
+    }
+
+
+def _four_figures(value: float) -> str:
+    return f"{float(f'{value:.4g}'):,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _where(place: Place) -> str:
+    return f"radius {place.radius_m * 1e3:.1f} mm, {place.face} face"
+
+
+def _by_face(values: Array) -> dict[str, list[float]]:
+    return dict(zip(FACES, values.tolist(), strict=True))
+
+
+def _by_component(stress: Array) -> dict[str, list[float]]:
+    return {
+        f"{component}_{face}": values
+        for component, faces in zip(COMPONENTS, stress, strict=True)
+        for face, values in _by_face(faces).items()
+    }
