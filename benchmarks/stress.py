@@ -99,9 +99,10 @@ def tables():
 def geometries(folder):
     print("Against CalculiX: worst stiffness, worst stress, force at travel, stress and angle's stress there")
     for name, (profile, axial_m) in OTHERS.items():
-        solver, model = Solver(Element(profile), STEEL), Model.of_web(profile, STEEL, 120, 16)
+        solver, model = Solver(Element(profile), STEEL), Model.of_web(profile, STEEL, 80, 40)
         stiffness, stress = linear_errors(solver, model, model.solve(folder, LINEAR_STEPS))
         *_, state = solver.path(axial_m)
+        model = Model.of_web(profile, STEEL, 100, 16)  # without torque, fewer sectors will do
         pushed, tilted = model.solve(folder, [Step(axial_m), Step(axial_m, 2e-4)], large=True)
         swing_pa = (tilted.near_pa - tilted.far_pa) / 2
         errors = (

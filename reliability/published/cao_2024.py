@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import quad_vec
 
 from ..stress.element import ElementMaterial
-from ..stress.profile import Array, Profile
+from ..stress.profile import Array, Profile, integral_to_rim
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +24,7 @@ def spinning_membrane(
     Eq. 52 sets to zero is not zero in general.
     """
     pa_per_m2 = material.density_kg_per_m3 * (2 * np.pi * speed_hz) ** 2
-    remaining_m = profile.outer_radius_m - radius_m
-
-    def integrand(share: float) -> Array:
-        at_m = radius_m + share * remaining_m
-        return profile.height_m(at_m, 1) * at_m**2 * remaining_m
-
-    integral_m3 = np.asarray(quad_vec(integrand, 0, 1, epsabs=1e-18, epsrel=1e-9)[0])
+    integral_m3 = integral_to_rim(profile, lambda at_m: profile.height_m(at_m, 1) * at_m**2, radius_m)
     return SpinningMembrane(
         hoop_pa=pa_per_m2 * radius_m**2,
         radial_growth_m=pa_per_m2 * radius_m**3 / material.elastic_modulus_pa,

@@ -6,10 +6,9 @@ That assumption turns bending into transverse shear, which makes a thin web far 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import quad_vec
 
 from ..stress.element import ElementMaterial
-from ..stress.profile import Array, Profile
+from ..stress.profile import Array, Profile, integral_to_rim
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +33,7 @@ class TiltingCircles:
 
     def rotation_rad(self, moment_nm: float, radius_m: Array) -> Array:
         """Eq. 13, integrated to the outer edge, where Eq. 11 holds it at zero."""
-        remaining_m = self.profile.outer_radius_m - radius_m
-        per_nm, _ = quad_vec(
-            lambda share: self._compliance(radius_m + share * remaining_m) * remaining_m, 0, 1, epsrel=1e-9
-        )
-        return moment_nm * np.asarray(per_nm)
+        return moment_nm * integral_to_rim(self.profile, self._compliance, radius_m)
 
     @property
     def stiffness_nm_per_rad(self) -> float:

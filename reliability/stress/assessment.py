@@ -88,7 +88,7 @@ class Envelope:
     axial_m: Array
     angle_rad: Array  # negative just past the ends, where no angle is allowed
     force_n: Array
-    cut_short: bool  # by buckling, before the stress closed it
+    cut_short: bool  # by buckling or snapping through, before the stress closed it
 
 
 def envelope(solver: Solver, loads: Loads, method: Method) -> Envelope:
@@ -97,7 +97,9 @@ def envelope(solver: Solver, loads: Loads, method: Method) -> Envelope:
     for sign in (-1, 1):
         for state in solver.path(sign * width_m(solver.element.profile)):
             rows.append((state.axial_m, _allowed_angle_rad(solver, state, loads, method), state.force_n))
-            if rows[-1][1] < 0 and abs(state.axial_m) >= abs(loads.axial_m):
+            # Past the peak of the force, nothing holds a floating spacer in its place.
+            ended = rows[-1][1] < 0 or state.stiffness.axial_n_per_m < 0
+            if ended and abs(state.axial_m) >= sign * loads.axial_m:
                 break
         cut_short |= rows[-1][1] > 0
     axial_m, angle_rad, force_n = np.array(sorted(rows)).T

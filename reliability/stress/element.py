@@ -44,7 +44,7 @@ class Element:
     @property
     def offsets_m(self) -> Array:
         """Of each diaphragm along the axis, from the middle of the pack."""
-        return (np.arange(self.count) - (self.count - 1) / 2) * (self.pitch_m or 0.0)
+        return (np.arange(self.count, dtype=np.float64) - (self.count - 1) / 2) * (self.pitch_m or 0.0)
 
     @property
     def linear_angle_rad(self) -> float:

@@ -58,8 +58,7 @@ def mesh_section(element: Element, refinement: int = 1) -> Section:
     hub = _end(profile, element.hub, web_m[0], corner_m[0], refinement, is_hub=True)
     rim = _end(profile, element.rim, web_m[-1], corner_m[1], refinement, is_hub=False)
     outline_m = np.concatenate([hub.faces_m[:0:-1], web_m, rim.faces_m[1:]])
-    layers = refinement * (3 if element.hub or element.rim else 1)
-    share = np.linspace(0, 1, 2 * layers + 1)[None, :, None]
+    share = _with_midpoints(_layer_cuts(element, corner_m), refinement)[None, :, None]
     nodes_m = outline_m[:, :1] * (1 - share) + outline_m[:, 1:] * share
 
     first, last = len(hub.faces_m) - 1, len(outline_m) - len(rim.faces_m)
@@ -85,6 +84,14 @@ def _corner_thicknesses_m(profile: Profile) -> list[float]:
     thickness_m = profile.thickness_m(radius_m)
     near = (np.abs(radius_m - radius_m[end]) <= CORNER_REACH * thickness_m[end] for end in (0, -1))
     return [min(float(thickness_m[each].min()), width_m(profile) / (3 * CORNER_REACH)) for each in near]
+
+
+def _layer_cuts(element: Element, corner_m: list[float]) -> Array:
+    """As shares of the thickness. A tight corner crowds its stress into a thin skin."""
+    ends = [(each, web_m) for each, web_m in zip((element.hub, element.rim), corner_m, strict=True) if each]
+    if any(flange.fillet_m < 1.5 * web_m for flange, web_m in ends):
+        return np.array([0, 0.03, 0.18, 0.5, 0.82, 0.97, 1])
+    return np.array([0, 0.2, 0.8, 1] if ends else [0.0, 1.0])
 
 
 def _web_cuts_m(element: Element, corner_m: list[float]) -> Array:
@@ -130,10 +137,13 @@ def _with_midpoints(cuts: Array, refinement: int) -> Array:
 def _end(
     profile: Profile, flange: Flange | None, edge_m: Array, web_m: float, refinement: int, *, is_hub: bool
 ) -> _End:
-    corners = [] if flange and flange.fillet_m else [Corner(0, 0, web_m)]
+    corner = Corner(0, 0, web_m)
     if flange is None:
-        return _End(edge_m[None], np.ones((1, 2), dtype=bool), np.zeros(0, dtype=bool), corners)
+        return _End(edge_m[None], np.ones((1, 2), dtype=bool), np.zeros(0, dtype=bool), [corner])
     faces = shoulders(profile, flange, is_hub=is_hub)
+    # A clamp right beside the web is a sharp corner, whatever the fillet.
+    beside = flange.held == "faces" and min(np.hypot(each.run_m, each.step_m) for each in faces) < web_m
+    corners = [corner] if beside or not flange.fillet_m else []
     # Places are shares of the way to the flange's far edge, as a sloping web ends askew.
     lengths_m = np.array([abs(flange.radius_m - face.start_radius_m) for face in faces])
     arc_ends = np.array([face.arc_run_m for face in faces]) / lengths_m
@@ -147,7 +157,7 @@ def _end(
 
     centres = share[1::2]
     # A fillet's stress peaks near its foot. Its top may touch a clamp, which is singular.
-    reported = centres < 0.75 * arc_ends.min()
+    reported = centres < (0 if corners else 0.75 * arc_ends.min())
     if flange.held == "edge" and (1 - flats.max()) * lengths_m[0] > (CORNER_REACH + 1) * flange.thickness_m:
         reported |= centres > flats.max()
         corners.append(Corner(len(share) - 1, 0, flange.thickness_m))

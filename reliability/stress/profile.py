@@ -1,11 +1,13 @@
 """The web of a diaphragm: the height of its middle surface, and its thickness along the normal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 Array = NDArray[np.float64]
@@ -87,8 +89,16 @@ def sample_radii_m(profile: Profile, count: int = 4001) -> Array:
     return np.linspace(profile.inner_radius_m, profile.outer_radius_m, count)
 
 
+def integral_to_rim(profile: Profile, function: Callable[[Array], Array], radius_m: Array) -> Array:
+    """Of a function of the radius, from each given radius to the web's outer edge."""
+    dense_m = sample_radii_m(profile)
+    from_hub = cumulative_simpson(function(dense_m), x=dense_m, initial=0)
+    return np.asarray(from_hub[-1] - np.interp(radius_m, dense_m, from_hub))
+
+
 def curvature_per_m(profile: Profile, radius_m: Array) -> Array:
-    return np.abs(profile.height_m(radius_m, 2)) / np.hypot(1, profile.height_m(radius_m, 1)) ** 3
+    stretch: Array = np.hypot(1, profile.height_m(radius_m, 1))
+    return np.abs(profile.height_m(radius_m, 2)) / stretch**3
 
 
 def faces_m(profile: Profile, radius_m: Array) -> Array:

@@ -20,11 +20,20 @@ R, THETA, Z = range(3)
 _UNIT = np.eye(3)
 
 
-def _quadrature() -> tuple[Array, Array]:
-    """Two points along the section keep thin cells from locking; three through it leave no idle mode."""
-    (along, along_weight), (through, through_weight) = leggauss(2), leggauss(3)
-    points = np.stack(np.meshgrid(along, through, indexing="ij")).reshape(2, -1)
-    return (points + 1) / 2, np.outer(along_weight, through_weight).ravel() / 4
+def _quadrature(nodes_m: Array) -> tuple[Array, Array]:
+    """Points and weights for each cell, three through the section and two or three along it.
+
+    Three Gauss points lock a cell that is much longer than the section is thick, and two let ripples
+    from a corner run on through short ones. So the rule slides from the one to the other.
+    """
+    length_m = np.hypot(*np.diff(nodes_m[::2].mean(axis=1), axis=0).T)
+    thickness_m = np.hypot(*(nodes_m[1::2, -1] - nodes_m[1::2, 0]).T)
+    outer = np.sqrt(np.interp(length_m / thickness_m, [1.5, 3], [3 / 5, 1 / 3]))
+    outer = np.repeat(outer, nodes_m.shape[1] // 2)[:, None]
+    along_weight = np.array([1, -2, 1]) / (3 * outer**2) + [0, 2, 0]
+    through, through_weight = leggauss(3)
+    points = np.broadcast_arrays(np.repeat(outer * [-1, 0, 1], 3, axis=1), np.tile(through, 3))
+    return (np.stack(points) + 1) / 2, np.repeat(along_weight, 3, axis=1) * np.tile(through_weight, 3) / 4
 
 
 class Solid:
@@ -41,7 +50,7 @@ class Solid:
         corners = np.add.outer(np.arange(0, columns - 1, 2) * rows, np.arange(0, rows - 1, 2)).ravel()
         cells = corners[:, None] + np.rint(2 * shape.doflocs @ [rows, 1]).astype(int)
         mesh = MeshQuad2(section.nodes_m.reshape(-1, 2).T.copy(), cells.T.copy())
-        basis = Basis(mesh, shape, quadrature=_quadrature())
+        basis = Basis(mesh, shape, elements=np.arange(len(cells)), quadrature=_quadrature(section.nodes_m))
         self._values = np.stack([np.asarray(each) for (each,) in basis.basis], axis=-1)  # [cell, point, node]
         slopes = np.stack([each.grad for (each,) in basis.basis], axis=-1)
         self._radius_m = np.einsum("cpn,cn->cp", self._values, section.nodes_m[..., 0].ravel()[cells])

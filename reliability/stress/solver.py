@@ -71,6 +71,10 @@ class Solver:
         shift[..., R], shift[..., THETA] = 1, -1
         motions *= self.section.hub_nodes[..., None]
         self._push, self._twist, self._tilt, self._shift = motions.reshape(4, -1)
+        # A turning hub also draws its nodes in, to second order, against the pull of a stretched web.
+        zero = np.zeros_like(radius_m)
+        self._twist_draw = np.stack([-twist[..., THETA], zero, zero], axis=-1).ravel()
+        self._tilt_draw = np.stack([tilt[..., Z] / 2, zero, -tilt[..., R]], axis=-1).ravel()
         self.at_rest, self._rate_at_rest = self._linearise(0.0, np.zeros(self._solid.size))
 
     def path(self, axial_m: float) -> Iterator[State]:
@@ -124,11 +128,13 @@ class Solver:
         tilted, angular = first_harmonic.under_motion(self._tilt)
         # The pack tilts about its middle, so a diaphragm off that plane is also pushed sideways.
         shifted, lateral = first_harmonic.under_motion(self._shift)
-        offsets_m = self.element.offsets_m
+        reaction_n, offsets_m = self._solid.internal_force_n(deformed), self.element.offsets_m
+        angular += float(reaction_n @ self._tilt_draw)
+        torsional += float(reaction_n @ self._twist_draw)
         pack_angular = count * angular + lateral * float(offsets_m @ offsets_m)
         state = State(
             axial_m=axial_m,
-            force_n=count * float(self._solid.internal_force_n(deformed) @ pushed),
+            force_n=count * float(reaction_n @ pushed),
             stiffness=Stiffness(count * axial, pack_angular, count * torsional),
             axial_pa=self._surface.stress_pa(displacement_m),
             pa_per_m=self._surface.change_pa(displacement_m, pushed, 0),

@@ -26,20 +26,30 @@ def section(study: Study) -> Chart:
     nodes_mm = study.solver.section.nodes_m * 1e3
     outline_mm = np.concatenate([nodes_mm[:, 0], nodes_mm[::-1, -1], nodes_mm[:1, 0]])
     chart = _chart(_RADIUS, "z, mm")
-    _line(chart, *outline_mm.T, "Section", BLUE, width=1, fill="toself", fillcolor="#c9dcee")
+    _line(
+        chart,
+        outline_mm[:, 0],
+        outline_mm[:, 1],
+        "Section",
+        BLUE,
+        width=1,
+        fill="toself",
+        fillcolor="#c9dcee",
+    )
     mesh = study.solver.section
     for name, held, colour in (
         ("Moves with the hub", mesh.hub_nodes, GREEN),
         ("Fixed", mesh.rim_nodes, GREY),
     ):
-        # Around the outline: back along the bottom face, across the edge, and out along the top.
+        # Along the bottom face to the far edge, across that, and back along the top.
         end, step = (0, 1) if held[0].all() else (-1, -1)
         bottom, top = (nodes_mm[held[:, face], face][::step] for face in (0, -1))
-        _line(chart, *np.concatenate([bottom[::-1], nodes_mm[end], top]).T, name, colour, width=4)
+        radius_mm, height_mm = np.concatenate([bottom[::-1], nodes_mm[end], top]).T
+        _line(chart, radius_mm, height_mm, name, colour, width=4)
     critical = study.result.critical
     face_mm = nodes_mm[:, -1 if critical.face == "top" else 0]
     place_mm = [np.interp(critical.radius_m * 1e3, nodes_mm[..., 0].mean(axis=1), each) for each in face_mm.T]
-    _point(chart, *place_mm, "Critical place")
+    _point(chart, place_mm[0], place_mm[1], "Critical place")
     return chart.update_yaxes(scaleanchor="x", zeroline=False)
 
 
@@ -82,8 +92,8 @@ def goodman(study: Study) -> Chart:
     point_mpa = np.array([critical.steady_pa, critical.alternating_pa]) / 1e6
     if math.isfinite(critical.safety_factor):
         ray_mpa = np.outer(point_mpa, [0, max(1, critical.safety_factor)])
-        _line(chart, *ray_mpa, "Load line", RED, width=1, showlegend=False)
-    _point(chart, *point_mpa, "Critical place")
+        _line(chart, ray_mpa[0], ray_mpa[1], "Load line", RED, width=1, showlegend=False)
+    _point(chart, point_mpa[0], point_mpa[1], "Critical place")
     return chart.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
 
 

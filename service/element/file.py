@@ -151,7 +151,7 @@ class _Geometry(_Table):
         return self
 
     def build(self) -> Element:
-        hub, rim = (each and Flange(**each.model_dump()) for each in (self.hub, self.rim))
+        hub, rim = (Flange(**each.model_dump()) if each else None for each in (self.hub, self.rim))
         return Element(self._profile(), self.count, hub, rim, self.pitch_m)
 
     def _profile(self) -> Profile:

@@ -54,7 +54,7 @@ class Study:
             "speed": f"{figure(loads.speed_hz * 60)} rpm",
         }
 
-    def stiffness_rows(self) -> list[tuple[str, str, str]]:
+    def stiffness_rows(self) -> list[tuple[str, ...]]:
         """The name, the value at rest, and the value at the stated travel."""
         names = ("Axial, N/mm", "Angular, N m/deg", "Torsional, N m/rad")
         rest, deflected = (
@@ -99,9 +99,9 @@ class Study:
 
     def notes(self) -> list[str]:
         element, lines = self.file.element, []
-        if not all(each and each.fillet_m for each in (element.hub, element.rim)):
+        if self.solver.section.corners:
             lines.append(
-                "Stress at an edge without a fillet is nominal: it includes no stress concentration."
+                "At a clamped edge or a sharp corner the stress is nominal, without its concentration."
             )
         if element.count > 1 and element.pitch_m is None:
             lines.append(

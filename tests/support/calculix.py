@@ -126,11 +126,15 @@ class Model:
         moments_nm = np.cross(arm_m, forces_n).sum(axis=0)
         sides = []
         for meridian, sign in ((0, 1), (self.ids.shape[1] // 2, -1)):
-            xx, yy, zz, xy, yz, _ = stresses_pa[self.ids[::2, meridian][:, [0, -1]]].T
+            xx, yy, zz, xy, yz, zx = stresses_pa[self.ids[::2, meridian][:, [0, -1]]].T
             along_r, along_z = np.gradient(self.section_m[:, [0, -1]], axis=0)[::2].T
-            # A free face has no normal stress, so the meridional stress is the rest of the trace.
+            # A free face has no normal stress, which leaves the trace. At a clamp the face keeps its slope.
+            clamped = (xx * along_r**2 + zz * along_z**2 + 2 * zx * along_r * along_z) / (
+                along_r**2 + along_z**2
+            )
+            meridional = np.hstack([clamped[:, :1], (xx + zz)[:, 1:-1], clamped[:, -1:]])
             shear = (xy * along_r + sign * yz * along_z) / np.hypot(along_r, along_z)
-            sides.append(np.stack([xx + zz, yy, shear]))
+            sides.append(np.stack([meridional, yy, shear]))
         return Answer(forces_n[:, 2].sum(), moments_nm[1], moments_nm[2], *sides)
 
 
