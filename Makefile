@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := detectors reliability service
 
-.PHONY: install demo test lint format constraints clean
+.PHONY: install demo test bench lint format constraints clean
 
 install: .venv/installed
 
@@ -14,6 +14,10 @@ install: .venv/installed
 
 .venv/lint-installed: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
+	@touch $@
+
+.venv/bench-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,bench]'
 	@touch $@
 
 demo: install
@@ -29,6 +33,9 @@ lint: .venv/lint-installed
 	@mkdir -p build/typecheck/couplingwatch
 	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/typecheck/couplingwatch/$$name; done
 	$(BIN)/mypy $(addprefix --package couplingwatch.,$(PACKAGES))
+
+bench: .venv/bench-installed
+	for name in detector_speed detection diagnosis stress; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 format: .venv/lint-installed
 	$(BIN)/ruff format .

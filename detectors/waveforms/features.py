@@ -127,9 +127,7 @@ def analyse(
     elif rotation is not None and rotation.turns is not None:
         vectors = orders.tracked(samples, rotation.turns)
     else:
-        vectors = orders.from_spectrum(
-            spectrum, count, line / count, rotation.turns_at_start if rotation else 0.0
-        )
+        vectors = orders.from_spectrum(spectrum, count, line, rotation.turns_at_start if rotation else 0.0)
     return Features(
         rms=rms,
         peak=peak,

@@ -8,41 +8,71 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import entry_point
+from ..compiled import compiled, entry_point
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 ORDERS = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
 FEWEST_TURNS = 4  # with fewer, the window cannot keep neighbouring orders apart
+HIGHEST_PER_SAMPLE = 0.48  # cycles; just short of the Nyquist frequency
 
 _ORDERS = np.array(ORDERS)
 
 
+@compiled
+def _hann_response(lines_off: float) -> complex:
+    """What a tone that lies this far above a line gives there, as a share of what it would on the line."""
+    size = 0.5 if abs(abs(lines_off) - 1) < 1e-9 else float(np.sinc(lines_off)) / (1 - lines_off**2)
+    return size * complex(math.cos(math.pi * lines_off), math.sin(math.pi * lines_off))
+
+
 @entry_point
-def from_spectrum(
-    spectrum: Complexes, sample_count: int, turns_per_sample: float, turns_at_start: float
-) -> Complexes:
-    """At steady speed: the nearest line of a Hann spectrum, divided by the window's response there."""
-    vectors = np.full((len(spectrum), len(_ORDERS)), complex(math.nan, math.nan))
-    for place, order in enumerate(_ORDERS):
-        line = order * turns_per_sample * sample_count
-        nearest = round(line)
-        if turns_per_sample * sample_count >= FEWEST_TURNS and nearest + 2 < spectrum.shape[1]:
-            off = line - nearest
-            response = sample_count / 4 * np.sinc(off) / (1 - off**2) * np.exp(1j * math.pi * off)
-            at_start = np.exp(2j * math.pi * order * turns_at_start)
-            for channel in range(len(spectrum)):
-                vectors[channel, place] = np.conj(spectrum[channel, nearest] / response) * at_start
+def _unmix(readings: Complexes, read_at: Floats, turn_count: float, turns_at_start: float) -> Complexes:
+    """The vectors behind Hann-windowed `readings[channel, order]`, taken at the lines `read_at`.
+
+    Each order is freed of its window's loss and then of its neighbours' leakage, which matters in short blocks.
+    """
+    count = readings.shape[1]
+    response = np.empty((count, count), np.complex128)
+    for place in range(count):
+        for other in range(count):
+            response[place, other] = _hann_response(_ORDERS[other] * turn_count - read_at[place])
+    vectors = np.full((len(readings), len(_ORDERS)), complex(math.nan, math.nan))
+    for channel in range(len(readings)):
+        tones = np.zeros(count, np.complex128)
+        for _ in range(3):
+            for place in range(count):
+                explained = 0j
+                for other in range(count):
+                    explained += response[place, other] * tones[other]
+                tones[place] += (readings[channel, place] - explained) / response[place, place]
+        for place in range(count):
+            vectors[channel, place] = np.conj(tones[place]) * np.exp(
+                2j * math.pi * _ORDERS[place] * turns_at_start
+            )
     return vectors
+
+
+def _visible(turn_count: float, turns_per_sample: float) -> Floats:
+    return _ORDERS[(turn_count >= FEWEST_TURNS) & (_ORDERS * turns_per_sample < HIGHEST_PER_SAMPLE)]
+
+
+def from_spectrum(
+    spectrum: Complexes, sample_count: int, turn_count: float, turns_at_start: float
+) -> Complexes:
+    """At steady speed: from the nearest lines of a Hann spectrum."""
+    lines = np.rint(_visible(turn_count, turn_count / sample_count) * turn_count)
+    readings = np.ascontiguousarray(spectrum[:, lines.astype(int)]) * (4 / sample_count)
+    return _unmix(readings, lines, turn_count, turns_at_start)
 
 
 def tracked(samples: Floats, turns: Floats) -> Complexes:
     """Under changing speed: a Fourier sum over the shaft's angle, with a Hann window in that angle."""
-    span, pace = turns[-1] - turns[0], np.gradient(turns)
-    weight = np.sin(math.pi * (turns - turns[0]) / span) ** 2 * pace
+    turn_count, pace = float(turns[-1] - turns[0]), np.gradient(turns)
+    visible = _visible(turn_count, float(pace.max()))
+    weight = np.sin(math.pi * (turns - turns[0]) / turn_count) ** 2 * pace
     weighted = (samples - (samples @ weight / weight.sum())[:, np.newaxis]) * weight
-    angles = 2 * math.pi * np.outer(turns, _ORDERS)
-    vectors = (weighted @ np.cos(angles) + 1j * (weighted @ np.sin(angles))) * (2 / weight.sum())
-    vectors[:, (_ORDERS * pace.max() >= 0.5) | (span < FEWEST_TURNS)] = complex(math.nan, math.nan)
-    return np.asarray(vectors, np.complex128)
+    angles = 2 * math.pi * np.outer(turns - turns[0], visible)
+    readings = (weighted @ np.cos(angles) - 1j * (weighted @ np.sin(angles))) * (2 / weight.sum())
+    return _unmix(np.ascontiguousarray(readings), visible * turn_count, turn_count, float(turns[0]))

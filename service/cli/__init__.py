@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..errors import InputError, UnreachableError
-from . import history, life, papers, plant_file, service, stress
+from . import history, life, papers, plant_file, service, spectrum, stress
 
 __all__: list[str] = []
 
@@ -26,6 +26,7 @@ for command in (
     history.replay,
     service.serve,
     history.publish,
+    spectrum.spectrum,
     life.life,
     stress.stress,
     papers.cao_spin,

@@ -22,6 +22,9 @@ Zone = Annotated[
 ]
 Order = Annotated[DateOrder | None, Option("--date-order", help="For dates such as 01/02/2026.")]
 Mark = Annotated[DecimalMark | None, Option("--decimal", help="For numbers such as 1,234.")]
+ReportFile = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Write a report with charts, as one HTML file.")
+]
 Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The HTTP port; 0 takes a free one.")]
 
 

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from ..errors import InputError
-from .arguments import AsJson, blaming
+from .arguments import AsJson, ReportFile, blaming
 
 if TYPE_CHECKING:
     from ..element.study import Study
@@ -26,9 +25,7 @@ def stress(
         Literal["goodman", "gerber", "soderberg"] | None,
         Option(case_sensitive=False, help="Default: as in the file, or goodman."),
     ] = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write a report with charts, as one HTML file.")
-    ] = None,
+    report: ReportFile = None,
     refine: Annotated[
         int, Option(min=1, max=3, metavar="N", help="Divide each cell of the mesh by N, to check it.")
     ] = 1,
@@ -40,10 +37,6 @@ def stress(
     from . import output
 
     file = load_element(path)
-    if report and report.suffix.lower() == ".toml":
-        raise InputError(
-            f"--report: {report} would be overwritten with HTML; give a name such as report.html"
-        )
     method = replace(
         file.method,
         criterion=criterion or file.method.criterion,
@@ -52,7 +45,10 @@ def stress(
     with blaming(str(path)):
         study = Study.of(file, method, refine)
     if report:
-        _write_report(study, path.name, report)
+        from ..element.report import render_report
+        from ..reports.page import write_report
+
+        write_report(report, render_report(study, path.name))
     if as_json:
         output.print_json(study.as_json())
     else:
@@ -60,18 +56,6 @@ def stress(
         output.notify(study.notes())
     output.notify(study.warnings(), "warning")
     output.notify([f"Wrote {report}."] if report else [])
-
-
-def _write_report(study: "Study", name: str, path: Path) -> None:
-    from ..element.report import render_report
-
-    page = render_report(study, name)
-    try:
-        path.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(
-            f"--report: {path} cannot be written ({error.strerror}); give a file in a folder that exists"
-        ) from None
 
 
 def _print(study: "Study") -> None:

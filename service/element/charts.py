@@ -1,10 +1,8 @@
 """The charts of the report, in millimetres, megapascals and degrees."""
 
 import math
-from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 from scipy.interpolate import PchipInterpolator
 
 from couplingwatch.reliability.stress.assessment import Envelope
@@ -13,11 +11,9 @@ from couplingwatch.reliability.stress.element import MeanStressRule
 from couplingwatch.reliability.stress.profile import Array
 from couplingwatch.reliability.stress.surface import FACES, SHEAR
 
+from ..reports.charts import BLUE, GREEN, GREY, ORANGE, RED, Chart, add_line, new_chart
 from .study import COMPONENTS, NAMES, Study
 
-Chart = Any  # Plotly has no type hints
-
-BLUE, ORANGE, GREEN, GREY, RED = "#1f66a8", "#d97706", "#1b7f5c", "#6b7280", "#b3261e"
 _DASHES = {"top": "solid", "bottom": "dash"}
 _RADIUS = "Radius, mm"
 
@@ -25,8 +21,8 @@ _RADIUS = "Radius, mm"
 def section(study: Study) -> Chart:
     nodes_mm = study.solver.section.nodes_m * 1e3
     outline_mm = np.concatenate([nodes_mm[:, 0], nodes_mm[::-1, -1], nodes_mm[:1, 0]])
-    chart = _chart(_RADIUS, "z, mm")
-    _line(
+    chart = new_chart(_RADIUS, "z, mm")
+    add_line(
         chart,
         outline_mm[:, 0],
         outline_mm[:, 1],
@@ -45,7 +41,7 @@ def section(study: Study) -> Chart:
         end, step = (0, 1) if held[0].all() else (-1, -1)
         bottom, top = (nodes_mm[held[:, face], face][::step] for face in (0, -1))
         radius_mm, height_mm = np.concatenate([bottom[::-1], nodes_mm[end], top]).T
-        _line(chart, radius_mm, height_mm, name, colour, width=4)
+        add_line(chart, radius_mm, height_mm, name, colour, width=4)
     critical = study.result.critical
     face_mm = nodes_mm[:, -1 if critical.face == "top" else 0]
     place_mm = [np.interp(critical.radius_m * 1e3, nodes_mm[..., 0].mean(axis=1), each) for each in face_mm.T]
@@ -54,7 +50,7 @@ def section(study: Study) -> Chart:
 
 
 def load_curves(study: Study, load: str) -> Chart:
-    chart, stress_mpa = _chart(_RADIUS, "Stress, MPa"), study.result.by_load_pa[load] / 1e6
+    chart, stress_mpa = new_chart(_RADIUS, "Stress, MPa"), study.result.by_load_pa[load] / 1e6
     components = {"torque": [SHEAR], "angle": range(3)}.get(load, range(2))
     for index in components:
         _faces(chart, study, stress_mpa[index], COMPONENTS[index].capitalize(), (BLUE, ORANGE, GREEN)[index])
@@ -62,7 +58,7 @@ def load_curves(study: Study, load: str) -> Chart:
 
 
 def combined(study: Study) -> Chart:
-    chart = _chart(_RADIUS, "Stress, MPa")
+    chart = new_chart(_RADIUS, "Stress, MPa")
     _faces(chart, study, study.result.steady_pa / 1e6, "Steady", BLUE)
     _faces(chart, study, study.result.alternating_pa / 1e6, "Alternating", ORANGE)
     return chart.update_yaxes(rangemode="tozero")
@@ -70,7 +66,7 @@ def combined(study: Study) -> Chart:
 
 def goodman(study: Study) -> Chart:
     material, result = study.file.material, study.result
-    chart = _chart("Steady stress, MPa", "Alternating stress, MPa")
+    chart = new_chart("Steady stress, MPa", "Alternating stress, MPa")
     rules: list[MeanStressRule] = ["goodman", "gerber"]
     if material.yield_strength_pa:
         rules.append("soderberg")
@@ -78,9 +74,9 @@ def goodman(study: Study) -> Chart:
         steady_pa = np.linspace(0, steady_limit_pa(material, rule), 60)
         line_mpa = steady_pa / 1e6, allowed_alternating_pa(steady_pa, material, rule) / 1e6
         if rule == result.method.mean_stress:
-            _line(chart, *line_mpa, NAMES[rule], GREEN, fill="tozeroy", fillcolor="rgba(27,127,92,.1)")
+            add_line(chart, *line_mpa, NAMES[rule], GREEN, fill="tozeroy", fillcolor="rgba(27,127,92,.1)")
         else:
-            _line(chart, *line_mpa, NAMES[rule], GREY, width=1, dash="dot" if rule == "gerber" else "dash")
+            add_line(chart, *line_mpa, NAMES[rule], GREY, width=1, dash="dot" if rule == "gerber" else "dash")
     chart.add_scatter(
         x=result.steady_pa.ravel() / 1e6,
         y=result.alternating_pa.ravel() / 1e6,
@@ -92,31 +88,31 @@ def goodman(study: Study) -> Chart:
     point_mpa = np.array([critical.steady_pa, critical.alternating_pa]) / 1e6
     if math.isfinite(critical.safety_factor):
         ray_mpa = np.outer(point_mpa, [0, max(1, critical.safety_factor)])
-        _line(chart, ray_mpa[0], ray_mpa[1], "Load line", RED, width=1, showlegend=False)
+        add_line(chart, ray_mpa[0], ray_mpa[1], "Load line", RED, width=1, showlegend=False)
     _point(chart, point_mpa[0], point_mpa[1], "Critical place")
     return chart.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
 
 
 def allowed(study: Study, envelope: Envelope) -> Chart:
-    chart, loads = _chart("Axial travel, mm", "Angle, deg"), study.file.loads
+    chart, loads = new_chart("Axial travel, mm", "Angle, deg"), study.file.loads
     axial_m, angle_rad = _smooth(envelope.axial_m, envelope.angle_rad)
     angle_deg = np.degrees(np.maximum(angle_rad, 0))
     linear_deg = math.degrees(study.file.element.linear_angle_rad)
     name = "Safety factor of 1 or more"
-    _line(chart, axial_m * 1e3, angle_deg, name, GREEN, fill="tozeroy", fillcolor="rgba(27,127,92,.1)")
+    add_line(chart, axial_m * 1e3, angle_deg, name, GREEN, fill="tozeroy", fillcolor="rgba(27,127,92,.1)")
     if angle_deg.max() > linear_deg:
         ends_mm = axial_m[[0, -1]] * 1e3
-        _line(chart, ends_mm, np.full(2, linear_deg), "Not reliable above", GREY, width=1, dash="dash")
+        add_line(chart, ends_mm, np.full(2, linear_deg), "Not reliable above", GREY, width=1, dash="dash")
     _point(chart, loads.axial_m * 1e3, abs(math.degrees(loads.angle_rad)), "Stated loads")
     return chart.update_yaxes(rangemode="tozero")
 
 
 def force(study: Study, envelope: Envelope) -> Chart:
-    chart = _chart("Axial travel, mm", "Axial force, kN")
+    chart = new_chart("Axial travel, mm", "Axial force, kN")
     axial_m, force_n = _smooth(envelope.axial_m, envelope.force_n)
-    _line(chart, axial_m * 1e3, force_n / 1e3, "Large deflection", BLUE)
+    add_line(chart, axial_m * 1e3, force_n / 1e3, "Large deflection", BLUE)
     linear_n = axial_m * study.solver.at_rest.stiffness.axial_n_per_m
-    _line(chart, axial_m * 1e3, linear_n / 1e3, "Linear theory", GREY, width=1, dash="dash")
+    add_line(chart, axial_m * 1e3, linear_n / 1e3, "Linear theory", GREY, width=1, dash="dash")
     _point(chart, study.file.loads.axial_m * 1e3, study.result.state.force_n / 1e3, "Stated travel")
     return chart
 
@@ -124,36 +120,6 @@ def force(study: Study, envelope: Envelope) -> Chart:
 def _smooth(axial_m: Array, values: Array) -> tuple[Array, Array]:
     dense_m = np.linspace(axial_m[0], axial_m[-1], 401)
     return dense_m, PchipInterpolator(axial_m, values)(dense_m)
-
-
-def _chart(x_title: str, y_title: str) -> Chart:
-    axis = {"gridcolor": "#e8eaed", "zerolinecolor": "#aab0b7", "automargin": True, "hoverformat": ".4~r"}
-    return go.Figure(
-        layout={
-            "template": "none",
-            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#222"},
-            "margin": {"l": 60, "r": 16, "t": 10, "b": 44},
-            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-            "showlegend": True,
-            "xaxis": axis | {"title": x_title},
-            "yaxis": axis | {"title": y_title},
-        }
-    )
-
-
-def _line(
-    chart: Chart,
-    x: Array,
-    y: Array,
-    name: str,
-    colour: str,
-    width: float = 2,
-    dash: str = "solid",
-    **more: Any,
-) -> None:
-    chart.add_scatter(
-        x=x, y=y, name=name, mode="lines", line={"color": colour, "width": width, "dash": dash}, **more
-    )
 
 
 def _faces(chart: Chart, study: Study, values: Array, name: str, colour: str) -> None:
@@ -164,7 +130,7 @@ def _faces(chart: Chart, study: Study, values: Array, name: str, colour: str) ->
             "showlegend": face == "top",
             "hovertemplate": f"%{{x}} mm, {face}: %{{y}}",
         }
-        _line(chart, study.solver.radius_m * 1e3, along, name, colour, 2, dash, **style)
+        add_line(chart, study.solver.radius_m * 1e3, along, name, colour, 2, dash, **style)
 
 
 def _point(chart: Chart, x: float, y: float, name: str) -> None:

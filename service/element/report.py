@@ -1,15 +1,10 @@
 """The report on an element: one HTML file that needs no network."""
 
-import json
-from pathlib import Path
-
-import jinja2
-from plotly.offline import get_plotlyjs
-
 from couplingwatch.reliability.stress.assessment import envelope
 from couplingwatch.reliability.stress.profile import sample_radii_m
 
 from ..formats import figure
+from ..reports.page import render
 from . import charts
 from .study import LOAD_KEYS, Study
 
@@ -24,18 +19,8 @@ def render_report(study: Study, name: str) -> str:
         "envelope": charts.allowed(study, limits),
         "force": charts.force(study, limits),
     }
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return templates.get_template("report.html").render(
-        name=name,
-        study=study,
-        inputs=_inputs(study),
-        cut_short=limits.cut_short,
-        figures={place: json.loads(chart.to_json()) for place, chart in figures.items()},
-        plotly_script=get_plotlyjs(),
+    return render(
+        "stress.html", name, figures, study=study, inputs=_inputs(study), cut_short=limits.cut_short
     )
 
 

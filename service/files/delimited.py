@@ -28,8 +28,8 @@ def open_delimited(path: Path) -> Table:
     if "\0" in text[:2000]:
         raise InputError(f"{path}: is not a text table; save it as CSV")
     lines = text.split("\n")[: -1 if len(head) == HEAD_BYTES else None][:SAMPLE_ROWS]
-    separator = _separator(path, lines)
-    rows = [_cells(line, separator) for line in lines]
+    separator = find_separator(path, lines)
+    rows = [split_cells(line, separator) for line in lines]
     columns, heading_lines = find_heading(path, rows)
     width = max(map(len, rows)) + 1
     as_text = _text_columns(columns, separator)
@@ -43,20 +43,20 @@ def open_delimited(path: Path) -> Table:
     return Table(path, columns, chunks, separator)
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error:
         return [line]
 
 
-def _separator(path: Path, lines: list[str]) -> str:
+def find_separator(path: Path, lines: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0], re.IGNORECASE):
         lines[0] = ""
         return declared[1]
     filled = [line for line in lines if line.strip()]
     for separator in SEPARATORS:
-        if sum(len(_cells(line, separator)) > 1 for line in filled) > len(filled) / 2:
+        if sum(len(split_cells(line, separator)) > 1 for line in filled) > len(filled) / 2:
             return separator
     raise InputError(
         f"{path}: is not a table of two or more columns; separate them by commas, semicolons or tabs"

@@ -1,0 +1,67 @@
+"""The `spectrum` command."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from .arguments import AsJson, Mark, ReportFile, blaming
+
+
+def spectrum(
+    file: Annotated[Path, Argument(metavar="FILE", help="A table of samples, or a WAV file.")],
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="Samples a second, if the file does not say.")
+    ] = None,
+    speed: Annotated[str | None, Option(metavar="Q", help='The running speed, such as "1800 rpm".')] = None,
+    tachometer: Annotated[
+        str | None, Option(metavar="COL", help="The once-a-turn pulse, by name or number.")
+    ] = None,
+    unit: Annotated[
+        str | None, Option(metavar="U", help="The unit of the samples, if the file does not say.")
+    ] = None,
+    decimal: Mark = None,
+    report: ReportFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Levels, and amplitude and phase at 0.5X to 5X, of a waveform."""
+    from ..files.signals import read_signals
+    from ..spectrum.study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
+    from ..units import Dimension, parse_quantity, parse_vibration_unit
+    from . import output
+
+    with blaming("--speed"):
+        speed_hz = parse_quantity(speed, Dimension.SPEED) if speed else None
+    with blaming("--unit"):
+        unit = unit and parse_vibration_unit(unit).base
+    if not all(
+        value is None or (math.isfinite(value) and 1e-3 <= value <= 1e9) for value in (rate, speed_hz)
+    ):
+        raise InputError("--rate and --speed must be above zero, and of a size that machines have")
+    study = Study.of(
+        file, read_signals(file, decimal), rate_hz=rate, speed_hz=speed_hz, tachometer=tachometer, unit=unit
+    )
+    if report:
+        from ..reports.page import write_report
+        from ..spectrum.report import render_report
+
+        write_report(report, render_report(study, file.name))
+    if as_json:
+        reference = "tachometer" if study.features.has_phase else "first sample"
+        about = {
+            "rate_hz": study.rate_hz,
+            "speed_source": study.features.speed_source,
+            "phase_reference": reference,
+        }
+        output.print_json(about | {"channels": study.rows(), "notes": study.notes})
+    else:
+        output.console.print(f"{study.summary}.")
+        for title, (first, *others), rows in (
+            ("Levels", LEVEL_HEADINGS, study.level_table()),
+            ("Orders: zero to peak, and phase lag", ORDER_HEADINGS, study.order_table()),
+        ):
+            output.table(title, [first, *(f">{each}" for each in others)], rows)
+    hint = [] if as_json else ["--report spectrum.html writes the plots."]
+    output.notify(study.notes + ([f"Wrote {report}."] if report else hint))

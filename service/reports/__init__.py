@@ -1,0 +1,1 @@
+"""Reports: single HTML files with charts, which need no network."""

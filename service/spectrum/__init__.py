@@ -1,0 +1,1 @@
+"""A waveform file, analysed and shown."""
