@@ -75,7 +75,8 @@ def healthy_series(runs):
 
 
 def summary(scores):
-    return f"{scores.delay.count()} warned, {scores['false'].sum()} false, median delay {scores.delay.median():g}"
+    warned, false = scores.delay.count(), scores["false"].sum()
+    return f"{warned} warned, {false} false, median delay {scores.delay.median():g}"
 
 
 def scores_of(runs, settings):
@@ -110,8 +111,8 @@ def simulated_false_warnings(years):
 def plot(series, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(20, 2.2 * (len(series) // 4 + 1)), layout="tight")
-    for axes, each in zip(figure.subplots(len(series) // 4 + 1, 4).flat, series, strict=False):
+    figure = Figure(figsize=(20, 2.2 * -(-len(series) // 4)), layout="tight")
+    for axes, each in zip(figure.subplots(-(-len(series) // 4), 4).flat, series, strict=False):
         axes.semilogy(each.table[each.column].to_numpy(), ".", markersize=1.5)
         axes.axvspan(each.healthy_rows, len(each.table), color="0.92")
         axes.set_title(f"{each.name}: {each.column}", fontsize=10)
@@ -123,7 +124,7 @@ def plot(series, path):
 def main():
     runs = list(scored_runs())
     scores = scores_of(runs, Settings())
-    print(scores.T.to_string(), f"\nDefaults: {summary(scores)}", sep="\n")
+    print(scores.to_string(), f"\nDefaults: {summary(scores)}", sep="\n")
     medians = [scores.drop(name).delay.median() for name in scores.index]
     print(f"With any one run left out: median delay {min(medians):g} to {max(medians):g}")
     for name in TUNED:

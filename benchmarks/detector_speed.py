@@ -12,8 +12,8 @@ from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.settings import Settings
 from couplingwatch.detectors.waveforms.features import analyse
 
-READINGS = 200_000
-BATCH = 2000
+READINGS = 1_051_200  # two years, at one a minute
+BATCH = 1440
 RATE_HZ = 10_240
 
 

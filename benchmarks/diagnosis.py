@@ -73,6 +73,6 @@ if __name__ == "__main__":
         faults, causes = zip(*results, strict=True)
         print(
             name,
-            pd.crosstab(pd.Series(faults, name="seeded"), pd.Series(causes, name="ranked first")),
+            pd.crosstab(pd.Series(faults, name="seeded"), pd.Series(causes, name="ranked first")).to_string(),
             sep="\n",
         )

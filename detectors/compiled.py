@@ -27,8 +27,10 @@ SOURCE_DIGEST = hashlib.sha256(
 
 
 def compiled(function: Function) -> Function:
-    """A helper for compiled loops."""
-    return cast(Function, numba.njit(error_model="numpy")(function))
+    """A helper for compiled loops. Dividing by a constant may become multiplying; NaN stays NaN."""
+    return cast(
+        Function, numba.njit(error_model="numpy", forceinline=True, fastmath={"arcp", "contract"})(function)
+    )
 
 
 def entry_point(function: Function, **options: Any) -> Function:

@@ -198,6 +198,8 @@ def _course(course: Course) -> Iterator[Clue]:
         yield "it came as a step", (2, -1, 1, 0, 1)
     elif course.is_sudden is not None:
         yield "it came gradually", (0, 1, 1, 1, 0)
+    else:
+        yield "nothing shows a step, and cracks are the rarest of these faults", (-2, 0, 0, 0, 0)
     if course.is_growing:
         yield "it keeps growing", (2, 0, -1, 1, -1)
     if course.hidden_by_slowing:

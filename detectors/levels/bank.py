@@ -82,11 +82,11 @@ class LevelBank:
                 speed = np.log(np.where(speed_hz <= self.settings.stopped_below_hz, 0.0, speed_hz))
         # Writable copies in one layout, or numba would compile the loop again for each kind of array.
         time_ns, values = np.array(time_ns, np.int64), np.array(values, np.float64, order="C")
-        load = np.zeros(len(time_ns)) if load is None else np.nan_to_num(load)
+        load = np.zeros(len(time_ns)) if load is None else np.where(np.isnan(load), 0.0, load)
         next_row = np.zeros(len(self.names), np.int64)
         state = (self._channels, self._cells, self._limit_records, next_row)
         findings: list[tuple[int, int, Finding]] = []
-        while advance(*state, time_ns, values, speed, load, fresh_from_ns, self.settings):
+        while advance(*state, time_ns, values, speed, load, fresh_from_ns, tuple(self.settings)):
             for index in np.flatnonzero(self._channels["news"]).tolist():
                 now_ns = int(time_ns[next_row[index] - 1])
                 findings += [(now_ns, index, each) for each in self._read_news(index, now_ns)]

@@ -46,24 +46,31 @@ def expect(
     A little below the known speeds there is still a rough figure, as a machine that slows down and
     shakes much more is not merely at a new speed. Further off, it is NaN.
     """
-    is_just_below = False
     noise2 = max(channel.noise, 0.01) ** 2
     weights = weighted = best = 0.0
     for index in range(channel.cell_count):
         cell: Record = cells[index]
         distance2 = _distance2(channel, cell, speed, load, settings)
-        variance = noise2 / cell.count + DOUBT_PER_CELL**2 * distance2
-        if 0 < cell.speed - speed < ROUGH_REACH and cell.count >= settings.learning_readings:
-            is_just_below |= distance2 - ((cell.speed - speed) / settings.like_speed) ** 2 <= 1
-        weight = 1 / variance
+        weight = cell.count / (noise2 + DOUBT_PER_CELL**2 * distance2 * cell.count)  # one over the variance
         weights += weight
         weighted += weight * (min(cell.mean, cell.ceiling) + _carried(channel, cell, speed, load))
         best = max(best, weight)
     is_near = best * (MOST_DOUBT**2 + noise2) >= 1
-    if not (is_near or is_just_below):
+    if not (is_near or _is_just_below(channel, cells, speed, load, settings)):
         return math.nan, math.nan, False
     # Far cells share the power law's error, so together they count for no more than the best one.
     return weighted / weights, math.sqrt(1 / min(weights, 2 * best if is_near else best)), is_near
+
+
+@compiled
+def _is_just_below(channel: Record, cells: Records, speed: float, load: float, settings: Settings) -> bool:
+    """Whether a well-learnt cell of like load lies at a slightly higher speed."""
+    for index in range(channel.cell_count):
+        cell: Record = cells[index]
+        is_within_reach = 0 < cell.speed - speed < ROUGH_REACH and cell.count >= settings.learning_readings
+        if is_within_reach and _distance2(channel, cell, cell.speed, load, settings) <= 1:
+            return True
+    return False
 
 
 @compiled
@@ -118,11 +125,18 @@ def _update(channel: Record, cell: Record, error: float, settings: Settings) -> 
 @compiled
 def _home(channel: Record, cells: Records, speed: float, load: float, settings: Settings) -> int:
     """The nearest cell within one width, or -1."""
+    # Cells are a width apart, so one within half a width is the nearest. Mostly it is the last one's.
+    if (
+        channel.home < channel.cell_count
+        and _distance2(channel, cells[channel.home], speed, load, settings) < 0.25
+    ):
+        return int(channel.home)
     home, nearest = -1, 1.0
     for index in range(channel.cell_count):
         distance2 = _distance2(channel, cells[index], speed, load, settings)
         if distance2 <= nearest:
             home, nearest = index, distance2
+    channel.home = max(home, 0)
     return home
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,9 +92,10 @@ def _build(source_digest: str) -> Callable[..., bool]:
         speed: Floats,
         load: Floats,
         fresh_from_ns: int,
-        settings: Settings,
+        numbers: tuple[Any, ...],
     ) -> bool:
         """Run each channel on from `next_row` until it has news. Return whether any has."""
+        settings = Settings(*numbers)  # numba is slow to take a named tuple from Python
         any_news = len(source_digest) == 0
         for index in range(len(channels)):
             channel: Record = channels[index]

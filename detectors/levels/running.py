@@ -41,8 +41,7 @@ def check_unwatched(
     channel: Record, time_ns: int, value: float, speed: float, is_watched: bool, settings: Settings
 ) -> None:
     """A dead or mis-scaled speed tag would turn detection off, so hours of seeming to run are reported."""
-    shakes = value >= RUNNING_SHARE * math.exp(channel.expected)
-    if is_watched or not (shakes or speed > -math.inf):
+    if is_watched or not (speed > -math.inf or value >= RUNNING_SHARE * math.exp(channel.expected)):
         channel.doubted_readings = 0
         unwatched = channel.unwatched and not is_watched
     else:

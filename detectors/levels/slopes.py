@@ -12,7 +12,8 @@ LOAD_EFFECT_DOUBT = 0.5  # in log level, from no load to full load
 
 def refit_slopes(channel: Record, cells: Records) -> None:
     """Ridge regression over the cells, drawn toward the prior while they span little."""
-    from sklearn.linear_model import ridge_regression  # slow to import, and needless at one speed
+    from sklearn import config_context  # slow to import, and needless at one speed
+    from sklearn.linear_model import ridge_regression
 
     cells = cells[: channel["cell_count"]]
     cells = cells[cells["assumed"] == 0]
@@ -24,12 +25,14 @@ def refit_slopes(channel: Record, cells: Records) -> None:
     features = np.column_stack([cells["speed"], cells["load"]]) * per_unit
     level = np.minimum(cells["mean"], cells["ceiling"]) - PRIOR_SPEED_EXPONENT * cells["speed"]
     weight = 1 / (channel["noise"] ** 2 / cells["count"] + DOUBT_PER_CELL**2)
-    slopes = per_unit * ridge_regression(
-        features - np.average(features, axis=0, weights=weight),
-        level - np.average(level, weights=weight),
-        alpha=1.0,
-        sample_weight=weight,
-        solver="cholesky",
-    )
+    features -= weight @ features / weight.sum()
+    level -= weight @ level / weight.sum()
+    # Weights go in as scaled rows, as checking its arguments takes scikit-learn longer than solving.
+    root = np.sqrt(weight)
+    with config_context(skip_parameter_validation=True, assume_finite=True):
+        fitted = ridge_regression(
+            features * root[:, np.newaxis], level * root, 1.0, solver="cholesky", check_input=False
+        )
+    slopes = per_unit * fitted
     channel["speed_exponent"] = PRIOR_SPEED_EXPONENT + slopes[0]
     channel["load_slope"] = slopes[1]

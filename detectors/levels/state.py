@@ -81,6 +81,7 @@ CHANNEL = np.dtype(
         ("unwatched", "i8"),
         # Baseline
         ("cell_count", "i8"),
+        ("home", "i8"),
         ("learnt", "i8"),
         ("speed_exponent", "f8"),
         ("load_slope", "f8"),

@@ -31,7 +31,7 @@ def _hann_response(lines_off: float) -> complex:
 def _unmix(readings: Complexes, read_at: Floats, turn_count: float, turns_at_start: float) -> Complexes:
     """The vectors behind Hann-windowed `readings[channel, order]`, taken at the lines `read_at`.
 
-    Each order is freed of its window's loss and then of its neighbours' leakage, which matters in short blocks.
+    Each order is freed of the window's loss, and of its neighbours' leakage, which matters in short blocks.
     """
     count = readings.shape[1]
     response = np.empty((count, count), np.complex128)
@@ -54,16 +54,21 @@ def _unmix(readings: Complexes, read_at: Floats, turn_count: float, turns_at_sta
     return vectors
 
 
+@entry_point
 def _visible(turn_count: float, turns_per_sample: float) -> Floats:
     return _ORDERS[(turn_count >= FEWEST_TURNS) & (_ORDERS * turns_per_sample < HIGHEST_PER_SAMPLE)]
 
 
+@entry_point
 def from_spectrum(
     spectrum: Complexes, sample_count: int, turn_count: float, turns_at_start: float
 ) -> Complexes:
     """At steady speed: from the nearest lines of a Hann spectrum."""
     lines = np.rint(_visible(turn_count, turn_count / sample_count) * turn_count)
-    readings = np.ascontiguousarray(spectrum[:, lines.astype(int)]) * (4 / sample_count)
+    readings = np.empty((len(spectrum), len(lines)), np.complex128)
+    for channel in range(len(spectrum)):
+        for place, line in enumerate(lines):
+            readings[channel, place] = spectrum[channel, int(line)] * (4 / sample_count)
     return _unmix(readings, lines, turn_count, turns_at_start)
 
 

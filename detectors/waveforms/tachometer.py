@@ -1,11 +1,12 @@
 """The shaft's angle at each sample, from a once-a-turn pulse."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import entry_point
+from ..compiled import entry_point, summing_entry_point
 
 Floats = NDArray[np.float64]
 
@@ -25,13 +26,15 @@ class Rotation:
     turns: Floats | None = None
 
 
-@entry_point
+@summing_entry_point
 def _leading_edges(signal: Floats) -> Floats:
     """Where the signal crosses its middle, away from the level at which it rests; in samples."""
-    low, high = signal.min(), signal.max()
+    low, high, total = signal[0], signal[0], 0.0
+    for index in range(len(signal)):
+        low, high, total = min(low, signal[index]), max(high, signal[index]), total + signal[index]
     middle, span = (low + high) / 2, high - low
     # A key gives peaks and a keyway notches. A sine or square wave counts as peaks.
-    sign = -1.0 if signal.mean() - middle > 0.1 * span else 1.0
+    sign = -1.0 if total / len(signal) - middle > 0.1 * span else 1.0
     edges = np.empty(len(signal) // 2 + 1)
     found, armed, before = 0, False, 0.0
     for index in range(len(signal)):
@@ -45,24 +48,37 @@ def _leading_edges(signal: Floats) -> Floats:
     return edges[:found]
 
 
+@entry_point
+def _even_turning(edges: Floats) -> tuple[float, float, bool]:
+    """The period and the turns at the first sample, by least squares, and whether that fits the edges.
+
+    The period is NaN if there are too few edges, or uneven ones.
+    """
+    if len(edges) < FEWEST_PULSES:
+        return math.nan, math.nan, False
+    for index in range(2, len(edges)):
+        ratio = (edges[index] - edges[index - 1]) / (edges[index - 1] - edges[index - 2])
+        if not 1 / MOST_UNEVEN <= ratio <= MOST_UNEVEN:
+            return math.nan, math.nan, False
+    turn = np.arange(len(edges)) - (len(edges) - 1) / 2
+    period = (turn * edges).sum() / (turn**2).sum()
+    stray = edges - edges.mean() - period * turn
+    # Stray that the timing of sharp edges explains, and that has no curve in it, is not the shaft's.
+    curve = turn**2 - (turn**2).mean()
+    bend = abs((curve * stray).sum() / (curve**2).sum()) * curve[0]
+    tolerance = STEADY_TURNS * period
+    fits = np.abs(stray).max() <= SMOOTH_SAMPLES + tolerance
+    is_straight = bend <= tolerance + 2 * SMOOTH_SAMPLES / math.sqrt(len(edges))
+    return float(period), float(-turn[0] - edges.mean() / period), bool(fits and is_straight)
+
+
 def rotation_of(tachometer: Floats) -> Rotation | None:
     """None if the signal has too few pulses, or uneven ones."""
     edges = _leading_edges(np.array(tachometer, np.float64))
-    if len(edges) < FEWEST_PULSES:
+    period, turns_at_start, is_steady = _even_turning(edges)
+    if math.isnan(period):
         return None
-    periods = np.diff(edges)
-    if np.abs(np.log(periods[1:] / periods[:-1])).max() > np.log(MOST_UNEVEN):
-        return None
-    turn = np.arange(len(edges)) - (len(edges) - 1) / 2
-    period = float(turn @ edges / (turn @ turn))
-    stray = edges - edges.mean() - period * turn
-    turns_at_start = (len(edges) - 1) / 2 - float(edges.mean()) / period
-    # Stray that the timing of sharp edges explains, and that has no curve in it, is not the shaft's.
-    curve = turn**2 - (turn**2).mean()
-    bend = abs(float(curve @ stray / (curve @ curve))) * float(curve[0])
-    noise = SMOOTH_SAMPLES / np.sqrt(len(edges))
-    tolerance = STEADY_TURNS * period
-    if np.abs(stray).max() <= SMOOTH_SAMPLES + tolerance and bend <= tolerance + 2 * noise:
+    if is_steady:
         return Rotation(1 / period, turns_at_start)
     turns = _turns_through(edges, len(tachometer))
     return Rotation(float(turns[-1] - turns[0]) / (len(turns) - 1), float(turns[0]), turns)
