@@ -33,7 +33,9 @@ from support.calculix import LINEAR_STEPS, Model, Step, linear_errors, stress_er
 STEEL = ElementMaterial(200e9, 0.3, 7850, 2000e6, 550e6)
 HYPERBOLIC = FormulaProfile(0.05, 0.1, 0.3e-3, exponent=2)
 CORRUGATED = FormulaProfile(0.104, 0.162, 0.5e-3, amplitude_m=3.5e-3)
-OTHERS = {  # each with an axial travel
+SHAPES = {  # each with an axial travel
+    "hyperbolic": (HYPERBOLIC, 1.5e-3),
+    "corrugated": (CORRUGATED, 2.5e-3),
     "flat, thick": (FormulaProfile(0.04, 0.08, 2e-3), 0.8e-3),
     "flat, wide and thin": (FormulaProfile(0.04, 0.2, 0.4e-3), 3e-3),
     "contoured, 1/r^3": (FormulaProfile(0.06, 0.11, 0.35e-3, exponent=3), 1.2e-3),
@@ -98,7 +100,7 @@ def tables():
 
 def geometries(folder):
     print("Against CalculiX: worst stiffness, worst stress, force at travel, stress and angle's stress there")
-    for name, (profile, axial_m) in OTHERS.items():
+    for name, (profile, axial_m) in SHAPES.items():
         solver, model = Solver(Element(profile), STEEL), Model.of_web(profile, STEEL, 80, 40)
         stiffness, stress = linear_errors(solver, model, model.solve(folder, LINEAR_STEPS))
         *_, state = solver.path(axial_m)

@@ -23,7 +23,7 @@ def cao_spin(
     points: Points = 9,
     as_json: AsJson = False,
 ) -> None:
-    """Cao and Sun's membrane under spin (2024), as published."""
+    """Cao and Sun's spinning membrane (2024)."""
     from couplingwatch.reliability.published.cao_2024 import spinning_membrane
     from couplingwatch.reliability.stress.profile import sample_radii_m
 
@@ -183,7 +183,7 @@ def cao_stiffness_loss(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Cao's check of stiffness lost in a fatigue test (2021)."""
+    """Cao's check of stiffness lost in a test (2021)."""
     from couplingwatch.reliability.published.cao_2021 import LOSS_WITHOUT_DAMAGE, stiffness_loss
 
     from . import output

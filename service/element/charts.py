@@ -18,6 +18,7 @@ from .study import COMPONENTS, NAMES, Study
 Chart = Any  # Plotly has no type hints
 
 BLUE, ORANGE, GREEN, GREY, RED = "#1f66a8", "#d97706", "#1b7f5c", "#6b7280", "#b3261e"
+PALE = "rgba(27,127,92,.1)"
 _DASHES = {"top": "solid", "bottom": "dash"}
 _RADIUS = "Radius, mm"
 
@@ -78,7 +79,7 @@ def goodman(study: Study) -> Chart:
         steady_pa = np.linspace(0, steady_limit_pa(material, rule), 60)
         line_mpa = steady_pa / 1e6, allowed_alternating_pa(steady_pa, material, rule) / 1e6
         if rule == result.method.mean_stress:
-            _line(chart, *line_mpa, NAMES[rule], GREEN, fill="tozeroy", fillcolor="rgba(27,127,92,.1)")
+            _line(chart, *line_mpa, NAMES[rule], GREEN, fill="tozeroy", fillcolor=PALE)
         else:
             _line(chart, *line_mpa, NAMES[rule], GREY, width=1, dash="dot" if rule == "gerber" else "dash")
     chart.add_scatter(
@@ -103,10 +104,12 @@ def allowed(study: Study, envelope: Envelope) -> Chart:
     angle_deg = np.degrees(np.maximum(angle_rad, 0))
     linear_deg = math.degrees(study.file.element.linear_angle_rad)
     name = "Safety factor of 1 or more"
-    _line(chart, axial_m * 1e3, angle_deg, name, GREEN, fill="tozeroy", fillcolor="rgba(27,127,92,.1)")
+    _line(
+        chart, axial_m * 1e3, np.minimum(angle_deg, linear_deg), name, GREEN, fill="tozeroy", fillcolor=PALE
+    )
     if angle_deg.max() > linear_deg:
-        ends_mm = axial_m[[0, -1]] * 1e3
-        _line(chart, ends_mm, np.full(2, linear_deg), "Not reliable above", GREY, width=1, dash="dash")
+        beyond_deg = np.where(angle_deg >= linear_deg, angle_deg, np.nan)
+        _line(chart, axial_m * 1e3, beyond_deg, "Past the linear range", GREY, width=1, dash="dash")
     _point(chart, loads.axial_m * 1e3, abs(math.degrees(loads.angle_rad)), "Stated loads")
     return chart.update_yaxes(rangemode="tozero")
 

@@ -65,13 +65,17 @@ class Study:
     def verdict_rows(self) -> list[tuple[str, str]]:
         critical, damaged = self.result.critical, self.result.most_damaged
         elsewhere = "" if damaged == critical else f", at {_where(damaged)}"
+        allowed_rad, linear_rad = self.result.allowed_angle_rad, self.file.element.linear_angle_rad
+        allowed = f"{math.degrees(allowed_rad):.3g} deg"
+        if allowed_rad > linear_rad:
+            allowed += f"; reliable only to {math.degrees(linear_rad):.2g} deg"
         return [
             ("Critical place", _where(critical)),
             ("Steady stress", f"{figure(critical.steady_pa / 1e6)} MPa"),
             ("Alternating stress", f"{figure(critical.alternating_pa / 1e6)} MPa"),
             ("Equivalent cyclic stress", f"{figure(damaged.equivalent_cyclic_pa / 1e6)} MPa{elsewhere}"),
             ("Axial force", f"{figure(self.result.state.force_n)} N"),
-            ("Angle at a safety factor of 1", f"{math.degrees(self.result.allowed_angle_rad):.3g} deg"),
+            ("Angle at a safety factor of 1", allowed),
         ]
 
     def warnings(self) -> list[str]:
@@ -119,6 +123,7 @@ class Study:
             "safety_factor": result.critical.safety_factor,
             "equivalent_cyclic_pa": result.most_damaged.equivalent_cyclic_pa,
             "allowed_angle_deg": math.degrees(result.allowed_angle_rad),
+            "linear_angle_deg": math.degrees(self.file.element.linear_angle_rad),
             **asdict(result.method),
             "loads": asdict(result.loads),
             "critical": asdict(result.critical),
