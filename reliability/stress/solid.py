@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from skfem import Basis, ElementQuad2, MeshQuad2
+from threadpoolctl import ThreadpoolController
 
 from .element import ElementMaterial
 from .mesh import Section
@@ -18,6 +19,7 @@ from .profile import Array
 
 R, THETA, Z = range(3)
 _UNIT = np.eye(3)
+_THREADS = ThreadpoolController()
 
 
 def _quadrature(nodes_m: Array) -> tuple[Array, Array]:
@@ -100,7 +102,8 @@ class Solid:
         band = np.bincount(self._band_places, matrices.ravel()[self._in_band], self.size * self._bands)
         lower = band.reshape(self.size, self._bands).T
         lower[0, ~self.free] = 1
-        return Tangent(self, matrices, cholesky_banded(lower, lower=True, check_finite=False))
+        with _THREADS.limit(limits=1, user_api="blas"):  # on a narrow band, threads mostly wait
+            return Tangent(self, matrices, cholesky_banded(lower, lower=True, check_finite=False))
 
     def multiply(self, matrices: Array, vector: Array) -> Array:
         return self._gather(matrices @ vector[self._unknowns][..., None])

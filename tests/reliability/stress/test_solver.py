@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 from couplingwatch.reliability.stress.element import Element
 from couplingwatch.reliability.stress.flange import Flange
@@ -95,7 +94,6 @@ def test_spin_of_an_annular_plate_with_fixed_edges():
     ids=["contoured", "corrugated", "fillets", "sharp hub"],
 )
 def test_the_mesh_has_converged_even_at_the_edges(element):
-    @threadpool_limits.wrap(1)  # on narrow bands, threads only wait for each other
     def figures(refinement):
         state = Solver(element, STEEL, refinement).at_rest
         peaks = [np.abs(each).max() for each in (state.pa_per_m, state.pa_per_rad, state.pa_per_nm)]
