@@ -32,7 +32,7 @@ class Duty:
     def __len__(self) -> int:
         return len(self.time_ns)
 
-    def __getitem__(self, part: slice) -> "Duty":
+    def __getitem__(self, part: slice | NDArray[np.intp]) -> "Duty":
         return Duty(self.time_ns[part], self.running_s[part], self.cycles[part], self.unobserved_s[part])
 
 
@@ -126,19 +126,28 @@ class DutyClock:
         time_ns: NDArray[np.int64],
         speed_hz: NDArray[np.float64],
         meter_s: NDArray[np.float64],
+        ends_spells: NDArray[np.bool_] | None = None,
     ) -> tuple[Duty, int]:
-        """Take readings in time order, NaN where absent. Return the duty and the number of starts."""
+        """Take readings in time order, NaN where absent. Return the duty and the number of starts.
+
+        `ends_spells` marks rows at which a spell must end even without a speed, as the load changes there.
+        """
         spells: list[_Spell] = []
         starts = 0
-        for now_ns, speed, meter in zip(time_ns.tolist(), speed_hz.tolist(), meter_s.tolist(), strict=True):
+        gap_limit_ns = rules.gap_limit_s * NS_PER_S
+        ends = [False] * len(time_ns) if ends_spells is None else ends_spells.tolist()
+        for now_ns, speed, meter, ends_spell in zip(
+            time_ns.tolist(), speed_hz.tolist(), meter_s.tolist(), ends, strict=True
+        ):
             has_speed = not math.isnan(speed)
             has_meter = not math.isnan(meter) and self.meter.read(now_ns, meter)
-            if not (has_speed or has_meter):
-                continue
-            if self.speed_time_ns is None or now_ns - self.speed_time_ns > rules.gap_limit_s * NS_PER_S:
-                self._widen_gap(rules, now_ns)
-            elif has_speed:
+            is_fresh = self.speed_time_ns is not None and now_ns - self.speed_time_ns <= gap_limit_ns
+            if is_fresh and (has_speed or ends_spell):
                 spells += self._hold_speed(now_ns)
+            elif not (has_speed or has_meter):
+                continue
+            elif not is_fresh:
+                self._widen_gap(rules, now_ns)
             if self.gap is not None:
                 spells += self._settle_gap(rules, self.gap, now_ns, has_meter)
             if has_speed:

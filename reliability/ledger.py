@@ -12,6 +12,11 @@ HOUR_S = 3600.0
 RECENT_HOURS = 24
 
 
+def running_sum(start: float, values: NDArray[np.float64]) -> float:
+    """It rounds the same way however a stream is cut; np.sum does not."""
+    return float(np.cumsum(np.append(start, values))[-1])
+
+
 @dataclass(frozen=True)
 class PriorService:
     """Service before the first reading, as the user stated it."""
@@ -29,6 +34,11 @@ class Ledger:
     running_s: float = 0.0
     unobserved_s: float = 0.0
     starts: int = 0
+    slow_cycles: int = 0  # of starts and torque; they are among the recorded ones
+    residue_pa: tuple[float, ...] = ()  # the swings of steady stress that are not yet closed
+    outside_s: float = 0.0  # running at loads for which the stress is extrapolated
+    overloaded_s: float = 0.0  # running at measured loads that would break it
+    latest_stress_pa: float | None = None
     recorded: CycleHistogram = field(default_factory=CycleHistogram)
     recent: dict[int, CycleHistogram] = field(default_factory=dict)  # by running hour
 
@@ -55,28 +65,33 @@ class Ledger:
         return duty
 
     def with_duty(self, duty: Duty, stress_pa: NDArray[np.float64]) -> "Ledger":
-        """Record spells of running, each at its peak stress."""
+        """Record spells of running, each at its peak stress. One that takes no time is a slow cycle."""
         if not len(duty):
             return self
-        # A running sum rounds the same way however the stream is cut; np.sum does not.
         edges_s = np.cumsum(np.append(self.running_s, duty.running_s))
+        turning = np.flatnonzero(duty.running_s)
         return replace(
             self,
+            slow_cycles=self.slow_cycles + len(duty) - len(turning),
+            latest_stress_pa=float(stress_pa[turning[-1]]) if len(turning) else self.latest_stress_pa,
             running_s=float(edges_s[-1]),
-            unobserved_s=float(np.cumsum(np.append(self.unobserved_s, duty.unobserved_s))[-1]),
+            unobserved_s=running_sum(self.unobserved_s, duty.unobserved_s),
             recorded=self.recorded.with_cycles(stress_pa, duty.cycles),
-            recent=self._recent_with(edges_s, duty.cycles / duty.running_s, stress_pa),
+            recent=self._recent_with(edges_s, duty, stress_pa),
         )
 
     def _recent_with(
-        self, edges_s: NDArray[np.float64], speed_hz: NDArray[np.float64], stress_pa: NDArray[np.float64]
+        self, edges_s: NDArray[np.float64], duty: Duty, stress_pa: NDArray[np.float64]
     ) -> dict[int, CycleHistogram]:
         newest = int(edges_s[-1] // HOUR_S)
         oldest = newest - RECENT_HOURS
         recent = {hour: cycles for hour, cycles in self.recent.items() if hour >= oldest}
         first = max(int(np.searchsorted(edges_s, oldest * HOUR_S)) - 1, 0)
+        edges_s, spells, stress_pa = edges_s[first:], duty[first:], stress_pa[first:]
+        is_slow = spells.running_s == 0
+        per_s = spells.cycles / np.where(is_slow, 1.0, spells.running_s)
         for hour in range(max(int(edges_s[0] // HOUR_S), oldest), newest + 1):
-            inside_s = np.diff(edges_s[first:].clip(hour * HOUR_S, (hour + 1) * HOUR_S))
-            so_far = recent.get(hour, CycleHistogram())
-            recent[hour] = so_far.with_cycles(stress_pa[first:], inside_s * speed_hz[first:])
+            inside_s = np.diff(edges_s.clip(hour * HOUR_S, (hour + 1) * HOUR_S))
+            cycles = per_s * np.where(is_slow, edges_s[1:] // HOUR_S == hour, inside_s)
+            recent[hour] = recent.get(hour, CycleHistogram()).with_cycles(stress_pa, cycles)
         return recent

@@ -74,7 +74,9 @@ class CouplingFigures(msgspec.Struct, frozen=True, kw_only=True):
     unobserved_hours: float
     starts: int
     cycles: float
-    stress_pa: float  # peak, with the SCF
+    slow_cycles: int
+    outside_range_hours: float
+    stress_pa: float  # peak, with the SCF; the latest, where loads are measured
     stress_source: str
     damage: float
     failure_probability: float

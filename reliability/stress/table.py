@@ -17,24 +17,10 @@ from .criteria import REDUCTIONS, equivalent_cyclic_pa, pack_amplitude_pa
 from .element import Criterion, Element, ElementMaterial
 from .profile import Array, width_m
 from .solver import Solver, State
+from .stresses import Stresses
 from .surface import HOOP, MERIDIONAL, SHEAR
 
 SUBDIVISIONS = 6  # of each solved step, so that straight lines follow the spline
-
-
-@dataclass(frozen=True, eq=False)
-class Stresses:
-    """For each row, at the place of the greatest equivalent cyclic stress. No SCF is included.
-
-    Without an angle, or past the ultimate strength, that is the place of the greatest steady stress.
-    A row with a load that is not finite has NaN.
-    """
-
-    alternating_pa: Array
-    steady_pa: Array
-    equivalent_cyclic_pa: Array  # infinite where the steady stress has reached the ultimate strength
-    highest_steady_pa: Array  # anywhere on the element
-    outside: NDArray[np.bool_]  # of the solved range, so the figures are extrapolated
 
 
 @dataclass(frozen=True, eq=False)

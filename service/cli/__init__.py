@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..errors import InputError, UnreachableError
-from . import history, life, papers, plant_file, service, spectrum, stress
+from . import history, life, papers, plant_file, service, spectrum, stress, what_if
 
 __all__: list[str] = []
 
@@ -27,6 +27,7 @@ for command in (
     service.serve,
     history.publish,
     spectrum.spectrum,
+    what_if.what_if,
     life.life,
     stress.stress,
     papers.cao_spin,

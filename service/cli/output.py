@@ -147,4 +147,6 @@ def print_couplings(couplings: Sequence[CouplingFigures], alarms: Sequence[Alarm
         f"MTBF includes a field rate of {couplings[0].field_failures_per_hour:.2g} an "
         f"hour: {couplings[0].field_source}."
     )
-    console.print(f"Stress: {'; '.join(dict.fromkeys(each.stress_source for each in couplings))}.")
+    sources = {each.stress_source for each in couplings}
+    for each in couplings[: 1 if len(sources) == 1 else None]:
+        console.print(f"{'Stress' if len(sources) == 1 else f'{each.id}: stress'} is {each.stress_source}.")

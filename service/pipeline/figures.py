@@ -3,25 +3,25 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from couplingwatch.reliability.duty import Duty
 from couplingwatch.reliability.fatigue_watch import OUTLOOK_HOURS, FatigueCrossing, FatigueWatch
 from couplingwatch.reliability.histogram import CycleHistogram
-from couplingwatch.reliability.ledger import HOUR_S, Ledger, PriorService
+from couplingwatch.reliability.ledger import HOUR_S, Ledger, PriorService, running_sum
 from couplingwatch.reliability.live_model import FatigueModel
 
-from ..formats import percent
+from ..formats import duration, percent
 from ..plant.coupling import Coupling
 from ..plant.plant import Plant
 from ..plant.train import Train
 from ..results import CouplingFigures, Event, Severity
 from ..timestamps import to_datetime
+from .charging import Charge, Held, running_charge, with_slow_cycles
 from .state import Account
+from .stress import StressSource
 
 _SEVERITIES = (None, *Severity)
 _ACTIONS = {
-    Severity.ADVISORY: "Check the stated stress and the alignment.",
+    Severity.ADVISORY: "Check the stress or the loads, and the alignment.",
     Severity.WARNING: "Lower the stress, by realigning or by less load, and plan an inspection.",
     Severity.SHUTDOWN: "Shut down in an orderly way and inspect or replace the coupling.",
 }
@@ -31,6 +31,7 @@ class FittedCoupling:
     def __init__(self, plant: Plant, train: Train, coupling: Coupling) -> None:
         self.train, self.coupling = train, coupling
         self.material = plant.material_of(coupling)
+        self.source = StressSource(train, coupling)
         self._rules = plant.fatigue
         self._field = plant.field_record
         self._field_rate = plant.field_record.record().failures_per_hour
@@ -38,26 +39,38 @@ class FittedCoupling:
         self._rated_cycles_per_hour = train.rated_speed_hz * coupling.speed_ratio * HOUR_S
         self._watch = FatigueWatch(
             FatigueModel(self.material),
-            CycleHistogram().with_cycles(coupling.peak_stress_pa, self._rated_cycles_per_hour),
+            CycleHistogram().with_cycles(self.source.rated_pa, self._rated_cycles_per_hour),
             (plant.fatigue.advisory, plant.fatigue.warning, plant.fatigue.shutdown),
         )
 
     @property
     def prior_service(self) -> PriorService:
         hours = self.coupling.hours_before
-        stress_pa = (self.coupling.stress_before_pa or self.coupling.stress_pa) * self.coupling.scf
+        before_pa = self.coupling.stress_before_pa
+        stress_pa = self.source.rated_pa if before_pa is None else before_pa * self.coupling.scf
         return PriorService(hours, hours * self._rated_cycles_per_hour, stress_pa)
 
     def check(self, account: Account, time_ns: int) -> list[Event]:
         return self._latch(account, self._watch.check(account.ledger, account.fatigue_level, time_ns))
 
-    def record(self, account: Account, duty: Duty, starts: int) -> list[Event]:
-        ledger, crossings = self._watch.record(account.ledger, account.fatigue_level, *self._own(duty))
-        account.ledger = replace(ledger, starts=ledger.starts + starts)
-        return self._latch(account, crossings)
+    def record(self, account: Account, duty: Duty, starts: int, held: Held) -> list[Event]:
+        running = running_charge(self.source, self.coupling.speed_ratio, duty, held)
+        charge, residue_pa = with_slow_cycles(self.source, running, held, account.ledger.residue_pa)
+        first_overload = int(charge.overloaded.argmax()) if charge.overloaded.any() else len(charge.duty)
+        events = self._charge(account, charge[:first_overload])
+        if first_overload < len(charge.duty):
+            if account.fatigue_level < Severity.WARNING.rank:
+                account.fatigue_level = Severity.WARNING.rank
+                events.append(self._overload_event(int(charge.duty.time_ns[first_overload])))
+            events += self._charge(account, charge[first_overload:])
+        account.ledger = replace(account.ledger, starts=account.ledger.starts + starts, residue_pa=residue_pa)
+        return events
 
-    def figures(self, account: Account, unsettled: Duty) -> CouplingFigures:
-        ledger = account.ledger.with_duty(*self._own(unsettled))
+    def figures(self, account: Account, unsettled: Duty, held: Held) -> CouplingFigures:
+        ledger = account.ledger
+        if len(unsettled):
+            assumed = running_charge(self.source, self.coupling.speed_ratio, unsettled, held)
+            ledger = ledger.with_duty(assumed.duty, assumed.stress_pa)
         model, history, duty = self._watch.model, ledger.history(), self._watch.duty(ledger)
         load_rate = model.failures_per_hour(history, duty)
         hours_left = model.hours_to_probability(history, duty, self._rules.life_probability)
@@ -70,9 +83,11 @@ class FittedCoupling:
             prior_hours=ledger.prior.hours,
             unobserved_hours=ledger.unobserved_s / HOUR_S,
             starts=ledger.starts,
-            cycles=history.cycles,
-            stress_pa=self.coupling.peak_stress_pa,
-            stress_source="stated in the plant file; no load is measured",
+            cycles=history.cycles - ledger.slow_cycles,
+            slow_cycles=ledger.slow_cycles,
+            outside_range_hours=ledger.outside_s / HOUR_S,
+            stress_pa=self._present_stress_pa(ledger),
+            stress_source=self.source.description,
             damage=model.damage(history),
             failure_probability=model.failure_probability(history),
             probability_next_720_hours=model.probability_within(history, duty, OUTLOOK_HOURS),
@@ -91,24 +106,55 @@ class FittedCoupling:
 
     def notes(self, ledger: Ledger) -> tuple[str, ...]:
         """What limits the trust that the figures deserve."""
-        notes = []
-        highest_pa = max(self.coupling.peak_stress_pa, ledger.recorded.highest_stress_pa)
-        if highest_pa > self.material.highest_fitted_pa * (1 + 1e-9):
-            notes.append("The stress is above the highest S-N point, so it lies outside the damage law.")
-        if self.coupling.stress_pa > self.material.strength_pa() / 2 * (1 + 1e-9):
+        is_outside = self.source.is_rated_outside or ledger.outside_s > 0
+        notes = list(
+            self.stress_notes(self._present_stress_pa(ledger), ledger.recorded.highest_stress_pa, is_outside)
+        )
+        if ledger.overloaded_s:
             notes.append(
-                "The nominal stress is above half the fatigue strength, against Stocco's design rule."
+                f"For {duration(ledger.overloaded_s)} the measured loads were past the ultimate strength. "
+                "That time is charged at the stated loads."
             )
-        if self.coupling.stress_pa < self.material.strength_pa() / 50:
-            notes.append("The stress is under 2 % of the fatigue strength; check its unit.")
+        if ledger.prior.hours and not ledger.prior.stress_pa:
+            notes.append("Prior service counts at no stress; state an angle, or stress_before.")
         if not (self.train.speed or self.train.hour_meter):
             notes.append("The train has no speed or hours channel, so no running is counted.")
         return tuple(notes)
 
-    def _own(self, duty: Duty) -> tuple[Duty, np.typing.NDArray[np.float64]]:
-        """A train's duty as this coupling feels it, and the stress of each spell."""
-        stress_pa = np.full(len(duty), self.coupling.peak_stress_pa)
-        return replace(duty, cycles=duty.cycles * self.coupling.speed_ratio), stress_pa
+    def stress_notes(
+        self, peak_pa: float, highest_pa: float = 0.0, is_outside: bool = False
+    ) -> tuple[str, ...]:
+        notes = []
+        nominal_share = peak_pa / self.coupling.scf / self.material.strength_pa()
+        if max(peak_pa, highest_pa) > self.material.highest_fitted_pa * (1 + 1e-9):
+            notes.append("The stress is above the highest S-N point, so it lies outside the damage law.")
+        if nominal_share > 0.5 + 1e-9:
+            notes.append(
+                "The nominal stress is above half the fatigue strength, against Stocco's design rule."
+            )
+        if self.source.model is None and nominal_share < 0.02:
+            notes.append("The stress is under 2 % of the fatigue strength; check its unit.")
+        if is_outside:
+            notes.append(
+                "Loads lay outside the range for which the element is solved, so stress is extrapolated."
+            )
+        return tuple(notes)
+
+    def _present_stress_pa(self, ledger: Ledger) -> float:
+        if self.source.model is None or ledger.latest_stress_pa is None:
+            return self.source.rated_pa
+        return ledger.latest_stress_pa
+
+    def _charge(self, account: Account, charge: Charge) -> list[Event]:
+        ledger, crossings = self._watch.record(
+            account.ledger, account.fatigue_level, charge.duty, charge.stress_pa
+        )
+        account.ledger = replace(
+            ledger,
+            outside_s=running_sum(ledger.outside_s, charge.duty.running_s[charge.outside]),
+            overloaded_s=running_sum(ledger.overloaded_s, charge.duty.running_s[charge.overloaded]),
+        )
+        return self._latch(account, crossings)
 
     def _latch(self, account: Account, crossings: list[FatigueCrossing]) -> list[Event]:
         if crossings:
@@ -124,17 +170,34 @@ class FittedCoupling:
             f"{severity} starts at {percent(threshold)}.",
             f"The damage is {crossing.damage:.3g}, where 1 is the median life.",
         )
+        return self._fatigue_event(
+            crossing.time_ns, severity, reasons, _ACTIONS[severity], (threshold, crossing.risk)
+        )
+
+    def _overload_event(self, time_ns: int) -> Event:
+        reason = "The measured loads would take the steady stress past the ultimate strength."
+        action = "Check the sensors; if the loads are real, shut down and inspect the coupling."
+        return self._fatigue_event(time_ns, Severity.WARNING, (reason,), action, (None, None))
+
+    def _fatigue_event(
+        self,
+        time_ns: int,
+        severity: Severity,
+        reasons: tuple[str, ...],
+        action: str,
+        levels: tuple[float | None, float | None],
+    ) -> Event:
         name = f"{self.coupling.id} (serial {self.coupling.serial})"
         return Event(
-            time=to_datetime(crossing.time_ns),
-            onset=to_datetime(crossing.time_ns),
+            time=to_datetime(time_ns),
+            onset=to_datetime(time_ns),
             train=self.train.id,
             channel=self.coupling.id,
             kind="fatigue",
             severity=severity,
-            before=threshold,
-            after=crossing.risk,
+            before=levels[0],
+            after=levels[1],
             unit="probability",
-            message=f"Fatigue of {name}. {' '.join(reasons)} {_ACTIONS[severity]} Do not rely on its MTBF.",
+            message=f"Fatigue of {name}. {' '.join(reasons)} {action} Do not rely on its MTBF.",
             reasons=reasons,
         )

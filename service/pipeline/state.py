@@ -32,6 +32,8 @@ class UsageState(msgspec.Struct):
     counted_until_ns: int = BEGINNING_NS  # the newest speed or hour meter reading
     checkpoint_ns: int = BEGINNING_NS
     settled_ns: int = BEGINNING_NS  # no reading up to here can change the totals any more
+    loads: dict[str, float] = {}  # the newest reading of each load
+    running_loads: dict[str, float] = {}  # the same, as of the last running
     serials: tuple[str, ...] = ()
     assumptions: str = ""  # those of the plant file under which the checkpoints were made
     unchecked: bool = True  # the risk has not been looked at since the plant file was read
@@ -53,6 +55,7 @@ class Account(msgspec.Struct):
     train: str = ""
     ledger: Ledger = field(default_factory=Ledger)
     material: Material | None = None
+    rated_stress_pa: float = 0.0
     fatigue_level: int = 0
     figures: CouplingFigures | None = None
 
@@ -60,6 +63,8 @@ class Account(msgspec.Struct):
 class Checkpoint(msgspec.Struct):
     clock: DutyClock
     ledgers: dict[str, Ledger]
+    loads: dict[str, float]
+    running_loads: dict[str, float]
 
 
 TRAIN_STATES = States(schema.trains, TrainState)

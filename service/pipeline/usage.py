@@ -1,5 +1,6 @@
 """Charges a train's running to the ledgers of its couplings, and does so again when readings come late."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,13 +12,15 @@ from couplingwatch.reliability.ledger import PriorService
 
 from ..plant.plant import Plant
 from ..plant.train import Train
-from ..readings.batch import Batch
+from ..readings.batch import Batch, Floats
 from ..results import Event
 from ..store.history import History
 from ..store.states import Checkpoints
 from ..timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
+from .charging import Held
+from .conditions import held
 from .figures import FittedCoupling
-from .state import Account, Checkpoint, TrainState
+from .state import Account, Checkpoint, TrainState, UsageState
 
 CHECKPOINT_EVERY_NS = HOUR_NS
 
@@ -32,6 +35,10 @@ class UsageStage:
         self._speed_tag = train.speed.tag if train.speed else None
         self._meter_tag = train.hour_meter.tag if train.hour_meter else None
         self.couplings = {each.serial: FittedCoupling(plant, train, each) for each in train.couplings}
+        self._load_tags = tuple(
+            {tag: 0 for each in self.couplings.values() for tag in each.source.tags.values()}
+        )
+        self._counted_tags = (*(tag for tag in (self._speed_tag, self._meter_tag) if tag), *self._load_tags)
 
     def oldest_counted_ns(self, state: TrainState) -> int:
         return max(state.newest_ns - self._horizon_ns, state.usage.settled_ns + 1)
@@ -79,7 +86,7 @@ class UsageStage:
             state.usage.unchecked = False
             for serial, fitted in self.couplings.items():
                 events += fitted.check(accounts[serial], fresh.first_ns)
-        rows = fresh[~(np.isnan(fresh.column(self._speed_tag)) & np.isnan(fresh.column(self._meter_tag)))]
+        rows = fresh.with_tags(self._counted_tags).without_empty_rows()
         if len(rows):
             if rows.first_ns <= state.usage.counted_until_ns:
                 counted_until_ns = max(state.usage.counted_until_ns, rows.last_ns)
@@ -88,15 +95,44 @@ class UsageStage:
                 counted_until_ns = rows.last_ns
                 if state.usage.counted_until_ns - state.usage.checkpoint_ns >= CHECKPOINT_EVERY_NS:
                     self._add_checkpoint(connection, state, accounts)
-            duty, starts = state.usage.clock.advance(
-                self._rules, rows.time_ns, rows.column(self._speed_tag), rows.column(self._meter_tag)
-            )
             state.usage.counted_until_ns = counted_until_ns
-            for serial, fitted in self.couplings.items():
-                events += fitted.record(accounts[serial], duty, starts)
+            events += self._charge(state.usage, accounts, rows)
         if events or len(rows):
             self._refresh_figures(state, accounts)
         return events
+
+    def _charge(self, usage: UsageState, accounts: Accounts, rows: Batch) -> list[Event]:
+        speed_hz, meter_s = rows.column(self._speed_tag), rows.column(self._meter_tag)
+        loads = self._held(usage, rows)
+        load_is_read = np.asarray(~np.isnan(rows.with_tags(self._load_tags).values).all(axis=0))
+        duty, starts = usage.clock.advance(self._rules, rows.time_ns, speed_hz, meter_s, load_is_read)
+
+        def as_of(place: int) -> dict[str, float]:
+            return {
+                tag: float(each[place]) for tag, each in loads.readings.items() if not np.isnan(each[place])
+            }
+
+        usage.loads = as_of(-1)
+        if len(running := np.flatnonzero(loads.speed_hz[1:])):
+            usage.running_loads = as_of(int(running[-1]) + 1)
+        return [
+            event
+            for serial, fitted in self.couplings.items()
+            for event in fitted.record(accounts[serial], duty, starts, loads)
+        ]
+
+    def _held(self, usage: UsageState, rows: Batch) -> Held:
+        def from_before(values: Floats, before: float) -> Floats:
+            return np.append(before, held(values, before))
+
+        read_hz = rows.column(self._speed_tag)
+        # Without any speed reading the train runs at rated speed, as far as anyone knows.
+        before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
+        return Held(
+            rows.time_ns,
+            {tag: from_before(rows.column(tag), usage.loads.get(tag, np.nan)) for tag in self._load_tags},
+            from_before(np.where(read_hz < self._rules.stopped_below_hz, 0.0, read_hz), before_hz),
+        )
 
     def _adopt_account(self, fitted: FittedCoupling, account: Account) -> Iterator[str]:
         name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"
@@ -111,6 +147,7 @@ class UsageStage:
         if account.material != fitted.material:
             account.fatigue_level = 0
         account.ledger, account.material = replace(ledger, prior=prior), fitted.material
+        account.rated_stress_pa = fitted.source.rated_pa
 
     def _changes(self, fitted: FittedCoupling, account: Account, prior: PriorService) -> Iterator[str]:
         before = account.ledger.prior
@@ -122,13 +159,19 @@ class UsageStage:
             yield "its prior service now counts at stress_before"
         if account.material != fitted.material:
             yield "the material changed, so its recorded cycles now give another damage"
-        if account.figures and account.figures.stress_pa != fitted.coupling.peak_stress_pa:
+        if not math.isclose(account.rated_stress_pa, fitted.source.rated_pa, rel_tol=1e-5):
             yield "the new stress applies from now on; recorded cycles keep the old one (see stress_before)"
 
     @staticmethod
     def _assumed(fitted: FittedCoupling) -> tuple[object, ...]:
         coupling = fitted.coupling
-        return coupling.serial, coupling.peak_stress_pa, coupling.speed_ratio, fitted.prior_service
+        return (
+            coupling.serial,
+            fitted.source.assumptions,
+            coupling.speed_ratio,
+            coupling.hours_before,
+            coupling.stress_before_pa,
+        )
 
     def _checkpoints(self, connection: Connection) -> Checkpoints[Checkpoint]:
         return Checkpoints(connection, self._train.id, Checkpoint)
@@ -137,7 +180,9 @@ class UsageStage:
         usage, checkpoints = state.usage, self._checkpoints(connection)
         usage.checkpoint_ns = usage.counted_until_ns
         ledgers = {serial: accounts[serial].ledger for serial in self.couplings}
-        checkpoints.add(usage.checkpoint_ns, Checkpoint(usage.clock, ledgers))
+        checkpoints.add(
+            usage.checkpoint_ns, Checkpoint(usage.clock, ledgers, usage.loads, usage.running_loads)
+        )
         oldest_ns = checkpoints.prune(state.newest_ns - self._horizon_ns)
         usage.settled_ns = usage.settled_ns if oldest_ns is None else oldest_ns
 
@@ -145,11 +190,12 @@ class UsageStage:
         """Go back to the last checkpoint before a time, and return all the readings since."""
         state.usage.checkpoint_ns, checkpoint = self._checkpoints(connection).rewind(before_ns)
         state.usage.clock = checkpoint.clock
+        state.usage.loads, state.usage.running_loads = checkpoint.loads, checkpoint.running_loads
         for serial, ledger in checkpoint.ledgers.items():
             accounts[serial].ledger = ledger
-        return History(connection, self._train.id).read(self._train.tags, state.usage.checkpoint_ns + 1)
+        return History(connection, self._train.id).read(self._counted_tags, state.usage.checkpoint_ns + 1)
 
     def _refresh_figures(self, state: TrainState, accounts: Accounts) -> None:
-        unsettled = state.usage.clock.unsettled()
+        unsettled, loads = state.usage.clock.unsettled(), self._held(state.usage, Batch.empty(()))
         for serial, fitted in self.couplings.items():
-            accounts[serial].figures = fitted.figures(accounts[serial], unsettled)
+            accounts[serial].figures = fitted.figures(accounts[serial], unsettled, loads)

@@ -1,20 +1,14 @@
 """The servers that a plant file names. Secrets stay in the environment."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..errors import quoted
-from .fields import Name, Section, Url, Word
+from .fields import File, Name, Section, Url, Word
 
 DEFAULT_PORT = 8350
-
-
-def _beside_plant_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path
 
 
 def _brokers(value: Any) -> list[str]:
@@ -31,7 +25,6 @@ def _topic(name: str) -> str:
     return name
 
 
-File = Annotated[Path, AfterValidator(_beside_plant_file)]
 Topic = Annotated[str, AfterValidator(_topic)]
 Upper = BeforeValidator(lambda word: word.strip().upper() if isinstance(word, str) else word)
 

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from couplingwatch.reliability.field_record import PUBLISHED_MTBF_HOURS, FieldRecord
 from couplingwatch.reliability.material import DEFAULT_SCF, Material
 
-from .fields import Name, Number, Probability, Section, Stress, key
+from .fields import File, Name, Number, Probability, Section, Stress, key
+from .loads import StatedLoads, StressPer
 
 
 class SnPoint(Section):
@@ -35,7 +36,10 @@ class Coupling(Section):
     id: Name
     serial: Name
     material: Name
-    stress_pa: Stress = key("stress")
+    stress_pa: Stress | None = key("stress", None)
+    stress_per: StressPer | None = None
+    element_file: File | None = key("element", None)
+    loads: StatedLoads = StatedLoads()
     scf: Annotated[Number, Field(ge=1, le=100)] = DEFAULT_SCF
     hours_before: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
     stress_before_pa: Stress | None = key("stress_before", None)
@@ -43,9 +47,13 @@ class Coupling(Section):
     scatter_pa: Stress | None = key("scatter", None)
     speed_ratio: Annotated[Number, Field(gt=0, le=1000)] = 1.0
 
-    @property
-    def peak_stress_pa(self) -> float:
-        return self.stress_pa * self.scf
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(each is not None for each in (self.stress_pa, self.stress_per, self.element_file)) != 1:
+            raise ValueError("needs exactly one of stress, stress_per and element, to say how it is stressed")
+        if self.stress_pa is not None and "loads" in self.model_fields_set:
+            raise ValueError("a stated stress takes no loads; remove them, or give stress_per or element")
+        return self
 
     def adjust(self, material: Material) -> Material:
         """The material with this coupling's own strength and scatter."""

@@ -2,10 +2,19 @@
 
 import os
 import re
+from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from ..errors import InputError, quoted, suggestion
 from ..units import Dimension, parse_quantity
@@ -77,6 +86,11 @@ def _refuse_bool(value: object) -> object:
     return value
 
 
+def _beside_plant_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path
+
+
 def secret(variable: str | None, place: str) -> str | None:
     """The value of an environment variable that the plant file names."""
     if variable is None:
@@ -88,6 +102,7 @@ def secret(variable: str | None, place: str) -> str | None:
     return value
 
 
+File = Annotated[Path, AfterValidator(_beside_plant_file)]
 Name = Annotated[str, AfterValidator(_check_name)]
 Url = Annotated[str, AfterValidator(check_url)]
 Word = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)

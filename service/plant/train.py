@@ -78,11 +78,12 @@ class Train(Section):
     def _check(self) -> Self:
         refuse_repeats("tag", (channel.tag for channel in self.channels))
         ids = [coupling.id for coupling in self.couplings]
-        for probe in self.probes:
-            if (named := probe.stated("coupling")) and named not in ids:
+        for channel in self.channels:
+            if (named := channel.coupling) and named not in ids:
                 raise ValueError(
-                    f"{probe.name}: this train has no coupling {named!r}; {suggestion(named, ids)}"
+                    f"{channel.tag}: this train has no coupling {named!r}; {suggestion(named, ids)}"
                 )
+        probes_of(self.channels)
         for measures in ("speed", "hours"):
             if len(self.measuring(measures)) > 1:
                 raise ValueError(

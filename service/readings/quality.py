@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..plant.channel import Channel
+from ..plant.loads import LARGEST_ANGLE_RAD, LARGEST_TRAVEL_M
 from ..plant.train import Train
 
 FASTEST = 3.0  # times rated speed
@@ -29,4 +30,7 @@ def bounds(train: Train, channel: Channel) -> Bounds:
         )
     elif channel.measures == "hours":
         lowest, rule = 0.0, "an hour meter cannot be negative or that large"
+    elif channel.measures in ("angle", "axial_position"):
+        highest = LARGEST_ANGLE_RAD if channel.measures == "angle" else LARGEST_TRAVEL_M
+        lowest, rule = -highest, f"no coupling takes more than {channel.unit.show(highest)}; check the unit"
     return Bounds(channel.unit.from_si(lowest), channel.unit.from_si(highest), rule)

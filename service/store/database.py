@@ -49,6 +49,13 @@ class Store:
         return store
 
     @classmethod
+    def open_to_read(cls, folder: Path) -> Self:
+        """A view of a store that a running service may have open."""
+        if not (folder / FILE_NAME).is_file():
+            raise InputError(f"{folder}: holds no store; give the folder that `serve` uses")
+        return cls(_sqlite_engine(URL.create("sqlite", database=str(folder / FILE_NAME)), "query_only = ON"))
+
+    @classmethod
     def scratch(cls) -> Self:
         """A store for one thread and one run. SQLite moves it to a temporary file if it grows."""
         engine = _sqlite_engine(

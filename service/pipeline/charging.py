@@ -1,0 +1,76 @@
+"""Gives each spell of a train's running its stress, and adds the slow cycles of starts and torque."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from couplingwatch.reliability.duty import Duty
+from couplingwatch.reliability.rainflow import count_cycles
+
+from ..readings.batch import Floats, Times
+from .stress import StressSource
+
+GATE_SHARE = 0.005  # of the ultimate strength; smaller swings are noise, and far below any fatigue limit
+
+
+@dataclass(frozen=True)
+class Held:
+    """Readings by tag. Place n is what holds up to row n, and one more place is for after the last."""
+
+    time_ns: Times
+    readings: Mapping[str, Floats]
+    speed_hz: Floats  # zero at standstill
+
+    def at(self, places: NDArray[np.intp] | slice) -> dict[str, Floats]:
+        return {tag: values[places] for tag, values in self.readings.items()}
+
+
+@dataclass(frozen=True)
+class Charge:
+    """One coupling's duty. A slow cycle is a spell that takes no time."""
+
+    duty: Duty
+    stress_pa: Floats
+    outside: NDArray[np.bool_]
+    overloaded: NDArray[np.bool_]
+
+    def __getitem__(self, part: slice | NDArray[np.intp]) -> "Charge":
+        return Charge(self.duty[part], self.stress_pa[part], self.outside[part], self.overloaded[part])
+
+
+def running_charge(source: StressSource, speed_ratio: float, duty: Duty, held: Held) -> Charge:
+    """A spell bears the loads that held up to the reading that ended it."""
+    stress = source.at(held.at(np.searchsorted(held.time_ns, duty.time_ns)), duty.cycles / duty.running_s)
+    own = Duty(duty.time_ns, duty.running_s, duty.cycles * speed_ratio, duty.unobserved_s)
+    return Charge(own, stress.peak_pa, stress.outside, stress.overloaded)
+
+
+def with_slow_cycles(
+    source: StressSource, charge: Charge, held: Held, residue: tuple[float, ...]
+) -> tuple[Charge, tuple[float, ...]]:
+    """Count the swings of the steady stress by rainflow. Also return the new residue."""
+    if source.model is None:
+        return charge, residue
+    after = source.at(held.at(slice(1, None)), held.speed_hz[1:])
+    rows = np.flatnonzero(~after.overloaded & np.isfinite(after.steady_pa))
+    gate_pa = GATE_SHARE * source.model.ultimate_strength_pa
+    residue, cycles = count_cycles(residue, after.steady_pa[rows].tolist(), gate_pa)
+    if not cycles:
+        return charge, residue
+    closing, low_pa, high_pa = np.array(cycles).T
+    time_ns, duty = held.time_ns[rows[closing.astype(int)]], charge.duty
+    zeros, never = np.zeros(len(cycles)), np.zeros(len(cycles), bool)
+    joined = Charge(
+        Duty(
+            np.append(duty.time_ns, time_ns),
+            np.append(duty.running_s, zeros),
+            np.append(duty.cycles, zeros + 1),
+            np.append(duty.unobserved_s, zeros),
+        ),
+        np.append(charge.stress_pa, source.cycle_stress_pa(low_pa, high_pa)),
+        np.append(charge.outside, never),
+        np.append(charge.overloaded, never),
+    )
+    return joined[np.argsort(joined.duty.time_ns, kind="stable")], residue

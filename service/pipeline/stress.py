@@ -1,0 +1,177 @@
+"""Where a coupling's stress comes from: a stated figure, a maker's coefficients or an element file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from couplingwatch.reliability.stress.coefficients import LoadCoefficients
+from couplingwatch.reliability.stress.stresses import Stresses
+
+from ..errors import InputError
+from ..plant.coupling import Coupling
+from ..plant.train import Train
+from ..readings.batch import Floats
+
+if TYPE_CHECKING:
+    from ..element.file import ElementFile
+
+TRAVEL_MARGIN = 1.5  # measured travel is solved to this many times the stated one
+TRAVEL_OF_WIDTH = 0.04  # and at least to this share of the web's width
+
+
+class StressModel(Protocol):
+    @property
+    def ultimate_strength_pa(self) -> float: ...
+
+    def stresses(
+        self, axial_m: ArrayLike, angle_rad: ArrayLike, torque_nm: ArrayLike, speed_hz: ArrayLike
+    ) -> Stresses: ...
+
+
+@dataclass(frozen=True)
+class RowStress:
+    peak_pa: Floats  # equivalent cyclic, with the SCF
+    steady_pa: Floats
+    outside: NDArray[np.bool_]  # of the solved range
+    overloaded: NDArray[np.bool_]  # it would break; `peak_pa` is then that of the stated loads
+
+
+class StressSource:
+    """A measured load replaces the stated one, which replaces that of the element file."""
+
+    def __init__(self, train: Train, coupling: Coupling) -> None:
+        self._train, self._coupling = train, coupling
+        self.model: StressModel | None = None
+        self.tags: dict[str, str] = {}  # by what they measure
+        self._stated: dict[str, float] = {}
+        if coupling.stress_pa is None:
+            self._choose_model()
+        rated = self.at({}, np.array([train.rated_speed_hz]), fallback_pa=math.nan)
+        if rated.overloaded[0]:
+            raise InputError(
+                f"coupling {coupling.id}: at the stated loads and rated speed the steady stress is past the "
+                "ultimate strength; check the loads and their units"
+            )
+        self.rated_pa, self.is_rated_outside = float(rated.peak_pa[0]), bool(rated.outside[0])
+
+    @property
+    def description(self) -> str:
+        if self.model is None:
+            return "stated in the plant file; no load is measured"
+        origin = (
+            self._coupling.element_file.name if self._coupling.element_file else "the maker's stress per load"
+        )
+        kinds = {"angle": ("angle",), "axial travel": ("axial_position",), "torque": ("torque", "power")}
+
+        def known(names: tuple[str, ...]) -> str:
+            if self.tags.keys() & set(names):
+                return "measured"
+            return "stated" if self._stated.keys() & set(names) else "assumed zero"
+
+        return f"from {origin}, with {', '.join(f'{load} {known(names)}' for load, names in kinds.items())}"
+
+    @property
+    def assumptions(self) -> tuple[object, ...]:
+        """Whatever would give the same readings another stress."""
+        if self.model is None:
+            return (self.rated_pa,)
+        probe = self.model.stresses(1e-4, 1e-3, 100.0, 10.0)
+        sample = [f"{float(each):.6g}" for each in (probe.equivalent_cyclic_pa, probe.steady_pa)]
+        return sample, self.tags, self._stated, self._coupling.scf, self._coupling.loads.axial_share
+
+    def at(
+        self, readings: Mapping[str, Floats], train_speed_hz: Floats, fallback_pa: float | None = None
+    ) -> RowStress:
+        """`readings` are by tag, NaN before a tag's first. A speed of zero is standstill, without torque."""
+        none = np.zeros(len(train_speed_hz), bool)
+        if self.model is None:
+            stated_pa = (self._coupling.stress_pa or 0.0) * self._coupling.scf
+            return RowStress(np.full(len(none), stated_pa), np.zeros(len(none)), none, none)
+        speed_hz = train_speed_hz * self._coupling.speed_ratio
+
+        def load(name: str, otherwise: Floats | float) -> Floats:
+            measured = readings.get(self.tags.get(name, ""), np.full(len(none), np.nan))
+            return np.where(np.isnan(measured), otherwise, measured)
+
+        # Power over a creeping speed would be a torque that no driver gives.
+        slowest_hz = self._train.detector_settings.watch_above_hz * self._coupling.speed_ratio
+        from_power = load("power", np.nan) / (2 * math.pi * np.maximum(speed_hz, slowest_hz))
+        torque_nm = load(
+            "torque", np.where(np.isnan(from_power), self._stated.get("torque", 0.0), from_power)
+        )
+        found = self.model.stresses(
+            load("axial_position", self._stated.get("axial_position", 0.0))
+            * self._coupling.loads.axial_share,
+            load("angle", self._stated.get("angle", 0.0)),
+            torque_nm * (speed_hz > 0),
+            speed_hz,
+        )
+        overloaded = ~np.isfinite(found.equivalent_cyclic_pa)
+        peak_pa = np.minimum(found.equivalent_cyclic_pa, self.model.ultimate_strength_pa) * self._coupling.scf
+        instead_pa = self.rated_pa if fallback_pa is None else fallback_pa
+        return RowStress(
+            np.where(overloaded, instead_pa, peak_pa), found.highest_steady_pa, found.outside, overloaded
+        )
+
+    def cycle_stress_pa(self, low_pa: Floats, high_pa: Floats) -> Floats:
+        """The equivalent of swings of the steady stress, by Goodman's line."""
+        assert self.model is not None
+        ultimate_pa = self.model.ultimate_strength_pa
+        return self._coupling.scf * (high_pa - low_pa) / 2 / (1 - (high_pa + low_pa) / 2 / ultimate_pa)
+
+    def _choose_model(self) -> None:
+        coupling, loads = self._coupling, self._coupling.loads
+        for channel in reversed(self._train.measuring("angle", "axial_position", "torque", "power")):
+            if channel.coupling in (None, coupling.id):
+                self.tags[channel.measures] = channel.tag
+        rated_rad_per_s = 2 * math.pi * self._train.rated_speed_hz * coupling.speed_ratio
+        torque_nm = loads.torque_nm if loads.power_w is None else loads.power_w / rated_rad_per_s
+        stated = {"angle": loads.whole_angle_rad, "axial_position": loads.axial_m, "torque": torque_nm}
+        self._stated = {name: value for name, value in stated.items() if value is not None}
+        if coupling.stress_per is not None:
+            self.model = LoadCoefficients(**coupling.stress_per.model_dump())
+        elif coupling.element_file is not None:
+            from ..element.file import load_element  # slow to import
+
+            self.model = self._solve(load_element(coupling.element_file))
+        if "angle" not in self.tags | self._stated:
+            raise InputError(
+                f"coupling {coupling.id}: has no angle, which is what makes its stress alternate; "
+                'add an angle channel, or loads = { angle = "0.1 deg" }'
+            )
+
+    def _solve(self, file: "ElementFile") -> StressModel:
+        from couplingwatch.reliability.stress.profile import width_m
+
+        loads = self._coupling.loads
+        own = {
+            "angle": ("angle", file.loads.angle_rad),
+            "axial": ("axial_position", file.loads.axial_m / loads.axial_share),
+            "torque": ("torque", file.loads.torque_nm),
+        }
+        self._stated = {
+            name: value for key, (name, value) in own.items() if key in file.stated
+        } | self._stated
+        travel_m = self._stated.get("axial_position", 0.0) * loads.axial_share
+        span_m = (min(travel_m, 0.0), max(travel_m, 0.0))
+        if "axial_position" in self.tags:
+            reach_m = max(TRAVEL_MARGIN * abs(travel_m), TRAVEL_OF_WIDTH * width_m(file.element.profile))
+            reach_m = loads.axial_range_m * loads.axial_share if loads.axial_range_m else reach_m
+            span_m = (-reach_m, reach_m)
+        try:
+            return _table(file, span_m)
+        except ValueError as error:
+            raise InputError(f"{self._coupling.element_file}: {error}") from None
+
+
+@cache
+def _table(file: "ElementFile", span_m: tuple[float, float]) -> StressModel:
+    """Solved once, however many couplings have that element."""
+    from couplingwatch.reliability.stress.table import solve_table
+
+    return solve_table(file.element, file.material, span_m, file.method.criterion)
