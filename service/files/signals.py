@@ -72,36 +72,28 @@ def _read_table(path: Path, text: str, decimal: DecimalMark | None) -> list[Sign
     lines = text.rstrip().split("\n")
     separator = _separator([line for line in lines[:SAMPLE_LINES] if line.strip()])
     rows = [_cells(line, separator) for line in lines[:SAMPLE_LINES]]
-    numeric = [n for n, row in enumerate(rows) if row and all(map(looks_like_number, row))]
-    if not numeric:
+    width = Counter(len(row) for row in rows if any(map(looks_like_number, row))).most_common(1)
+    data = [n for n, row in enumerate(rows) if width and len(row) == width[0][0]]
+    # Columns of remarks or dates are left out.
+    places = [
+        place
+        for place in range(width[0][0] if width else 0)
+        if sum(looks_like_number(rows[n][place]) for n in data) > len(data) / 2
+    ]
+    if not places:
         raise InputError(
             f"{path}: has no rows of plain numbers; export the samples, with times in seconds if any"
         )
-    width = Counter(len(rows[n]) for n in numeric).most_common(1)[0][0]
-    heading = [
-        row for row in rows[: numeric[0]] if len(row) >= width and not any(map(looks_like_number, row))
-    ]
-    has_units = len(heading) > 1 and sum(is_unit(cell.strip("[]()")) for cell in heading[-1]) >= width / 2
-    names = heading[-1 - has_units] if heading else []
-    # A first row with a bad cell is still data.
-    start = (
-        rows.index(heading[-1]) + 1
-        if heading
-        else next(
-            n
-            for n, row in enumerate(rows)
-            if sum(map(looks_like_number, row)) >= width - 1 and len(row) >= width
-        )
-    )
-    mark = decimal or proven_mark(cell for n in numeric for cell in rows[n]) or DecimalMark.POINT
+    start, names, units = _heading(rows, width[0][0], places)
+    mark = decimal or proven_mark(cell for row in rows[start:] for cell in row) or DecimalMark.POINT
     cells = {
-        number: [*row, *[""] * width][:width]
+        number: [row[place] if place < len(row) else "" for place in places]
         for number, line in enumerate(lines[start:], start + 1)
         if any(row := _cells(line, separator))
     }
-    frame = pd.DataFrame.from_dict(cells, orient="index", dtype=object)
+    frame = pd.DataFrame.from_dict(cells, orient="index", dtype=object, columns=places)
     signals = []
-    for place in range(width):
+    for place in places:
         name, unit = split_unit(names[place]) if names else ("", "")
         values = to_numbers(frame[place], mark)
         if np.isnan(values).any():
@@ -111,8 +103,33 @@ def _read_table(path: Path, text: str, decimal: DecimalMark | None) -> list[Sign
                 "a waveform can have no gaps; "
                 "mend that line, or cut the file before it"
             )
-        signals.append(Signal(name, heading[-1][place].strip("[]()") if has_units else unit, values))
+        signals.append(Signal(name, units[place].strip("[]()") if units else unit, values))
     return signals
+
+
+def _heading(rows: list[list[str]], width: int, places: list[int]) -> tuple[int, list[str], list[str]]:
+    """The first row of data, and the rows of names and of units above it, if any."""
+
+    def numbers(row: list[str]) -> int:
+        return sum(looks_like_number(row[place]) for place in places if place < len(row))
+
+    whole = max(range(len(rows)), key=lambda n: numbers(rows[n]))
+    above = [n for n in range(whole) if len(rows[n]) >= width and not numbers(rows[n])]
+    if not above:  # a first row with one bad cell is still data
+        return (
+            next(n for n, row in enumerate(rows) if numbers(row) >= max(numbers(rows[whole]) - 1, 1)),
+            [],
+            [],
+        )
+    last, before = rows[above[-1]], rows[above[-2]] if len(above) > 1 else []
+    has_units = before and (
+        sum(is_unit(cell.strip("[]()")) for cell in last) >= width / 2
+        or (
+            any(_TIME_NAME.match(words_of(cell)) for cell in before)
+            and not any(_TIME_NAME.match(words_of(cell)) for cell in last)
+        )
+    )
+    return above[-1] + 1, before if has_units else last, last if has_units else []
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -16,6 +16,8 @@ FORMS = {
     "no heading": (lambda: TABLE.to_csv(index=False, header=False), []),
     "counter": (lambda: TABLE.iloc[:, 1].to_csv(header=False), ["--rate", RATE_HZ]),
     "one column": (lambda: TABLE.iloc[:, 1].to_csv(index=False, header=False), ["--rate", RATE_HZ]),
+    "remarks": (lambda: TABLE.assign(note="ok").to_csv(index=False), []),
+    "units row": (lambda: "time,x\nsec,counts\n" + TABLE.to_csv(index=False, header=False), []),
     "blanks": (lambda: TABLE.to_csv(index=False, header=False, sep=" "), []),
     "German": (lambda: "Messung 4\n\n" + TABLE.to_csv(index=False, sep=";", decimal=","), []),
     "milliseconds": (
