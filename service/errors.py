@@ -8,6 +8,10 @@ class InputError(Exception):
     """Bad input. The message names the place, the cause and the cure."""
 
 
+class NotFoundError(InputError):
+    """The input names something that does not exist."""
+
+
 class UnreachableError(Exception):
     """A server did not do what was asked. The message says which, and what to check."""
 

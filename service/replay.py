@@ -23,10 +23,18 @@ class Replayed:
     couplings: list[CouplingFigures]
     diagnoses: list[Diagnosis]
     trains: list[TrainReport]
+    report: str
 
 
-def replay(plant: Plant, recording: Recording, progress: Callable[[int], None]) -> Replayed:
-    """`progress` gets the number of readings done."""
+def replay(
+    plant: Plant,
+    recording: Recording,
+    progress: Callable[[int], None],
+    report_name: str | None = None,
+    *,
+    stands_alone: bool = True,
+) -> Replayed:
+    """`progress` gets the number of readings done. With a `report_name`, the HTML report is made too."""
     times: list[int] = []
     done = 0
     with closing(Store.scratch()) as store:
@@ -41,6 +49,13 @@ def replay(plant: Plant, recording: Recording, progress: Callable[[int], None]) 
         pipeline.finish()
         with store.read() as connection:
             events, alarms = journal.read_events(connection), journal.standing_alarms(connection)
+        report = ""
+        if report_name is not None:
+            from .views.render import history_report
+
+            report = history_report(
+                pipeline, report_name, recording.report.lines(), stands_alone=stands_alone
+            )
         return Replayed(
             min(times),
             max(times),
@@ -49,6 +64,7 @@ def replay(plant: Plant, recording: Recording, progress: Callable[[int], None]) 
             pipeline.couplings(),
             pipeline.diagnoses(),
             train_reports(pipeline),
+            report,
         )
 
 

@@ -19,9 +19,11 @@ class Severity(StrEnum):
         return list(Severity).index(self) + 1
 
 
-EventKind = Literal["step", "trend", "limit", "vector", "sensor", "fatigue"]
-AlarmKind = Literal["vibration", "fatigue", "sensor"]
-AlarmState = Literal["unacknowledged", "normal"]
+EventKind = Literal["step", "trend", "limit", "vector", "sensor", "fatigue", "suspect", "data"]
+AlarmKind = Literal["vibration", "fatigue", "sensor", "suspect", "data"]
+AlarmState = Literal[
+    "unacknowledged", "acknowledged", "returned_unacknowledged", "shelved", "out_of_service", "normal"
+]
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):
@@ -33,11 +35,13 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     channel: str  # for fatigue, the coupling's id
     kind: EventKind
     severity: Severity
-    before: float | None
-    after: float | None
-    unit: str
+    before: float | None = None
+    after: float | None = None
+    unit: str = ""
     message: str
-    reasons: tuple[str, ...] = ()
+    reasons: tuple[str, ...]
+    confidence: str
+    action: str
 
 
 class Diagnosis(msgspec.Struct, frozen=True):
@@ -54,13 +58,22 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True):
     kind: AlarmKind
     subject: str  # the train, the coupling's serial or the sensor's tag
     severity: Severity
-    state: AlarmState
+    state: AlarmState = "unacknowledged"
+    active: bool = True  # its cause stands, or is latched
+    change: str = ""  # what last happened to it
     message: str
     reasons: tuple[str, ...]
+    confidence: str
+    action: str
     onset: datetime
     raised: datetime
     time: datetime  # of the reading that last changed it
-    revision: int  # rises with each notification, so `id` and `revision` name one
+    revision: int
+    notification_id: str = ""
+    escalation: int = 0
+    acknowledged_by: str | None = None
+    shelved_until: datetime | None = None
+    evidence: tuple[Event, ...] = ()  # the first event, and the newest ones
     diagnoses: tuple[Diagnosis, ...] = ()  # as of `time`
 
 
@@ -91,6 +104,7 @@ class CouplingFigures(msgspec.Struct, frozen=True, kw_only=True):
     life_probability: float
     hours_to_life_probability: float | None  # None: never
     fatigue_severity: Severity | None
+    suspect: str | None  # why it must be inspected
     notes: tuple[str, ...]
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.settings import Settings
 
+from .clockwork import Clockwork
 from .intake import Intake
 from .pipeline.plant import Pipeline
 from .plant.plant import Plant
@@ -45,6 +46,7 @@ class Service:
     intake: Intake
     sources: Sequence[Source]
     deliveries: Sequence[Delivery]
+    wake_sinks: Callable[[], None]
 
 
 @contextmanager
@@ -65,8 +67,8 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
         intake = Intake(pipeline, wake_sinks)
         sources = list(_sources(plant, intake))
         stack.enter_context(_working(deliveries))
-        stack.enter_context(_working(sources))
-        yield Service(pipeline, intake, sources, deliveries)
+        stack.enter_context(_working([*sources, Clockwork(pipeline, sinks, wake_sinks)]))
+        yield Service(pipeline, intake, sources, deliveries, wake_sinks)
 
 
 def _sources(plant: Plant, intake: Intake) -> Iterator[Source]:

@@ -13,7 +13,8 @@ from couplingwatch.reliability.ledger import HOUR_S, Ledger
 from couplingwatch.reliability.live_model import HOURS_PER_YEAR, FatigueModel
 
 from .errors import InputError, suggestion
-from .pipeline.figures import FittedCoupling
+from .maintenance.fittings import FITTINGS, Fitting
+from .pipeline.fatigue.figures import FittedCoupling
 from .pipeline.state import ACCOUNTS, TRAIN_STATES
 from .plant.coupling import Coupling
 from .plant.plant import Plant
@@ -63,6 +64,8 @@ class Comparison:
 def compare(plant: Plant, coupling_id: str | None, scenario: Scenario, data: Path | None) -> Comparison:
     """With `data`, it starts from the stored ledger and the newest readings; else from the plant file."""
     train, coupling = _find(plant, coupling_id)
+    if data is not None:
+        coupling = _as_maintained(data, coupling)
     fitted = FittedCoupling(plant, train, coupling)
     ledger, speed_hz = Ledger(prior=fitted.prior_service), train.rated_speed_hz
     readings: dict[str, float] = {}
@@ -85,6 +88,11 @@ def _find(plant: Plant, coupling_id: str | None) -> tuple[Train, Coupling]:
         hint = suggestion(coupling_id or "", places) if places else "the plant file has none"
         raise InputError(f"--coupling: name a coupling of the plant; {hint}")
     return places[coupling_id]
+
+
+def _as_maintained(data: Path, coupling: Coupling) -> Coupling:
+    with closing(Store.open_to_read(data)) as store, store.read() as connection:
+        return FITTINGS.load(connection, [coupling.id]).get(coupling.id, Fitting()).applied_to(coupling)
 
 
 def _stored(data: Path, train: Train, coupling: Coupling) -> tuple[Ledger, dict[str, float]]:

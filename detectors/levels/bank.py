@@ -118,6 +118,28 @@ class LevelBank:
             zone=int(channel["zone"]),
         )
 
+    def baseline_at(
+        self, name: str, speed_hz: NDArray[np.float64], load: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """The present baseline, roughly, for drawing; NaN where none was measured."""
+        channel: Record = self._channels[self.names.index(name)]
+        cells = self._cells[self.names.index(name), : channel["cell_count"]]
+        if not len(cells := cells[cells["assumed"] == 0]):
+            return np.full(len(speed_hz), np.nan)
+        faster = np.log(speed_hz)[:, np.newaxis] - cells["speed"]
+        heavier = load[:, np.newaxis] - cells["load"]
+        load_width = self.settings.like_load * (np.abs(cells["load"]).max() or 1.0)
+        distance = np.nan_to_num(
+            np.hypot(faster / self.settings.like_speed, heavier / load_width), nan=np.inf
+        )
+        levels = (
+            np.minimum(cells["mean"], cells["ceiling"])
+            + channel["speed_exponent"] * faster
+            + channel["load_slope"] * heavier
+        )
+        nearest = np.take_along_axis(levels, distance.argmin(axis=1)[:, np.newaxis], axis=1)[:, 0]
+        return np.where(distance.min(axis=1) <= 2, np.exp(nearest), np.nan)
+
     def newest_ns(self) -> NDArray[np.int64]:
         """The time of each channel's newest reading."""
         return np.array(self._channels["newest_ns"], np.int64)

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..errors import InputError, UnreachableError
-from . import history, life, papers, plant_file, service, spectrum, stress, what_if
+from . import history, life, papers, plant_file, reliability, service, spectrum, stress, what_if
 
 __all__: list[str] = []
 
@@ -26,6 +26,8 @@ for command in (
     history.replay,
     service.serve,
     history.publish,
+    reliability.record,
+    reliability.fmeca,
     spectrum.spectrum,
     what_if.what_if,
     life.life,

@@ -25,6 +25,7 @@ Mark = Annotated[DecimalMark | None, Option("--decimal", help="For numbers such 
 ReportFile = Annotated[
     Path | None, Option("--report", metavar="FILE.html", help="Write a report with charts, as one HTML file.")
 ]
+ServiceUrl = Annotated[str | None, Option(help="The service's address. Default: that of the plant file.")]
 Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The HTTP port; 0 takes a free one.")]
 
 

@@ -1,7 +1,9 @@
 """Runs the demo: the real service, fed over HTTP, with the terminal as one of its sinks."""
 
 import tempfile
+import threading
 import time
+import webbrowser
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from datetime import UTC
@@ -11,6 +13,7 @@ import msgspec
 
 from ..demo import simulation
 from ..pipeline.train import Outcome
+from ..plant.connections import Http
 from ..plant.loading import load_plant
 from ..results import Alarm
 from ..runtime import Service, running
@@ -18,6 +21,7 @@ from ..sources.publish import HttpPublisher
 from ..stopping import StopSignal
 from ..store import journal, outbox
 from ..timestamps import NS_PER_S
+from ..web.access import Keys
 from ..web.server import address_of, create_app, listen, serving
 from . import output
 
@@ -39,8 +43,8 @@ class TerminalSink:
         return "standard output"
 
 
-def run_demo(port: int, *, stay: bool) -> None:
-    stop = StopSignal()
+def run_demo(port: int, *, stay: bool, browse: bool) -> None:
+    stop, keys = StopSignal(), Keys(Http())
     output.console.print(
         f"A SIMULATED plant: {simulation.DAYS} days of made-up readings, through the real service."
     )
@@ -48,9 +52,9 @@ def run_demo(port: int, *, stay: bool) -> None:
         output.console.print(f"  {train}  {story}")
     with (
         tempfile.TemporaryDirectory(prefix="couplingwatch-demo-") as folder,
-        listen("127.0.0.1", port, None) as listener,
+        listen("127.0.0.1", port, keys) as listener,
         running(load_plant(simulation.PLANT_FILE), Path(folder), [TerminalSink()]) as service,
-        serving(create_app(service, None), listener),
+        serving(create_app(service, keys), listener),
     ):
         address = address_of(listener)
         output.console.print(f"Serving at {address}. Alerts, as they fire:\n")
@@ -58,6 +62,8 @@ def run_demo(port: int, *, stay: bool) -> None:
         _print_summary(service)
         if stay and not stop.received:
             output.console.print(f"\nThe fleet page is at {address}. Press Ctrl+C to stop.")
+            if browse:  # in a thread, as some browsers do not return
+                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
             stop.wait()
 
 

@@ -11,7 +11,18 @@ from ..errors import InputError
 from ..files.options import ReadOptions, Report
 from ..formats import count
 from ..timestamps import iso, local_text, parse_zone, to_datetime
-from .arguments import AsJson, HistoryFiles, Mark, Order, PlantFile, TimeColumn, Zone, blaming
+from .arguments import (
+    AsJson,
+    HistoryFiles,
+    Mark,
+    Order,
+    PlantFile,
+    ReportFile,
+    ServiceUrl,
+    TimeColumn,
+    Zone,
+    blaming,
+)
 
 if TYPE_CHECKING:
     from ..files.recording import Recording
@@ -33,6 +44,7 @@ def scan(
     timezone: Zone = None,
     date_order: Order = None,
     decimal: Mark = None,
+    report: ReportFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Look for vibration steps in a history file. It needs no plant file."""
@@ -44,7 +56,7 @@ def scan(
     with _recording() as recording:
         with output.progress_bar("Reading") as progress:
             plant = survey(file, Choice(channel or (), speed, load), options, recording, progress)
-        result = _replayed(plant, recording)
+        result = _replayed(plant, recording, report)
         (train,) = plant.trains
         names = [each.tag for each in train.vibration]
         conditions = {
@@ -70,6 +82,7 @@ def replay(
     timezone: Zone = None,
     date_order: Order = None,
     decimal: Mark = None,
+    report: ReportFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Run history files through a plant: hours, damage, MTBF and alarms. Nothing is stored or sent."""
@@ -80,7 +93,7 @@ def replay(
         recording,
         options,
     ):
-        result = _replayed(plant, recording)
+        result = _replayed(plant, recording, report)
         if as_json:
             _print_json(recording, result, couplings=result.couplings)
             return
@@ -98,7 +111,7 @@ def publish(
         Literal["http", "kafka"] | None,
         Option(help="Default: Kafka if the plant file has it and there is no --url."),
     ] = None,
-    url: Annotated[str | None, Option(help="The service's address. Default: that of the plant file.")] = None,
+    url: ServiceUrl = None,
     time: TimeColumn = None,
     timezone: Zone = None,
     date_order: Order = None,
@@ -135,7 +148,7 @@ def publish(
 
 
 def _publisher(plant_file: Path, plant: "Plant", to: str | None, url: str | None) -> "Publisher":
-    from ..plant.fields import check_url, secret
+    from ..plant.fields import check_url
     from ..sources.publish import HttpPublisher, KafkaPublisher
 
     if to == "kafka" or (to is None and url is None and plant.kafka):
@@ -144,7 +157,7 @@ def _publisher(plant_file: Path, plant: "Plant", to: str | None, url: str | None
         return KafkaPublisher(plant.kafka)
     with blaming("--url"):
         url = check_url(url or plant.http.own_url)
-    return HttpPublisher(url, secret(plant.http.token_env, "[http] token_env"))
+    return HttpPublisher(url, plant.http.own_token("ingest"))
 
 
 @contextmanager
@@ -175,13 +188,19 @@ def _plant_recording(
         yield plant, recording, options
 
 
-def _replayed(plant: "Plant", recording: "Recording") -> "Replayed":
+def _replayed(plant: "Plant", recording: "Recording", report: Path | None) -> "Replayed":
     from .. import replay as offline
     from ..files.recording import listed
     from . import output
 
     with output.progress_bar("Judging", recording.reading_count) as progress:
-        result = offline.replay(plant, recording, progress)
+        name = listed([path.name for path in recording.paths], 3) if report else None
+        result = offline.replay(plant, recording, progress, name)
+    if report:
+        from ..reports.page import write_report
+
+        write_report(report, result.report)
+        recording.report.remark(f"wrote {report}")
     channels = [channel for train in result.trains for channel in train.channels]
     if unjudged := [each.tag for each in channels if each.level is not None and not each.judged_readings]:
         recording.report.remark(

@@ -76,7 +76,7 @@ def print_events(events: Sequence[Event], zone: tzinfo, *, with_train: bool) -> 
 
 
 def print_alarm(alarm: Alarm, zone: tzinfo) -> None:
-    word = "ENDED" if alarm.state == "normal" else alarm.severity.upper()
+    word = alarm.severity.upper() if alarm.active else "OVER"
     heading = Text.assemble(
         (word, _STYLES[alarm.severity]), f"  {alarm.train}, {alarm.kind}, {local_text(alarm.time, zone)}"
     )

@@ -63,7 +63,7 @@ def check(
 def _notes(plant: "Plant") -> list[str]:
     from couplingwatch.reliability.ledger import Ledger
 
-    from ..pipeline.figures import FittedCoupling
+    from ..pipeline.fatigue.figures import FittedCoupling
 
     notes = []
     for train in plant.trains:
@@ -88,11 +88,11 @@ def _notes(plant: "Plant") -> list[str]:
 
 
 def _probes(plant: "Plant") -> list[tuple[str, Callable[[], str]]]:
-    from ..plant.fields import secret
     from ..sinks.configured import sinks_of
     from ..sources import kafka_client
 
-    secret(plant.http.token_env, "[http] token_env")
+    for token in plant.http.tokens:
+        token.value()
     probes: list[tuple[str, Callable[[], str]]] = [(sink.name, sink.probe) for sink in sinks_of(plant)]
     return [("kafka", partial(kafka_client.probe, plant.kafka)), *probes] if plant.kafka else probes
 

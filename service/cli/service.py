@@ -1,6 +1,7 @@
 """The commands that run the service."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -26,19 +27,20 @@ def serve(
 
     stop = StopSignal()
 
-    from ..plant.fields import secret
     from ..plant.loading import load_plant
     from ..runtime import running
+    from ..store.database import FOLDER_NAME
+    from ..web.access import Keys
     from ..web.server import address_of, create_app, listen, serving
 
     _start_logging(logging.INFO)
     plant = load_plant(plant_file)
-    token = secret(plant.http.token_env, "[http] token_env")
-    data = data or plant_file.parent / "couplingwatch-data"
+    keys = Keys(plant.http)
+    data = data or plant_file.parent / FOLDER_NAME
     with (
-        listen(host or plant.http.host, plant.http.port if port is None else port, token) as listener,
+        listen(host or plant.http.host, plant.http.port if port is None else port, keys) as listener,
         running(plant, data) as service,
-        serving(create_app(service, token), listener),
+        serving(create_app(service, keys), listener),
     ):
         log.info("watching %s at %s, with the store in %s", plant.site.name, address_of(listener), data)
         stop.wait()
@@ -57,7 +59,12 @@ def demo(
 
     _start_logging(logging.WARNING)
     on_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
-    run_demo(port or 0, stay=(on_terminal or port is not None) if stay is None else stay)
+    has_screen = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
+    run_demo(
+        port or 0,
+        stay=(on_terminal or port is not None) if stay is None else stay,
+        browse=on_terminal and has_screen,
+    )
 
 
 def _start_logging(level: int) -> None:

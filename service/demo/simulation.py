@@ -14,6 +14,8 @@ DAYS = 14
 INTERVAL_S = 600
 STEP_DAY = 8.0
 NOISE = 0.03
+WAVEFORM_EVERY = 6
+RATE_HZ = 6400
 
 STORIES = {
     "K-101": "rebuilt from the figures of the El Dorado crack (Stocco, Sisson and Findlay)",
@@ -69,7 +71,7 @@ def simulate(end_ns: int, seed: int = 1996) -> Iterator[list[dict[str, Any]]]:
             tags[tag] = np.round(values * (1 + noise), 3)
     for row in range(rows):
         time = iso(end_ns - (rows - 1 - row) * INTERVAL_S * NS_PER_S)
-        yield [
+        messages: list[dict[str, Any]] = [
             {
                 "train": train,
                 "time": time,
@@ -77,3 +79,20 @@ def simulate(end_ns: int, seed: int = 1996) -> Iterator[list[dict[str, Any]]]:
             }
             for train, tags in trains.items()
         ]
+        if row % WAVEFORM_EVERY == WAVEFORM_EVERY - 1:
+            messages[0]["waveform"] = _waveform(messages[0]["values"], day[row] >= STEP_DAY, random)
+        yield messages
+
+
+def _waveform(values: dict[str, float], is_cracked: bool, random: np.random.Generator) -> dict[str, Any]:
+    """The paper has no waveforms: this one, with its turn of phase, is wholly made up."""
+    turns = values["K101.SPEED"] / 60 * np.arange(512) / RATE_HZ + random.random()
+    lag = np.radians(random.normal(95 if is_cracked else 60, 3))
+    shape = np.cos(2 * np.pi * turns - lag) + (0.2 if is_cracked else 0.08) * np.cos(4 * np.pi * turns)
+    samples = shape * values["K101.VT2"] / np.ptp(shape) + random.normal(0, 0.005, len(turns))
+    pulses = np.interp(turns % 1, [0, 0.05, 0.15, 0.95, 1], [0.5, 1, 0, 0, 0.5])
+    return {
+        "rate_hz": RATE_HZ,
+        "samples": {"K101.VT2": samples.round(4).tolist()},
+        "tachometer": pulses.round(3).tolist(),
+    }

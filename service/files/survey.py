@@ -31,13 +31,18 @@ class Choice:
 
 
 def survey(
-    path: Path, choice: Choice, options: ReadOptions, recording: Recording, progress: Callable[[int], None]
+    path: Path,
+    choice: Choice,
+    options: ReadOptions,
+    recording: Recording,
+    progress: Callable[[int], None],
+    name: str | None = None,
 ) -> Plant:
     """Record a file, and return the plant that it describes."""
     file = HistoryFile(path, options, recording.report)
     speed, load = (
-        _condition(file, role, name, choice)
-        for role, name in (("speed", choice.speed), ("load", choice.load))
+        _condition(file, role, given, choice)
+        for role, given in (("speed", choice.speed), ("load", choice.load))
     )
     levels = _levels(file, choice, [speed, load], recording)
     used = [(each, "vibration") for each in levels] + [(speed, "speed"), (load, "load")]
@@ -46,7 +51,7 @@ def survey(
         raise InputError(
             f"{path}: a column is used twice, or two have one name; choose with --channel or rename it"
         )
-    train_id = _name(path.stem)
+    train_id = _name(name or path.stem)
     matches = [Match(train_id, each["tag"], column, each["unit"].scale, 0.0) for column, each in channels]
     recording.add(file, matches, progress)
     if others := [each.header for each in file.columns if each not in [column for column, _ in channels]]:

@@ -1,24 +1,27 @@
 """The pipeline of a whole plant, and the order of its one transaction."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 from sqlalchemy import Connection
 
+from ..alarms.board import ended
+from ..maintenance.fittings import as_maintained
 from ..plant.plant import Plant
 from ..readings.batch import Batch
 from ..readings.messages import Reject
 from ..readings.waveforms import Waveform
 from ..results import Counts, CouplingFigures, Diagnosis
-from ..store import journal, outbox, rejects
+from ..store import audit, journal, outbox, rejects
 from ..store.database import Store
 from ..timestamps import to_ns
-from .alarms import end_alarm
-from .evidence import diagnose
+from .fatigue.usage import Accounts
+from .fleet import Fleet, FleetRecord
 from .state import ACCOUNTS, TRAIN_STATES, TrainState
 from .train import Outcome, TrainPipeline
-from .usage import Accounts
+from .vibration.evidence import diagnose
 
 Work = Callable[[Connection, TrainPipeline, TrainState, Accounts], Outcome]
 
@@ -33,20 +36,23 @@ class Route(Protocol):
 
 
 class Pipeline:
-    """It keeps no state of its own between transactions, so a failed one leaves nothing to undo."""
+    """All that must last is in the store, so a failed transaction leaves nothing to undo."""
 
     def __init__(self, plant: Plant, store: Store, routes: Sequence[Route] = ()) -> None:
         self.plant, self.store = plant, store
-        self.trains = {train.id: TrainPipeline(plant, train) for train in plant.trains}
+        self.trains: dict[str, TrainPipeline] = {}
         self.notices: list[str] = []
+        self.heard_ns = dict.fromkeys(plant.by_id, time.time_ns())  # by the wall clock
         self._routes = routes
         with store.write() as connection:
-            self._run(connection, list(self.trains), self._adopt)
+            self.adopt(connection, plant.by_id)
             for alarm in journal.standing_alarms(connection):
                 if alarm.train not in self.trains:
-                    end_alarm(connection, alarm, "The train is no longer in the plant file.")
-                    self.notices.append(
-                        f"train {alarm.train} is gone, so its {alarm.kind} {alarm.severity} ends"
+                    journal.save_alarm(connection, ended(alarm, "The train is no longer in the plant file."))
+                    self._notice(
+                        connection,
+                        alarm.train,
+                        f"train {alarm.train} is gone, so its {alarm.kind} {alarm.severity} ends",
                     )
 
     def ingest(
@@ -64,70 +70,35 @@ class Pipeline:
         def process(
             connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
         ) -> Outcome:
-            return train.process(
-                connection,
-                state,
-                accounts,
-                batches[train.train.id],
-                (waveforms or {}).get(train.train.id, ()),
+            train_id = train.train.id
+            outcome = train.process(
+                connection, state, accounts, batches[train_id], (waveforms or {}).get(train_id, ())
             )
+            if outcome.counts.accepted > outcome.counts.too_old:
+                self.heard_ns[train_id] = time.time_ns()
+            return outcome
 
         in_batches = sum(batch.reading_count for batch in batches.values())
         with self.store.write() as connection:
-            counts = self._run(connection, list(batches), process)
+            counts = self.run(connection, list(batches), process)
             counts.duplicates += 0 if offered is None else offered - in_batches
             counts.rejected = sum(reject.readings for reject in refused)
             rejects.set_aside(connection, refused, time.time_ns())
             rejects.add_counts(connection, counts)
         return counts
 
-    def finish(self) -> None:
-        """Judge the readings that wait for others, at the end of a file."""
-        with self.store.write() as connection:
-            self._run(connection, list(self.trains), lambda db, train, state, _: train.finish(db, state))
-
-    def couplings(self) -> list[CouplingFigures]:
-        serials = self._serials(self.trains)
-        with self.store.read() as connection:
-            accounts = ACCOUNTS.load(connection, serials)
-        return [figures for serial in serials if (figures := accounts[serial].figures)]
-
-    def diagnoses(self) -> list[Diagnosis]:
-        """For each standing vibration alarm, from all that has been read since its onset."""
-        with self.store.read() as connection:
-            alarms = [each for each in journal.standing_alarms(connection) if each.kind == "vibration"]
-            states = TRAIN_STATES.load(connection, [alarm.train for alarm in alarms])
-            return [
-                diagnosis
-                for alarm in alarms
-                for diagnosis in diagnose(
-                    connection,
-                    self.plant.by_id[alarm.train],
-                    to_ns(alarm.onset),
-                    states[alarm.train].newest_ns + 1,
-                )
-                or alarm.diagnoses
-            ]
-
-    def _serials(self, train_ids: Iterable[str]) -> list[str]:
-        return [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]
-
-    def _adopt(
-        self, connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
-    ) -> Outcome:
-        outcome, notices = train.adopt(connection, state, accounts)
-        self.notices += notices
-        return outcome
-
-    def _run(self, connection: Connection, train_ids: list[str], work: Work) -> Counts:
+    def run(self, connection: Connection, train_ids: Sequence[str], work: Work) -> Counts:
+        """Load some trains' state, work on each, then save it and queue what is to be sent."""
         states = TRAIN_STATES.load(connection, train_ids)
-        accounts = ACCOUNTS.load(connection, self._serials(train_ids))
+        serials = [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]
+        accounts = ACCOUNTS.load(connection, serials)
         counts = Counts()
         outgoing: list[tuple[str, bytes]] = []
         for train_id in train_ids:
             outcome = work(
                 connection, self.trains[train_id], states.setdefault(train_id, TrainState()), accounts
             )
+            outcome.figures = [self._fleet_record.applied_to(each) for each in outcome.figures]
             counts.add(outcome.counts)
             outgoing += [
                 (route.name, payload) for route in self._routes for payload in route.payloads(outcome)
@@ -136,3 +107,62 @@ class Pipeline:
         ACCOUNTS.save(connection, accounts)
         outbox.enqueue(connection, outgoing, time.time_ns())
         return counts
+
+    def adopt(self, connection: Connection, train_ids: Collection[str]) -> None:
+        """Bring some trains in line with the plant file and the maintenance records."""
+
+        def work(
+            connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
+        ) -> Outcome:
+            outcome, notices = train.adopt(connection, state, accounts)
+            for notice in notices:
+                self._notice(connection, train.train.id, notice)
+            return outcome
+
+        trains = as_maintained(connection, self.plant)
+        self.trains = self.trains | {each: TrainPipeline(self.plant, trains[each]) for each in train_ids}
+        self._fleet_record = FleetRecord.of(self.plant, ACCOUNTS.load_all(connection))
+        self.run(connection, list(train_ids), work)
+
+    @contextmanager
+    def refitting(self) -> Iterator[Connection]:
+        """A transaction that may `adopt`. If it fails, the trains are as they were."""
+        with self.store.holding_writers():
+            trains = self.trains
+            try:
+                with self.store.write() as connection:
+                    yield connection
+            except BaseException:
+                self.trains = trains
+                raise
+
+    def finish(self) -> None:
+        """Judge the readings that wait for others, at the end of a file."""
+        with self.store.write() as connection:
+            self.run(connection, list(self.trains), lambda db, train, state, _: train.finish(db, state))
+
+    def fleet(self) -> Fleet:
+        with self.store.read() as connection:
+            fleet = Fleet.read(connection, self.plant)
+        self._fleet_record = fleet.record  # it moves too slowly to be worked out for every batch
+        return fleet
+
+    def couplings(self) -> list[CouplingFigures]:
+        return self.fleet().fitted
+
+    def diagnoses(self, train_id: str | None = None) -> list[Diagnosis]:
+        """For each standing vibration alarm, from all that has been read since its onset."""
+        found: list[Diagnosis] = []
+        with self.store.read() as connection:
+            alarms = [
+                each for each in journal.standing_alarms(connection, train_id) if each.kind == "vibration"
+            ]
+            states = TRAIN_STATES.load(connection, [alarm.train for alarm in alarms])
+            for alarm in alarms:
+                span_ns = to_ns(alarm.onset), states[alarm.train].newest_ns + 1
+                found += diagnose(connection, self.plant.by_id[alarm.train], *span_ns) or alarm.diagnoses
+        return found
+
+    def _notice(self, connection: Connection, train_id: str, notice: str) -> None:
+        self.notices.append(notice)
+        audit.add(connection, audit.SERVICE, "noted", notice, train_id)

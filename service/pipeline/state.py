@@ -43,6 +43,7 @@ class TrainState(msgspec.Struct):
     version: int = 1
     newest_ns: int = BEGINNING_NS
     reported_ns: int = BEGINNING_NS  # the time of the last figures sent out
+    is_silent: bool = False
     keeping: list[tuple[str, int]] = []  # alarms, and their times, whose later waveforms are still to come
     vibration: VibrationState = field(default_factory=VibrationState)
     usage: UsageState = field(default_factory=UsageState)
@@ -57,6 +58,9 @@ class Account(msgspec.Struct):
     material: Material | None = None
     rated_stress_pa: float = 0.0
     fatigue_level: int = 0
+    suspect: str | None = None
+    failures: list[str] = []  # their modes
+    first_stiffness_n_per_m: float | None = None
     figures: CouplingFigures | None = None
 
 

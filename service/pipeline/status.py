@@ -1,6 +1,7 @@
 """What each train and channel is doing, for the API and the pages."""
 
 import math
+from collections.abc import Collection
 from datetime import datetime
 
 import msgspec
@@ -29,12 +30,12 @@ class TrainReport(msgspec.Struct):
     channels: list[ChannelReport]
 
 
-def train_reports(pipeline: Pipeline) -> list[TrainReport]:
+def train_reports(pipeline: Pipeline, train_ids: Collection[str] | None = None) -> list[TrainReport]:
     with pipeline.store.read() as connection:
-        states = TRAIN_STATES.load(connection, pipeline.trains)
+        states = TRAIN_STATES.load(connection, train_ids or pipeline.trains)
     reports = []
-    for train_id, stages in pipeline.trains.items():
-        state = states[train_id]
+    for train_id in train_ids or pipeline.trains:
+        stages, state = pipeline.trains[train_id], states[train_id]
         bank = stages.vibration.detectors(state.vibration).levels
         channels = [_report(channel, bank.status(channel.tag)) for channel in stages.train.vibration]
         newest = None if state.newest_ns == BEGINNING_NS else to_datetime(state.newest_ns)

@@ -1,5 +1,6 @@
 """Takes one batch of one train through every stage."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -7,6 +8,7 @@ from sqlalchemy import Connection
 
 from couplingwatch.detectors.findings import Sign
 
+from ..alarms.board import AlarmBoard
 from ..plant.plant import Plant
 from ..plant.train import Train
 from ..readings.batch import Batch
@@ -15,12 +17,11 @@ from ..results import Alarm, Counts, CouplingFigures, Event
 from ..store import journal, waveforms
 from ..store.history import History
 from ..timestamps import BEGINNING_NS, to_datetime, to_ns
-from .alarms import AlarmBoard
+from .fatigue.usage import Accounts, UsageStage
 from .state import TrainState
-from .usage import Accounts, UsageStage
-from .vibration import Judged, VibrationStage
-from .waveforms import with_features
-from .wording import Wording
+from .vibration.stage import Judged, VibrationStage
+from .vibration.waveforms import with_features
+from .vibration.wording import Wording
 
 MOST_KEEPING = 8
 
@@ -44,23 +45,37 @@ class TrainPipeline:
         self.usage = UsageStage(plant, train)
         self.vibration = VibrationStage(train)
         self._wording = Wording(train, plant.site.timezone)
+        self._rules = plant.alarms
+
+    def board(self, connection: Connection) -> AlarmBoard:
+        return AlarmBoard(connection, self.train, self._rules)
+
+    def outcome(self, alarms: Sequence[Alarm] = ()) -> Outcome:
+        """One without readings."""
+        return Outcome(self.train, Batch.empty(()), alarms=list(alarms))
 
     def adopt(
         self, connection: Connection, state: TrainState, accounts: Accounts
     ) -> tuple[Outcome, list[str]]:
         """Bring stored state in line with the plant file. Also return notices of what that changed."""
-        board = AlarmBoard(connection, self.train)
+        board = self.board(connection)
         notices = []
         if removed := set(state.usage.serials) - set(self.usage.couplings):
             notices.append(f"train {self.train.id}: {', '.join(sorted(removed))} left it, so it learns anew")
-            board.end("vibration", self.train.id, None, "The coupling was changed.")
+            board.end("vibration", self.train.id, "The coupling was changed.")
             self.vibration.start_anew(state.vibration)
         notices += self.usage.adopt(connection, state, accounts) + self.vibration.adopt(state.vibration)
         board.end_orphans()
-        for serial in self.usage.couplings:
+        outcome = self.outcome()
+        for serial, fitted in self.usage.couplings.items():
             if not accounts[serial].fatigue_level:
-                board.end("fatigue", serial, None, "The material was changed, so the risk is judged anew.")
-        return Outcome(self.train, Batch.empty(()), alarms=board.changes), notices
+                board.end("fatigue", serial, "The material was changed, so the risk is judged anew.")
+            if not (suspect := accounts[serial].suspect):
+                board.end("suspect", serial, "An inspection found it sound.")
+            elif not board.is_active("suspect", serial):
+                self.tell(connection, board, outcome, fitted.suspect_event(suspect, time.time_ns()))
+        outcome.alarms = board.changes
+        return outcome, notices
 
     def process(
         self,
@@ -87,6 +102,10 @@ class TrainPipeline:
     def _judge(
         self, connection: Connection, state: TrainState, accounts: Accounts, fresh: Batch, outcome: Outcome
     ) -> None:
+        if state.is_silent:
+            state.is_silent, board = False, self.board(connection)
+            board.returned("data", self.train.id, to_datetime(fresh.last_ns), "Readings are coming again.")
+            outcome.alarms += board.changes
         figures_before = self._figures(accounts)
         fatigue_events = self.usage.update(connection, state, accounts, fresh)
         verdicts, outcome.counts.late = self.vibration.update(connection, state, fresh)
@@ -108,7 +127,7 @@ class TrainPipeline:
         waveforms.prune(connection, self.train.id, state.vibration.judged_until_ns)
 
     def finish(self, connection: Connection, state: TrainState) -> Outcome:
-        outcome = Outcome(self.train, Batch.empty(()))
+        outcome = self.outcome()
         self._report(connection, outcome, self.vibration.finish(connection, state), [])
         return outcome
 
@@ -133,22 +152,22 @@ class TrainPipeline:
     ) -> None:
         if not (verdicts or fatigue_events):
             return
-        board = AlarmBoard(connection, self.train)
+        board = self.board(connection)
         for event in fatigue_events:
-            self._tell(connection, board, outcome, event)
+            self.tell(connection, board, outcome, event)
         for verdict, speed_is_known in verdicts:
             finding = verdict.finding
             tag = self._wording.subject_tag(finding)
             if finding.sign in (Sign.SENSOR_SOUND, Sign.WATCHED):
-                board.end("sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again.")
-            elif finding.sign is Sign.UNWATCHED and board.stands("sensor", tag):
+                board.returned("sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again.")
+            elif finding.sign is Sign.UNWATCHED and board.is_active("sensor", tag):
                 continue  # every channel of the train notices
             elif worded := self._wording.event(verdict, speed_is_known):
-                self._tell(connection, board, outcome, worded, starts_anew=finding.is_first_rise)
-        outcome.alarms = board.changes
+                self.tell(connection, board, outcome, worded, starts_anew=finding.is_first_rise)
+        outcome.alarms += board.changes
 
     @staticmethod
-    def _tell(
+    def tell(
         connection: Connection,
         board: AlarmBoard,
         outcome: Outcome,

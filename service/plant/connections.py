@@ -1,12 +1,14 @@
 """The servers that a plant file names. Secrets stay in the environment."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..errors import quoted
-from .fields import File, Name, Section, Url, Word
+from ..errors import InputError, quoted
+from ..results import Severity
+from .fields import File, Name, Section, Url, Word, key, secret
 
 DEFAULT_PORT = 8350
 
@@ -29,10 +31,30 @@ Topic = Annotated[str, AfterValidator(_topic)]
 Upper = BeforeValidator(lambda word: word.strip().upper() if isinstance(word, str) else word)
 
 
+Role = Literal["ingest", "viewer", "operator"]
+
+
+class Token(Section):
+    name: Name
+    role: Annotated[Role, Word]
+    token_env: Name
+
+    def value(self) -> str:
+        return str(secret(self.token_env, f"[[http.token]] {self.name}"))
+
+
 class Http(Section):
     host: Name = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = DEFAULT_PORT
-    token_env: Name | None = None
+    tokens: list[Token] = key("token", [])
+
+    def own_token(self, role: Role) -> str | None:
+        """For a client on the same machine: the first token that can do a role's work, and is set here."""
+        fitting = [each for each in self.tokens if each.role in (role, "operator")]
+        for token in fitting[:-1]:
+            with suppress(InputError):
+                return token.value()
+        return fitting[-1].value() if fitting else None
 
     @property
     def own_url(self) -> str:
@@ -85,11 +107,19 @@ class Notify(Section):
     name: Name | None = None
     webhook: Url | None = None
     webhook_env: Name | None = None
+    alertmanager: Url | None = None
+    kafka_topic: Topic | None = None
+    apprise: str | None = None
+    apprise_env: Name | None = None
+    min_severity: Annotated[Severity, Word] = Severity.ADVISORY
+    trains: list[Name] | None = None
+    from_escalation: Annotated[int, Field(ge=0, le=3)] = 0
     token_env: Name | None = None
     ca_file: File | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.webhook is None) == (self.webhook_env is None):
-            raise ValueError("give either webhook or webhook_env")
+        targets = ("webhook", "webhook_env", "alertmanager", "kafka_topic", "apprise", "apprise_env")
+        if sum(getattr(self, each) is not None for each in targets) != 1:
+            raise ValueError(f"give exactly one of {', '.join(targets)}")
         return self

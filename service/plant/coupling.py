@@ -1,14 +1,14 @@
 """Couplings, their materials, and the plant's rules for judging them."""
 
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from couplingwatch.reliability.field_record import PUBLISHED_MTBF_HOURS, FieldRecord
 from couplingwatch.reliability.material import DEFAULT_SCF, Material
 
-from .fields import File, Name, Number, Probability, Section, Stress, key
+from .fields import File, Name, Number, Probability, Section, Stress, Word, key
 from .loads import StatedLoads, StressPer
 
 
@@ -35,6 +35,7 @@ class OwnMaterial(Section):
 class Coupling(Section):
     id: Name
     serial: Name
+    kind: Annotated[Literal["diaphragm", "disc"], Word] = "diaphragm"
     material: Name
     stress_pa: Stress | None = key("stress", None)
     stress_per: StressPer | None = None
@@ -83,8 +84,7 @@ class FieldHistory(Section):
     @property
     def source(self) -> str:
         published = self.prior_mtbf_hours == PUBLISHED_MTBF_HOURS
-        prior = "one maker's record for contoured diaphragms" if published else "stated in the plant file"
-        return prior + (", updated with the plant's own" if self.hours or self.failures else "")
+        return "one maker's record for contoured diaphragms" if published else "stated in the plant file"
 
     def record(self) -> FieldRecord:
         return FieldRecord(self.prior_mtbf_hours, hours=self.hours, failures=self.failures)

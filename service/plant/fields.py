@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from ..errors import InputError, quoted, suggestion
+from ..text import decode, read_head
 from ..units import Dimension, parse_quantity
 
 LONGEST_NAME = 200
@@ -92,11 +93,16 @@ def _beside_plant_file(path: Path, info: ValidationInfo) -> Path:
 
 
 def secret(variable: str | None, place: str) -> str | None:
-    """The value of an environment variable that the plant file names."""
+    """The value of an environment variable that the plant file names, or of the file in its `_FILE` twin."""
     if variable is None:
         return None
-    if not (value := os.environ.get(variable, "").strip()):
-        raise InputError(f"{place} names the environment variable {variable}, which is not set; set it")
+    value = os.environ.get(variable, "").strip()
+    if not value and (path := os.environ.get(f"{variable}_FILE")):
+        value = decode(read_head(Path(path), 2**16)).strip()
+    if not value:
+        raise InputError(
+            f"{place} names the environment variable {variable}, which is not set; set it or {variable}_FILE"
+        )
     if not value.isprintable():
         raise InputError(f"{place}: the environment variable {variable} holds a control character; remove it")
     return value

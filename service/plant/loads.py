@@ -69,7 +69,7 @@ class StatedLoads(Section):
             return StatedLoads.model_validate({**table, **texts, "axial_share": self.axial_share})
         except ValidationError as error:
             first = error.errors()[0]
-            place = "".join(f"--{str(step).replace('_', '-')}: " for step in first["loc"])
+            place = "".join(f"{step}: " for step in first["loc"])
             raise InputError(place + first["msg"].removeprefix("Value error, ")) from None
 
     @property

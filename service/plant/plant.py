@@ -10,8 +10,11 @@ from couplingwatch.reliability.material import BUILT_IN_MATERIALS, Material
 
 from ..errors import quoted, suggestion
 from ..timestamps import parse_zone
+from ..units import Dimension, Unit, parse_unit
+from .alarm_rules import AlarmRules
 from .connections import Http, InfluxDb, Kafka, Notify
 from .coupling import Coupling, FatigueRules, FieldHistory, OwnMaterial
+from .failure_modes import FmecaRules
 from .fields import Duration, Name, Section, key
 from .train import Train, refuse_repeats
 
@@ -19,6 +22,9 @@ from .train import Train, refuse_repeats
 class Site(Section):
     name: Name = "Plant"
     timezone: Annotated[ZoneInfo, PlainValidator(parse_zone)] = ZoneInfo("UTC")
+    stress_unit: (
+        Annotated[Unit, PlainValidator(lambda text: parse_unit(str(text), Dimension.STRESS))] | None
+    ) = None
     gap_limit_s: Annotated[Duration, Field(gt=0)] = key("gap_limit", 3600.0)
     late_horizon_s: Duration = key("late_horizon", 7 * 86400.0)
     clock_ahead_s: Duration = key("clock_ahead", 3600.0)
@@ -30,6 +36,8 @@ class Plant(Section):
     own_materials: list[OwnMaterial] = key("material", [])
     fatigue: FatigueRules = FatigueRules()
     field_record: FieldHistory = FieldHistory()
+    alarms: AlarmRules = AlarmRules()
+    fmeca: FmecaRules = FmecaRules()
     http: Http = Http()
     kafka: Kafka | None = None
     influxdb: InfluxDb | None = None
@@ -43,6 +51,17 @@ class Plant(Section):
         refuse_repeats("serial", (coupling.serial for coupling in couplings))
         refuse_repeats("material name", [*BUILT_IN_MATERIALS, *(own.name for own in self.own_materials)])
         refuse_repeats("notify name", self.notify_names)
+        topics = [
+            each for each in (self.fmeca.kafka_topic, *(route.kafka_topic for route in self.notify)) if each
+        ]
+        if topics and (self.kafka is None or self.kafka.topic in topics):
+            raise ValueError(
+                "a kafka_topic needs a [kafka] table, and must differ from its topic of readings"
+            )
+        for name in {name for route in self.notify for name in route.trains or ()} - self.by_id.keys():
+            raise ValueError(
+                f"notify, trains: there is no train {quoted(name)}; {suggestion(name, self.by_id)}"
+            )
         for coupling in couplings:
             try:
                 self.material_of(coupling)

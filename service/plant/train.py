@@ -61,6 +61,7 @@ class Train(Section):
     rated_speed_hz: Speed = key("rated_speed")
     stopped_below_hz: Speed | None = key("stopped_below", None)
     watch_above_hz: Speed | None = key("watch_above", None)
+    data_timeout_s: Annotated[Duration, Field(ge=1)] = key("data_timeout", 2 * 3600.0)
     iso_class: Annotated[IsoClass, Word] = "large-flexible"  # the most lenient
     channels: list[Channel] = key("channel", min_length=1)
     couplings: list[Coupling] = key("coupling", [])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 Chart = Any  # Plotly has no type hints
 
+DARK = "#30363d"
 BLUE, ORANGE, GREEN, GREY, RED = "#1f66a8", "#d97706", "#1b7f5c", "#6b7280", "#b3261e"
 
 

@@ -1,6 +1,7 @@
 """Writes to InfluxDB: through influxdb-client, or to `/write` on servers before 1.8."""
 
 import base64
+import time
 from collections.abc import Iterable, Sequence
 from urllib.parse import urlencode
 
@@ -8,11 +9,16 @@ import msgspec
 from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
+from sqlalchemy import Connection
 from urllib3.exceptions import HTTPError
 
+from ..fmeca.worksheet import worksheet
 from ..pipeline.train import Outcome
 from ..plant.connections import InfluxDb
 from ..plant.fields import secret
+from ..plant.plant import Plant
+from ..readings.batch import Batch
+from ..store.history import Block
 from . import http
 from .delivery import RefusedError, TryLaterError
 from .points import Parcel, lines, parcels
@@ -26,13 +32,19 @@ class InfluxSink:
     name = "influxdb"
     most_entries = 500
 
-    def __init__(self, settings: InfluxDb) -> None:
+    def __init__(self, settings: InfluxDb, every_s: float) -> None:
+        self.every_s = every_s
         token = secret(settings.token_env, "[influxdb] token_env")
         self._settings = settings
         self._write = _VersionOne(settings, token) if settings.api == "v1" else _VersionTwo(settings, token)
 
     def payloads(self, outcome: Outcome) -> Iterable[bytes]:
         return map(msgspec.msgpack.encode, parcels(outcome, PARCEL_ROWS))
+
+    def regular_payloads(self, connection: Connection, plant: Plant) -> Iterable[bytes]:
+        rows = worksheet(connection, plant)
+        parcel = Parcel("", Block.of(Batch.empty(())), [], [], time.time_ns(), [], rows)
+        return [msgspec.msgpack.encode(parcel)] if rows else []
 
     def send(self, payloads: Sequence[bytes]) -> None:
         self._write("\n".join(line for payload in payloads for line in lines(_decode(payload))).encode())

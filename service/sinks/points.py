@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import msgspec
 from influxdb_client import Point
 
+from ..fmeca.worksheet import FmecaRow
 from ..pipeline.train import Outcome
 from ..readings.messages import plain_values
 from ..results import CouplingFigures, Event
@@ -29,6 +30,7 @@ class Parcel(msgspec.Struct):
     figures: list[CouplingFigures]
     figures_ns: int
     events: list[Event]
+    fmeca: list[FmecaRow] = []  # at `figures_ns` too
 
 
 def parcels(outcome: Outcome, most_rows: int) -> Iterator[Parcel]:
@@ -59,6 +61,14 @@ def lines(parcel: Parcel) -> Iterator[str]:
         yield _line(
             "coupling", tags, {name: float(value) for name, value in numbers.items()}, parcel.figures_ns
         )
+    for row in parcel.fmeca:
+        tags = {
+            name: getattr(row, name) for name in ("train", "coupling", "serial", "mode", "code", "severity")
+        }
+        numbers = {
+            name: value for name, value in msgspec.structs.asdict(row).items() if isinstance(value, float)
+        }
+        yield _line("fmeca", tags, numbers, parcel.figures_ns)
     for event in parcel.events:
         tags = {
             "train": event.train,

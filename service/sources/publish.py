@@ -95,6 +95,9 @@ class KafkaPublisher:
             self.send(train_id, messages[: len(messages) // 2])
             self.send(train_id, messages[len(messages) // 2 :])
             return
+        self.send_bytes(train_id, body)
+
+    def send_bytes(self, train_id: str, body: bytes) -> None:
         try:
             self._producer.send(self._settings.topic, body, key=train_id.encode()).get(timeout=30)
         except KafkaError as error:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..readings.batch import Floats
-from ..reports.charts import BLUE, GREY, ORANGE, Chart, add_line, new_chart
+from ..reports.charts import DARK, GREY, Chart, add_line, new_chart
 from ..reports.page import render
 from .study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
 
@@ -17,7 +17,7 @@ SHOWN_ORDERS = 10.5
 def render_report(study: Study, name: str) -> str:
     charts: dict[str, Chart] = {}
     for row in range(len(study.channels)):
-        charts |= {f"wave{row}": _waveform(study, row), f"lines{row}": _spectrum(study, row)}
+        charts |= {f"wave{row}": _waveform(study, row), f"lines{row}": spectrum_chart(study, row)}
     tables = {
         "Levels": (LEVEL_HEADINGS, study.level_table()),
         "Orders: zero to peak, and phase lag": (ORDER_HEADINGS, study.order_table()),
@@ -41,11 +41,11 @@ def _waveform(study: Study, row: int) -> Chart:
     shown = int(SHOWN_TURNS * study.rate_hz / speed_hz) + 2 if speed_hz > 0 else None
     samples = (channel.samples - channel.samples.mean())[:shown]
     chart = new_chart("Time, s", _unit_title(channel.unit))
-    add_line(chart, *_thinned(np.arange(len(samples)) / study.rate_hz, samples), "Waveform", BLUE, 1)
+    add_line(chart, *_thinned(np.arange(len(samples)) / study.rate_hz, samples), "Waveform", DARK, 1)
     return chart.update_layout(showlegend=False)
 
 
-def _spectrum(study: Study, row: int) -> Chart:
+def spectrum_chart(study: Study, row: int) -> Chart:
     features, channel = study.features, study.channels[row]
     amplitude = np.abs(features.spectrum[row]) * 4 / len(channel.samples)
     frequency_hz = np.arange(len(amplitude)) / study.duration_s
@@ -57,7 +57,7 @@ def _spectrum(study: Study, row: int) -> Chart:
     parts = [_thinned(frequency_hz[part], amplitude[part]) for part in (slice(low), slice(low, None))]
     chart = new_chart("Frequency, Hz", f"{_unit_title(channel.unit)}, zero to peak")
     shown_hz, shown = np.concatenate(parts, axis=1)
-    add_line(chart, shown_hz, shown, "Spectrum", BLUE, 1)
+    add_line(chart, shown_hz, shown, "Spectrum", DARK, 1)
     marked = [
         (float(name) * features.speed_hz, size, f"{name}X")
         for name, size, _ in study.orders(row)
@@ -65,7 +65,7 @@ def _spectrum(study: Study, row: int) -> Chart:
     ]
     if marked:
         x, y, labels = zip(*marked, strict=True)
-        style = {"marker": {"color": ORANGE}, "textposition": "top center", "textfont": {"color": GREY}}
+        style = {"marker": {"color": GREY}, "textposition": "top center", "textfont": {"color": GREY}}
         chart.add_scatter(
             x=x, y=y, text=labels, mode="markers+text", name="Orders", cliponaxis=False, **style
         )

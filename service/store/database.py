@@ -13,6 +13,7 @@ from sqlalchemy.exc import DBAPIError
 from ..errors import InputError
 from .schema import metadata
 
+FOLDER_NAME = "couplingwatch-data"
 FILE_NAME = "couplingwatch.db"
 
 
@@ -24,7 +25,7 @@ class Store:
     def __init__(self, engine: Engine, folder_lock: sqlite3.Connection | None = None) -> None:
         self._engine = engine
         self._folder_lock = folder_lock
-        self._write_lock = threading.Lock()
+        self._write_lock = threading.RLock()
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -74,6 +75,12 @@ class Store:
         """A transaction that is durable once the block ends, and leaves no trace if it raises."""
         with self._write_lock, self._transaction("BEGIN IMMEDIATE") as connection:
             yield connection
+
+    @contextmanager
+    def holding_writers(self) -> Iterator[None]:
+        """No other thread writes within the block."""
+        with self._write_lock:
+            yield
 
     @contextmanager
     def read(self) -> Iterator[Connection]:

@@ -1,7 +1,7 @@
 """Events and alarms."""
 
 import msgspec
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import ColumnElement, Connection, insert, select, update
 
 from ..results import Alarm, Event
 from ..timestamps import to_ns
@@ -32,10 +32,26 @@ def save_alarm(connection: Connection, alarm: Alarm) -> None:
     upsert(connection, schema.alarms, [row | {"body": msgspec.msgpack.encode(alarm)}])
 
 
+def set_timer(connection: Connection, alarm_id: str, due_ns: int | None) -> None:
+    connection.execute(update(schema.alarms).where(schema.alarms.c.id == alarm_id).values(due_ns=due_ns))
+
+
+def find_alarm(connection: Connection, alarm_id: str) -> Alarm | None:
+    return next(iter(_alarms(connection, None, schema.alarms.c.id == alarm_id)), None)
+
+
+def due_alarms(connection: Connection, now_ns: int, train: str | None = None) -> list[Alarm]:
+    return _alarms(connection, train, schema.alarms.c.standing & (schema.alarms.c.due_ns <= now_ns))
+
+
 def standing_alarms(connection: Connection, train: str | None = None) -> list[Alarm]:
+    return _alarms(connection, train, schema.alarms.c.standing)
+
+
+def _alarms(connection: Connection, train: str | None, condition: ColumnElement[bool]) -> list[Alarm]:
     """The gravest first."""
-    query = select(schema.alarms.c.body).where(schema.alarms.c.standing)
+    query = select(schema.alarms.c.body).where(condition)
     if train is not None:
         query = query.where(schema.alarms.c.train == train)
     alarms = [msgspec.msgpack.decode(body, type=Alarm) for body in connection.scalars(query)]
-    return sorted(alarms, key=lambda alarm: (-alarm.severity.rank, alarm.raised, alarm.id))
+    return sorted(alarms, key=lambda alarm: (not alarm.active, -alarm.severity.rank, alarm.raised, alarm.id))

@@ -76,8 +76,25 @@ alarms = Table(
     Column("id", Text, primary_key=True),
     Column("train", Text, nullable=False),
     Column("standing", Boolean, nullable=False),
+    Column("due_ns", BigInteger),  # when it escalates, or its shelving ends
     Column("body", LargeBinary, nullable=False),
     Index("alarms_standing", "standing", "train"),
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("train", Text, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    Index("audit_by_train", "train", "id"),
+)
+
+fittings = Table(
+    "fittings",
+    metadata,
+    Column("coupling", Text, primary_key=True),
+    Column("state", LargeBinary, nullable=False),
 )
 
 outbox = Table(

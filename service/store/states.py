@@ -30,6 +30,9 @@ class States(Generic[State]):
             for key, state in connection.execute(self._select, {"keys": keys[start : start + KEYS_PER_QUERY]})
         }
 
+    def load_all(self, connection: Connection) -> dict[str, State]:
+        return {key: self._decode(state) for key, state in connection.execute(select(self._table))}
+
     def save(self, connection: Connection, states: dict[str, State]) -> None:
         rows = [
             {self._key.name: key, "state": msgspec.msgpack.encode(state)} for key, state in states.items()

@@ -5,30 +5,53 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
-from ..errors import InputError
+from ..errors import InputError, NotFoundError
 from ..runtime import Service
 from ..sinks.http import is_loopback
 from ..store.database import StoreError
-from .access import Access
+from .access import Access, Keys
 from .api import api_routes, as_json
-from .pages import page_routes
+from .docs import add_docs
+from .operations import operation_routes
+from .pages import page_routes, plotly_script
+from .upload import upload_routes
 from .waveforms import waveform_routes
 
 log = logging.getLogger(__name__)
 
 
-def create_app(service: Service, token: str | None) -> FastAPI:
+def create_app(service: Service, keys: Keys) -> FastAPI:
     # The stock documentation pages load their scripts from the internet, which plants do not have.
     app = FastAPI(title="couplingwatch", docs_url=None, redoc_url=None)
-    app.add_middleware(Access, token=token)
+    app.add_middleware(Access, keys=keys)
     app.include_router(api_routes(service))
     app.include_router(waveform_routes(service))
+    app.include_router(operation_routes(service))
     app.include_router(page_routes(service))
+    app.include_router(upload_routes(service.pipeline.plant))
+    app.add_api_route("/static/plotly.min.js", plotly_script, include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    add_docs(app)
+
+    @app.exception_handler(InputError)
+    def refused(_request: Request, error: InputError) -> Response:
+        return as_json({"detail": str(error)}, 404 if isinstance(error, NotFoundError) else 400)
+
+    @app.exception_handler(RequestValidationError)
+    def malformed(_request: Request, error: RequestValidationError) -> Response:
+        problems = [
+            "".join(f"{step}: " for step in each["loc"][1:]) + each["msg"].removeprefix("Value error, ")
+            for each in error.errors()
+        ]
+        return as_json({"detail": "; ".join(problems)}, 422)
 
     @app.get("/healthz")
     def healthz() -> Response:
@@ -51,9 +74,9 @@ def create_app(service: Service, token: str | None) -> FastAPI:
     return app
 
 
-def listen(host: str, port: int, token: str | None) -> socket.socket:
-    if token is None and not is_loopback(host):
-        raise InputError(f"listening on {host} needs a token; set token_env under [http] in the plant file")
+def listen(host: str, port: int, keys: Keys) -> socket.socket:
+    if not keys and not is_loopback(host):
+        raise InputError(f"listening on {host} needs tokens; add [[http.token]] tables to the plant file")
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET

@@ -6,6 +6,7 @@ import io
 import numpy as np
 from fastapi import APIRouter, HTTPException, Response
 
+from ..formats import spreadsheet_text
 from ..readings.waveforms import Waveform
 from ..runtime import Service
 from ..store import waveforms
@@ -41,7 +42,7 @@ def _as_csv(block: Waveform, units: dict[str, str]) -> str:
     samples, tachometer = block.arrays()
     columns = {"time (s)": np.arange(samples.shape[1]) / block.rate_hz}
     for tag, values in zip(block.samples, samples, strict=True):
-        name = f"'{tag}" if tag[0] in "=+-@" else tag  # a spreadsheet would run it as a formula
+        name = spreadsheet_text(tag)
         columns[f"{name} ({units[tag]})" if units.get(tag) else name] = values
     if tachometer is not None:
         columns["tachometer"] = tachometer

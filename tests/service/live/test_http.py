@@ -79,14 +79,43 @@ def test_what_keeps_it_from_starting_is_explained(service):
 
     assert "choose another --port" in refusal("--port", service.port)
     assert "in use by another couplingwatch" in refusal("--port", 0)
-    assert "needs a token" in refusal("--host", "0.0.0.0")
+    assert "needs tokens" in refusal("--host", "0.0.0.0")
 
 
-def test_with_a_token_every_route_but_health_needs_it(tmp_path):
-    with Served(tmp_path, PLANT + '[http]\ntoken_env = "TOKEN"\n', TOKEN="opensesame") as service:
-        url = f"{service.url}/api/v1/alarms"
-        assert local.get(url).status_code == 401
-        assert local.get(url, headers={"Authorization": "Bearer guess"}).status_code == 401
-        assert local.get(url, headers={"Authorization": "Bearer opensesame"}).status_code == 200
-        assert local.get(service.url, auth=("me", "opensesame")).status_code == 200
+def test_roles(tmp_path):
+    roles = ("ingest", "viewer", "operator")
+    tokens = {role: f"opensesame-of-the-{role}" for role in roles}
+    text = PLANT + "".join(
+        f'[[http.token]]\nname = "{r} desk"\nrole = "{r}"\ntoken_env = "{r.upper()}"\n' for r in roles
+    )
+    (tmp_path / "secret").write_text(tokens["operator"] + "\n")
+    secrets = {
+        "INGEST": tokens["ingest"],
+        "VIEWER": tokens["viewer"],
+        "OPERATOR_FILE": str(tmp_path / "secret"),
+    }
+    record = {"kind": "inspected", "coupling": "CPL", "finding": "sound", "who": "shift A"}
+    calls = [("POST", "readings", []), ("GET", "alarms", None), ("POST", "maintenance", record)]
+    with Served(tmp_path, text, **secrets) as service:
+        statuses = {
+            role: [
+                local.request(
+                    method,
+                    f"{service.url}/api/v1/{route}",
+                    json=body,
+                    headers={"Authorization": f"Bearer {token}"},
+                ).status_code
+                for method, route, body in calls
+            ]
+            for role, token in (tokens | {"stranger": "guess"}).items()
+        }
+        page = local.get(f"{service.url}/train?id=K-101", auth=("me", tokens["viewer"])).text
+    assert statuses == {
+        "ingest": [200, 403, 403],
+        "viewer": [403, 200, 403],
+        "operator": [200] * 3,
+        "stranger": [401] * 3,
+    }
+    assert "shift A (as operator desk)" in page
+    assert "Record maintenance" not in page
     assert "opensesame" not in service.log

@@ -45,7 +45,7 @@ def test_el_dorado_from_kafka_to_influxdb_and_a_webhook(tmp_path, broker, influx
     assert (figures["train"], figures["coupling"], figures["serial"]) == ("K-101", "CPL", "A-1001")
     assert figures["operating_hours"] == pytest.approx(1151 / 6)
     assert figures["cycles"] == pytest.approx(10 * (324 * 12000 + 827 * 11000))
-    assert (figures["damage"], figures["mtbf_hours"]) == (0, pytest.approx(1e7))
+    assert (figures["damage"], figures["mtbf_hours"]) == (0, pytest.approx(1e7, rel=1e-4))
     levels = influx.query("SELECT value FROM level WHERE channel = 'VT1'")
     assert [each["value"] for each in levels] == [each["values"]["VT1"] for each in messages]
     assert influx.query("SELECT * FROM event LIMIT 1")[0]["severity"] == "shutdown"

@@ -195,7 +195,7 @@ def test_what_if(plant_file):
     assert "design rule" in command("what-if", plant_file, "--angle", "0.3 deg").err
     for option, value, words in [
         ("--axial", "20 mm", "ultimate"),
-        ("--angle", "3 mm", "--angle: 'mm' is not"),
+        ("--angle", "3 mm", "angle: 'mm' is not"),
         ("--coupling", "CP", "'CPL'"),
     ]:
         assert words in command("what-if", plant_file, option, value).err

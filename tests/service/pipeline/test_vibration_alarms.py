@@ -94,7 +94,7 @@ def test_after_the_speed_tag_stops_a_step_is_still_found_at_once_and_the_message
 def test_a_speed_tag_that_turns_detection_off_is_reported(speed):
     bench = Bench().post(stream(10, SPEED=speed, VT1=0.5, VT2=0.5))
     assert [(each.kind, each.channel) for each in bench.events] == [("sensor", "SPEED")]
-    assert bench.post(message(2000, SPEED=12000, VT1=0.5, VT2=0.5)).alarms == []
+    assert not bench.post(message(2000, SPEED=12000, VT1=0.5, VT2=0.5)).alarms[0].active
 
 
 @pytest.mark.parametrize("slower", [11_700, 11_300, 11_000])
@@ -151,7 +151,10 @@ def test_a_sensor_alarm_is_separate_and_its_end_clears_no_other():
         ("vibration", "warning"),
         ("sensor", "advisory"),
     ]
-    assert [each.kind for each in bench.post(messages[260:]).alarms] == ["vibration"]
+    assert [each.state for each in bench.post(messages[260:]).alarms] == [
+        "unacknowledged",
+        "returned_unacknowledged",
+    ]
 
 
 def test_mending_a_unit_in_the_plant_file_is_no_step():

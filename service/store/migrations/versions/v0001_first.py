@@ -54,8 +54,21 @@ def upgrade() -> None:
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("train", sa.Text, nullable=False),
         sa.Column("standing", sa.Boolean, nullable=False),
+        sa.Column("due_ns", sa.BigInteger),
         sa.Column("body", sa.LargeBinary, nullable=False),
         sa.Index("alarms_standing", "standing", "train"),
+    )
+    op.create_table(
+        "audit",
+        sa.Column("id", serial, primary_key=True),
+        sa.Column("train", sa.Text, nullable=False),
+        sa.Column("body", sa.LargeBinary, nullable=False),
+        sa.Index("audit_by_train", "train", "id"),
+    )
+    op.create_table(
+        "fittings",
+        sa.Column("coupling", sa.Text, primary_key=True),
+        sa.Column("state", sa.LargeBinary, nullable=False),
     )
     op.create_table(
         "outbox",

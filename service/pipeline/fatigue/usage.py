@@ -10,17 +10,17 @@ from sqlalchemy import Connection
 from couplingwatch.reliability.duty import DutyClock, DutyRules, HourMeter
 from couplingwatch.reliability.ledger import PriorService
 
-from ..plant.plant import Plant
-from ..plant.train import Train
-from ..readings.batch import Batch, Floats
-from ..results import Event
-from ..store.history import History
-from ..store.states import Checkpoints
-from ..timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
+from ...plant.plant import Plant
+from ...plant.train import Train
+from ...readings.batch import Batch, Floats
+from ...results import Event
+from ...store.history import History
+from ...store.states import Checkpoints
+from ...timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
+from ..state import Account, Checkpoint, TrainState, UsageState
+from ..vibration.conditions import held
 from .charging import Held
-from .conditions import held
 from .figures import FittedCoupling
-from .state import Account, Checkpoint, TrainState, UsageState
 
 CHECKPOINT_EVERY_NS = HOUR_NS
 

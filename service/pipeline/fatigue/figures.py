@@ -9,14 +9,14 @@ from couplingwatch.reliability.histogram import CycleHistogram
 from couplingwatch.reliability.ledger import HOUR_S, Ledger, PriorService, running_sum
 from couplingwatch.reliability.live_model import FatigueModel
 
-from ..formats import duration, percent
-from ..plant.coupling import Coupling
-from ..plant.plant import Plant
-from ..plant.train import Train
-from ..results import CouplingFigures, Event, Severity
-from ..timestamps import to_datetime
+from ...formats import duration, percent
+from ...plant.coupling import Coupling
+from ...plant.plant import Plant
+from ...plant.train import Train
+from ...results import CouplingFigures, Event, Severity
+from ...timestamps import to_datetime
+from ..state import Account
 from .charging import Charge, Held, running_charge, with_slow_cycles
-from .state import Account
 from .stress import StressSource
 
 _SEVERITIES = (None, *Severity)
@@ -49,6 +49,9 @@ class FittedCoupling:
         before_pa = self.coupling.stress_before_pa
         stress_pa = self.source.rated_pa if before_pa is None else before_pa * self.coupling.scf
         return PriorService(hours, hours * self._rated_cycles_per_hour, stress_pa)
+
+    def duty(self, ledger: Ledger) -> CycleHistogram:
+        return self._watch.duty(ledger)
 
     def check(self, account: Account, time_ns: int) -> list[Event]:
         return self._latch(account, self._watch.check(account.ledger, account.fatigue_level, time_ns))
@@ -101,6 +104,7 @@ class FittedCoupling:
             life_probability=self._rules.life_probability,
             hours_to_life_probability=hours_left if math.isfinite(hours_left) else None,
             fatigue_severity=_SEVERITIES[account.fatigue_level],
+            suspect=account.suspect,
             notes=self.notes(ledger),
         )
 
@@ -174,6 +178,22 @@ class FittedCoupling:
             crossing.time_ns, severity, reasons, _ACTIONS[severity], (threshold, crossing.risk)
         )
 
+    def suspect_event(self, why: str, time_ns: int) -> Event:
+        reason = f"{self.coupling.id} (serial {self.coupling.serial}) is suspect, as {why}."
+        action = "Have it inspected, or fit a spare, and record that."
+        return Event(
+            time=to_datetime(time_ns),
+            onset=to_datetime(time_ns),
+            train=self.train.id,
+            channel=self.coupling.id,
+            kind="suspect",
+            severity=Severity.WARNING,
+            message=f"{reason} {action}",
+            reasons=(reason,),
+            confidence="From a maintenance record. Such harm need not show in vibration or damage.",
+            action=action,
+        )
+
     def _overload_event(self, time_ns: int) -> Event:
         reason = "The measured loads would take the steady stress past the ultimate strength."
         action = "Check the sensors; if the loads are real, shut down and inspect the coupling."
@@ -200,4 +220,6 @@ class FittedCoupling:
             unit="probability",
             message=f"Fatigue of {name}. {' '.join(reasons)} {action} Do not rely on its MTBF.",
             reasons=reasons,
+            confidence="A calculation, as good as the stress and the material data behind it.",
+            action=action,
         )

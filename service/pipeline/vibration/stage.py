@@ -10,14 +10,14 @@ from couplingwatch.detectors.findings import Finding
 from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.vote import Verdict, Vote
 
-from ..plant.channel import Channel
-from ..plant.train import Train
-from ..readings.batch import Batch
-from ..store.history import History
-from ..timestamps import BEGINNING_NS, NS_PER_S
+from ...plant.channel import Channel
+from ...plant.train import Train
+from ...readings.batch import Batch
+from ...store.history import History
+from ...timestamps import BEGINNING_NS, NS_PER_S
+from ..state import TrainState, VibrationState
 from .conditions import held, speeds_at
 from .detectors import Detectors
-from .state import TrainState, VibrationState
 
 
 class Judged(NamedTuple):

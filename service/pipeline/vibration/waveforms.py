@@ -9,14 +9,14 @@ from sqlalchemy import Connection
 from couplingwatch.detectors.waveforms.features import Features, SpeedSource, analyse
 from couplingwatch.detectors.waveforms.orders import ORDERS
 
-from ..plant.derived import order_tag
-from ..plant.train import Train
-from ..readings.batch import Batch
-from ..readings.quality import FASTEST
-from ..readings.waveforms import Waveform
-from ..store.history import History
-from ..timestamps import NS_PER_S
-from ..units import Dimension
+from ...plant.derived import order_tag
+from ...plant.train import Train
+from ...readings.batch import Batch
+from ...readings.quality import FASTEST
+from ...readings.waveforms import Waveform
+from ...store.history import History
+from ...timestamps import NS_PER_S
+from ...units import Dimension
 
 SEARCHED_SHARES = (0.55, 1.1)  # of rated speed: under an octave, so that 0.5X and 2X cannot both be in it
 

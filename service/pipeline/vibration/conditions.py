@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..readings.batch import Floats, Times
+from ...readings.batch import Floats, Times
 
 NEAR_NS = 2 * 10**9  # this near to a speed reading, it is that one's speed
 

@@ -6,13 +6,13 @@ from sqlalchemy import Connection
 from couplingwatch.detectors.diagnosis import NEXT_CHECK, RAISED, TIME_LEFT, Change, Course, rank_causes
 from couplingwatch.detectors.levels.state import PRIOR_SPEED_EXPONENT
 
-from ..plant.probes import Probe, Vector, peak_factor
-from ..plant.train import Train
-from ..readings.batch import Batch, Floats
-from ..results import Diagnosis, Event
-from ..store import journal
-from ..store.history import History
-from ..timestamps import to_ns
+from ...plant.probes import Probe, Vector, peak_factor
+from ...plant.train import Train
+from ...readings.batch import Batch, Floats
+from ...results import Diagnosis, Event
+from ...store import journal
+from ...store.history import History
+from ...timestamps import to_ns
 
 ROWS = 600  # looked at on either side of the onset, and at the end
 BEFORE_READINGS = 50

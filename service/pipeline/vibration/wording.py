@@ -8,10 +8,10 @@ from couplingwatch.detectors.findings import Finding, Sign
 from couplingwatch.detectors.levels.trend import TimeToLimit
 from couplingwatch.detectors.vote import Verdict
 
-from ..formats import duration
-from ..plant.train import Train
-from ..results import Event, EventKind, Severity
-from ..timestamps import local_text, to_datetime
+from ...formats import duration
+from ...plant.train import Train
+from ...results import Event, EventKind, Severity
+from ...timestamps import local_text, to_datetime
 
 _CAUSES = (
     "This is consistent with a cracking coupling, though bearing damage, unbalance or a shift in alignment "
@@ -42,6 +42,16 @@ _KINDS: dict[Sign, EventKind] = {
 }
 
 
+def _confidence(verdict: Verdict, severity: Severity) -> str:
+    if len({each.channel for each in verdict.grounds}) > 1:
+        return f"The change is real, as two probes show it. {_CAUSES}"
+    if verdict.grounds:
+        return f"One probe shows it, and no other bears it out. {_CAUSES}"
+    if severity is Severity.WARNING:
+        return "It has lasted, but is not both large and confirmed. The probe may be at fault."
+    return "The readings are unusual; whether the machine has changed is not known."
+
+
 class Wording:
     def __init__(self, train: Train, zone: tzinfo) -> None:
         self._train, self._zone = train, zone
@@ -52,6 +62,7 @@ class Wording:
         if finding.sign not in _KINDS:
             return None
         severity, reasons, advice = self._judgement(verdict)
+        confidence = _confidence(verdict, severity)
         if severity is not Severity.ADVISORY and not speed_known:
             advice = f"{_NO_SPEED} {advice}"
         unit = self._train.by_tag[finding.channel].unit
@@ -69,7 +80,9 @@ class Wording:
             before=before,
             after=after,
             unit=unit.text,
-            message=" ".join([*reasons, advice]),
+            message=" ".join([*reasons, *([_CAUSES] if verdict.grounds else []), advice]),
+            confidence=confidence,
+            action=advice,
             reasons=reasons,
         )
 
@@ -80,7 +93,7 @@ class Wording:
     def _judgement(self, verdict: Verdict) -> tuple[Severity, tuple[str, ...], str]:
         finding = verdict.finding
         if verdict.grounds:
-            return Severity.SHUTDOWN, self._shutdown_reasons(verdict), f"{_CAUSES} {_SHUT_DOWN}"
+            return Severity.SHUTDOWN, self._shutdown_reasons(verdict), _SHUT_DOWN
         if finding.sign is Sign.UNWATCHED:
             since = local_text(to_datetime(finding.onset_ns), self._zone)
             tag = self.subject_tag(finding)

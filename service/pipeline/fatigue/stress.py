@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from couplingwatch.reliability.stress.coefficients import LoadCoefficients
 from couplingwatch.reliability.stress.stresses import Stresses
 
-from ..errors import InputError
-from ..plant.coupling import Coupling
-from ..plant.train import Train
-from ..readings.batch import Floats
+from ...errors import InputError
+from ...plant.coupling import Coupling
+from ...plant.train import Train
+from ...readings.batch import Floats
 
 if TYPE_CHECKING:
-    from ..element.file import ElementFile
+    from ...element.file import ElementFile
 
 TRAVEL_MARGIN = 1.5  # measured travel is solved to this many times the stated one
 TRAVEL_OF_WIDTH = 0.04  # and at least to this share of the web's width
@@ -136,7 +136,7 @@ class StressSource:
         if coupling.stress_per is not None:
             self.model = LoadCoefficients(**coupling.stress_per.model_dump())
         elif coupling.element_file is not None:
-            from ..element.file import load_element  # slow to import
+            from ...element.file import load_element  # slow to import
 
             self.model = self._solve(load_element(coupling.element_file))
         if "angle" not in self.tags | self._stated:

@@ -1,0 +1,126 @@
+"""What an operator can do with an alarm."""
+
+import time
+from datetime import timedelta
+from typing import Literal, get_args
+
+from msgspec.structs import replace
+from sqlalchemy import Connection
+
+from ..errors import InputError, NotFoundError
+from ..pipeline.fatigue.usage import Accounts
+from ..pipeline.plant import Pipeline
+from ..pipeline.state import TrainState
+from ..pipeline.train import Outcome, TrainPipeline
+from ..plant.alarm_rules import AlarmRules
+from ..plant.fields import Duration, key
+from ..results import Alarm
+from ..store import audit, journal
+from ..timestamps import to_datetime
+from .board import ended, plain_state
+from .signature import Signed
+
+Action = Literal["acknowledge", "shelve", "unshelve", "remove-from-service", "return-to-service", "reset"]
+
+_OPEN = ("unacknowledged", "acknowledged", "returned_unacknowledged")
+# The states that each action can start from, and its name once done.
+_RULES: dict[Action, tuple[tuple[str, ...], str]] = {
+    "acknowledge": (("unacknowledged", "returned_unacknowledged"), "acknowledged"),
+    "shelve": (_OPEN, "shelved"),
+    "unshelve": (("shelved",), "unshelved"),
+    "remove-from-service": ((*_OPEN, "shelved"), "taken out of service"),
+    "return-to-service": (("out_of_service",), "returned to service"),
+    "reset": (("acknowledged",), "reset"),
+}
+
+
+class ActionRequest(Signed):
+    duration_s: Duration | None = key("duration", None, description='For shelving, such as "8 h".')
+
+
+def allowed_actions(alarm: Alarm) -> list[Action]:
+    latches = alarm.kind in ("vibration", "fatigue")
+    return [
+        each for each in get_args(Action) if alarm.state in _RULES[each][0] and (each != "reset" or latches)
+    ]
+
+
+def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionRequest) -> Alarm:
+    def work(connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts) -> Outcome:
+        alarm, board = _find(connection, alarm_id), train.board(connection)
+        if action not in (allowed := allowed_actions(alarm)):
+            raise InputError(
+                f"this alarm is {alarm.state.replace('_', ' ')}; what can be done now: "
+                f"{', '.join(allowed) or 'nothing'}"
+            )
+        if not request.why and action in ("shelve", "remove-from-service", "reset"):
+            raise InputError(f"to {action.replace('-', ' ')}, say why")
+        if action == "reset":
+            _unlatch(alarm, state, accounts)
+        change = f"{_RULES[action][1]} by {request.who}"
+        board.tell(_after(alarm, action, request, pipeline.plant.alarms), change)
+        details = (
+            {"for": f"{request.duration_s / 3600:g} h"} if action == "shelve" and request.duration_s else {}
+        )
+        audit.add(
+            connection,
+            request.who,
+            _RULES[action][1],
+            request.why,
+            alarm.train,
+            alarm=alarm.id,
+            details=details,
+        )
+        return train.outcome(alarms=board.changes)
+
+    with pipeline.store.write() as connection:
+        if (train_id := _find(connection, alarm_id).train) not in pipeline.trains:
+            raise InputError("this alarm has ended, and its train is gone")
+        pipeline.run(connection, [train_id], work)
+        return _find(connection, alarm_id)
+
+
+def restored(alarm: Alarm) -> Alarm:
+    """After shelving or out of service, an alarm that still stands asks for attention again."""
+    if not alarm.active:
+        return ended(alarm, alarm.message)
+    return replace(alarm, state="unacknowledged", acknowledged_by=None, shelved_until=None)
+
+
+def _find(connection: Connection, alarm_id: str) -> Alarm:
+    alarm = journal.find_alarm(connection, alarm_id)
+    if alarm is None:
+        raise NotFoundError("there is no alarm with that id; /api/v1/alarms lists them")
+    return alarm
+
+
+def _after(alarm: Alarm, action: Action, request: ActionRequest, rules: AlarmRules) -> Alarm:
+    match action:
+        case "acknowledge":
+            alarm = replace(alarm, acknowledged_by=request.who)
+            return replace(alarm, state=plain_state(alarm))
+        case "shelve":
+            if not request.duration_s or request.duration_s > rules.longest_shelving_s:
+                raise InputError(
+                    f'give a duration, such as "8 h", of at most {rules.longest_shelving_s / 3600:g} h'
+                )
+            until = to_datetime(time.time_ns()) + timedelta(seconds=request.duration_s)
+            return replace(alarm, state="shelved", shelved_until=until)
+        case "remove-from-service":
+            return replace(alarm, state="out_of_service", shelved_until=None)
+        case "reset":
+            return ended(alarm, f"Reset: {request.why}")
+    return restored(alarm)
+
+
+def _unlatch(alarm: Alarm, state: TrainState, accounts: Accounts) -> None:
+    if alarm.kind == "fatigue":
+        accounts[alarm.subject].fatigue_level = 0
+        state.usage.unchecked = True  # it is raised again at the next reading, if the risk still warrants it
+    elif raised := [
+        tag for tag, each in state.vibration.vote.standing.items() if each.rise or each.zone or each.vector
+    ]:
+        raise InputError(
+            f"{', '.join(raised)} has not come back at the speed where it rose; "
+            "record a repair, or accept a new baseline"
+        )

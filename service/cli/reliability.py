@@ -1,0 +1,117 @@
+"""The commands of the reliability team: maintenance records and the FMECA."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from ..errors import InputError, UnreachableError
+from .arguments import AsJson, PlantFile, ServiceUrl, blaming
+
+Kind = Literal[
+    "replaced", "moved", "failed", "inspected", "realigned", "baseline-accepted", "exposed", "stiffness"
+]
+
+
+def record(
+    plant_file: PlantFile,
+    kind: Annotated[Kind, Argument(help="What happened.")],
+    coupling: Annotated[str, Argument(help="The coupling's id.")],
+    details: Annotated[
+        list[str] | None, Argument(metavar="[KEY=VALUE]...", help="Such as serial=B-2002.")
+    ] = None,
+    who: Annotated[str | None, Option(help="Default: your login name.")] = None,
+    why: Annotated[str, Option(help="For the audit trail.")] = "",
+    url: ServiceUrl = None,
+    as_json: AsJson = False,
+) -> None:
+    """Tell the running service what was done to a coupling."""
+    import getpass
+
+    import httpx
+
+    from ..plant.fields import check_url
+    from ..plant.loading import load_plant
+    from ..sinks import http
+    from . import output
+
+    plant = load_plant(plant_file)
+    if bad := [each for each in details or () if "=" not in each]:
+        raise InputError(f"{bad[0]!r} must be KEY=VALUE, such as serial=B-2002")
+    with blaming("--url"):
+        url = check_url(url or plant.http.own_url).rstrip("/")
+    body = {key.replace("-", "_"): value for key, _, value in (each.partition("=") for each in details or ())}
+    body |= {"kind": kind, "coupling": coupling, "who": who or getpass.getuser(), "why": why}
+    token = plant.http.own_token("operator")
+    try:
+        with http.client_for(url, timeout_s=60) as client:
+            headers = {"Authorization": f"Bearer {token}"} if token else {}
+            answer = client.post(f"{url}/api/v1/maintenance", json=body, headers=headers)
+        entry = answer.json()
+    except (httpx.HTTPError, ValueError) as error:
+        raise UnreachableError(
+            f"{http.server_of(url)}: {error}. Is `couplingwatch serve` running there?"
+        ) from None
+    if answer.is_error:
+        raise (UnreachableError if answer.is_server_error else InputError)(entry.get("detail", answer.text))
+    if as_json:
+        output.print_json(entry)
+    else:
+        print(f"Recorded: {coupling} {kind}, by {entry['who']}.")
+
+
+def fmeca(
+    plant_file: PlantFile,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="The store. Default: that of `serve`, if there is one.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write .xlsx, .csv or .json.")] = None,
+    modes: Annotated[bool, Option("--modes", help="Print the default failure modes, to edit.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Failure modes, rates and criticality of every coupling."""
+    from ..fmeca.export import FORMS
+    from ..fmeca.worksheet import worksheet
+    from ..formats import figure
+    from ..pipeline.plant import Pipeline
+    from ..plant.failure_modes import DEFAULTS_FILE
+    from ..plant.loading import load_plant
+    from ..store.database import FOLDER_NAME, Store
+    from . import output
+
+    plant, usual = load_plant(plant_file), plant_file.parent / FOLDER_NAME
+    if modes:
+        print(DEFAULTS_FILE.read_text(encoding="utf-8"))
+        return
+    if out and out.suffix[1:].lower() not in FORMS:
+        raise InputError(f"--out: {out} must end in .xlsx, .csv or .json")
+    data = data or (usual if usual.is_dir() else None)
+    with closing(Store.open_to_read(data) if data else Store.scratch()) as store:
+        if data is None:
+            Pipeline(plant, store)
+        with store.read() as connection:
+            rows = worksheet(connection, plant)
+    notes = [
+        f"From the store in {data}." if data else "There is no store, so this is from the plant file alone."
+    ]
+    if out:
+        try:
+            out.write_bytes(FORMS[out.suffix[1:].lower()][0](rows))
+        except OSError as error:
+            raise InputError(
+                f"{out}: cannot be written ({error.strerror}); close it, or check the folder"
+            ) from None
+        notes.append(f"Wrote {out}.")
+    if as_json:
+        output.print_json({"rows": rows})
+    else:
+        headings = ["Coupling", "Mode", "Code", "Severity", ">Alpha", ">Beta", ">Per 1e6 h", ">Criticality"]
+        numbers = ("alpha", "beta", "failures_per_million_hours", "criticality")
+        lines = [
+            [r.coupling, r.mode, r.code, r.severity, *(figure(getattr(r, name)) for name in numbers)]
+            for r in rows
+        ]
+        output.table(f"FMECA over {figure(plant.fmeca.hours)} running hours", headings, lines)
+        notes += dict.fromkeys(f"{row.coupling}: {row.remarks}" for row in rows if row.remarks)
+    output.notify(notes)

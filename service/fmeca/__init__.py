@@ -1,0 +1,1 @@
+"""The FMECA worksheet, and the forms in which it leaves."""

@@ -1,0 +1,1 @@
+"""What was done to a coupling, and what follows from it."""

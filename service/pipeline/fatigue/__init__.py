@@ -1,0 +1,1 @@
+"""From speed, hours and loads to each coupling's ledger and figures."""

@@ -1,0 +1,66 @@
+"""All couplings together: their figures, with the field rate that the whole fleet's record gives."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Self
+
+import msgspec
+from sqlalchemy import Connection
+
+from couplingwatch.reliability.field_record import FieldRecord
+from couplingwatch.reliability.ledger import HOUR_S
+
+from ..formats import count, hours
+from ..plant.plant import Plant
+from ..results import CouplingFigures
+from .state import ACCOUNTS, TRAIN_STATES, Account
+
+
+@dataclass(frozen=True)
+class FleetRecord:
+    """Only watched hours count: failures in earlier service were not recorded."""
+
+    record: FieldRecord
+    source: str
+    failures_by_mode: Counter[str]
+
+    @classmethod
+    def of(cls, plant: Plant, accounts: dict[str, Account]) -> Self:
+        stated = plant.field_record.record()
+        watched_h = sum(accounts[serial].ledger.running_s for serial in sorted(accounts)) / HOUR_S
+        modes = Counter(mode for account in accounts.values() for mode in account.failures)
+        record = replace(stated, hours=stated.hours + watched_h, failures=stated.failures + modes.total())
+        own = f"{hours(record.hours)} h and {count(record.failures, 'failure')}"
+        return cls(record, f"{plant.field_record.source}, updated with the plant's {own}", modes)
+
+    def applied_to(self, figures: CouplingFigures) -> CouplingFigures:
+        rate = self.record.failures_per_hour + figures.load_failures_per_hour
+        return msgspec.structs.replace(
+            figures,
+            failures_per_hour=rate,
+            mtbf_hours=1 / rate,
+            field_failures_per_hour=self.record.failures_per_hour,
+            field_interval_per_hour=self.record.credible_interval_per_hour(),
+            field_source=self.source,
+        )
+
+
+@dataclass(frozen=True)
+class Fleet:
+    record: FleetRecord
+    fitted: list[CouplingFigures]
+    removed: list[CouplingFigures]  # as they were when they left
+
+    @classmethod
+    def read(cls, connection: Connection, plant: Plant) -> Self:
+        accounts, states = ACCOUNTS.load_all(connection), TRAIN_STATES.load(connection, plant.by_id)
+        record = FleetRecord.of(plant, accounts)
+        figures = {
+            serial: record.applied_to(each.figures) for serial, each in accounts.items() if each.figures
+        }
+        serials = [
+            serial for train in plant.by_id if train in states for serial in states[train].usage.serials
+        ]
+        return cls(
+            record, [figures.pop(serial) for serial in serials if serial in figures], list(figures.values())
+        )

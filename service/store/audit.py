@@ -1,0 +1,49 @@
+"""Who did what, when and why. Entries are only ever added."""
+
+import time
+from collections.abc import Mapping
+from datetime import datetime
+
+import msgspec
+from sqlalchemy import Connection, insert, select
+
+from ..timestamps import to_datetime
+from .schema import audit
+
+SERVICE = "couplingwatch"
+
+
+class AuditEntry(msgspec.Struct, frozen=True):
+    time: datetime
+    who: str
+    action: str
+    why: str
+    train: str
+    alarm: str | None
+    serial: str | None
+    details: dict[str, str]
+
+
+def add(
+    connection: Connection,
+    who: str,
+    action: str,
+    why: str,
+    train: str,
+    *,
+    alarm: str | None = None,
+    serial: str | None = None,
+    details: Mapping[str, str] | None = None,
+) -> AuditEntry:
+    entry = AuditEntry(
+        to_datetime(time.time_ns()), who, action, why, train, alarm, serial, dict(details or {})
+    )
+    connection.execute(insert(audit), {"train": train, "body": msgspec.msgpack.encode(entry)})
+    return entry
+
+
+def read(connection: Connection, train: str | None, newest: int) -> list[AuditEntry]:
+    """The newest first."""
+    query = select(audit.c.body).order_by(audit.c.id.desc()).limit(newest)
+    query = query if train is None else query.where(audit.c.train == train)
+    return [msgspec.msgpack.decode(body, type=AuditEntry) for body in connection.scalars(query)]

@@ -1,0 +1,1 @@
+"""What the pages and the history reports show, and their templates."""
