@@ -24,6 +24,7 @@ from .compiled import (
 )
 from .findings import Finding, Sign
 from .levels.running import is_steady
+from .levels.sensor import NEAR_ZERO
 from .levels.state import RECENT, SPEED_FIELDS
 from .settings import Settings
 
@@ -81,10 +82,12 @@ def _learn(cell: Record, vector: complex, whole: float, settings: Settings) -> N
     cell.count += 1
     error = vector - cell.mean
     if cell.count > 1:
+        # Clipped, so that a spike neither moves the baseline nor passes for noise.
+        error *= min(max(4 * cell.scatter, abs(cell.mean) / 2, cell.whole / 2) / max(abs(error), 1e-300), 1.0)
         cell.scatter += (abs(error) - cell.scatter) / min(cell.count - 1, NOISE_MEMORY)
     if cell.count <= MATURE * settings.learning_readings:
         cell.mean += error / cell.count
-        cell.whole += (whole - cell.whole) / cell.count
+        cell.whole += (min(whole, 2 * cell.whole) - cell.whole if cell.whole else whole) / cell.count
 
 
 @compiled
@@ -156,6 +159,8 @@ def _take(
         channel.stopped_ns, channel.speed_count, channel.away_readings = time_ns, 0, 0
     elif not math.isnan(speed) and is_steady(channel, time_ns, elapsed_s, speed, settings):
         cell: Record = cells[_cell_for(channel, cells, load, settings)]
+        if whole < NEAR_ZERO * cell.whole:
+            return  # a dead probe is the level detector's to report
         if cell.count >= settings.learning_readings:
             _judge(channel, cell, time_ns, vector, whole, has_phase, settings)
         elif channel.announced == 0:  # or it would learn the fault

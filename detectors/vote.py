@@ -10,6 +10,8 @@ DAY_NS = 86_400 * 10**9
 # A second probe confirms a large step if it rose from a day before it until a week after.
 CONFIRMS_BEFORE_NS = DAY_NS
 CONFIRMS_AFTER_NS = 7 * DAY_NS
+FALL_REMEMBERED_NS = 30 * DAY_NS
+BACK_MARGIN = 1.25
 
 _RISES = (Sign.STEP, Sign.TREND)
 _ZONES = (Sign.ZONE_C, Sign.ZONE_D)
@@ -31,6 +33,7 @@ class Standing:
     large: Finding | None = None
     zone: Finding | None = None
     vector: Finding | None = None  # only ever a witness: a slipped phase reference turns them all
+    fall: Finding | None = None
     in_zone_d: bool = False
     shutdown_advised: bool = False
 
@@ -38,7 +41,9 @@ class Standing:
         if finding.sign in _RISES:
             self.rise = finding
         elif finding.sign is Sign.LARGE:
-            self.large = finding
+            self.large = None if self._is_only_back(finding) else finding
+        elif finding.sign is Sign.FALL:
+            self.fall = finding
         elif finding.sign in _ZONES:
             self.zone, self.in_zone_d = finding, finding.sign is Sign.ZONE_D
         elif finding.sign is Sign.BACK:
@@ -50,6 +55,12 @@ class Standing:
             self.in_zone_d = False
         elif finding.sign is Sign.BELOW_C:
             self.zone = None
+
+    def _is_only_back(self, rise: Finding) -> bool:
+        """Whether it has only returned to the level from which it lately fell."""
+        if self.fall is None or rise.time_ns - self.fall.time_ns > FALL_REMEMBERED_NS:
+            return False
+        return rise.after <= BACK_MARGIN * self.fall.before
 
     def confirmed_by(self, other: "Standing") -> tuple[Finding, ...]:
         """This channel's grave finding and another's that bears it out, or nothing."""

@@ -108,8 +108,8 @@ def _stored(data: Path, train: Train, coupling: Coupling) -> tuple[Ledger, dict[
 
 def _changed(train: Train, coupling: Coupling, scenario: Scenario) -> tuple[Train, Coupling]:
     if scenario.stress_pa is not None:
-        if scenario.loads:
-            raise InputError("give --stress or loads, not both")
+        if scenario.loads or scenario.starts_per_year:
+            raise InputError("--stress stands in for all loads and starts; give it alone, or with --speed")
         return train, coupling.model_copy(update={"stress_pa": scenario.stress_pa})
     if coupling.stress_pa is not None and (scenario.loads or scenario.starts_per_year):
         raise InputError(
@@ -134,7 +134,7 @@ def _outlook(
     stress = source.at({tag: np.full(2, value) for tag, value in readings.items()}, np.array([speed_hz, 0.0]))
     if stress.overloaded.any():
         raise InputError(
-            "at those loads the steady stress is past the ultimate strength, so there is no life to give"
+            "at those loads the stress is past the ultimate strength, so there is no life to give"
         )
     duty = CycleHistogram().with_cycles(stress.peak_pa[0], speed_hz * fitted.coupling.speed_ratio * HOUR_S)
     if starts_per_year:

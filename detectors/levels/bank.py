@@ -192,7 +192,8 @@ class LevelBank:
             rise = replace(step, before=before, growing=bool(news & News.GROWING))
             if self._came_slowly(channel):
                 forecast = time_to_limit(channel, self._next_limit(index, held.baseline, held.after))
-                rise = replace(rise, sign=Sign.TREND, onset_ns=int(channel["rise_ns"]), forecast=forecast)
+                onset_ns = int(channel["rise_ns"]) if rise.is_first_rise else rise.onset_ns
+                rise = replace(rise, sign=Sign.TREND, onset_ns=onset_ns, forecast=forecast)
             yield rise
         if news & News.LARGE:
             before = held.baseline * math.exp(channel["settled"])

@@ -43,32 +43,40 @@ def expect(
 ) -> tuple[float, float, bool]:
     """The baseline at a speed and load, its standard error, and whether it was learnt near there.
 
-    A little below the known speeds there is still a rough figure, as a machine that slows down and
+    A little off the known speeds there is still a rough figure, as a machine that then
     shakes much more is not merely at a new speed. Further off, it is NaN.
     """
     noise2 = max(channel.noise, 0.01) ** 2
     weights = weighted = best = 0.0
+    fastest = -math.inf
     for index in range(channel.cell_count):
         cell: Record = cells[index]
         distance2 = _distance2(channel, cell, speed, load, settings)
         weight = cell.count / (noise2 + DOUBT_PER_CELL**2 * distance2 * cell.count)  # one over the variance
         weights += weight
         weighted += weight * (min(cell.mean, cell.ceiling) + _carried(channel, cell, speed, load))
-        best = max(best, weight)
+        best, fastest = max(best, weight), max(fastest, cell.speed)
     is_near = best * (MOST_DOUBT**2 + noise2) >= 1
-    if not (is_near or _is_just_below(channel, cells, speed, load, settings)):
+    if not (is_near or _is_within_reach(channel, cells, speed, load, settings)):
         return math.nan, math.nan, False
+    is_below = speed < fastest  # speeding up explains more than slowing down does
     # Far cells share the power law's error, so together they count for no more than the best one.
-    return weighted / weights, math.sqrt(1 / min(weights, 2 * best if is_near else best)), is_near
+    return (
+        weighted / weights,
+        math.sqrt(1 / min(weights, best * (2 if is_near else 1 if is_below else 0.25))),
+        is_near,
+    )
 
 
 @compiled
-def _is_just_below(channel: Record, cells: Records, speed: float, load: float, settings: Settings) -> bool:
-    """Whether a well-learnt cell of like load lies at a slightly higher speed."""
+def _is_within_reach(channel: Record, cells: Records, speed: float, load: float, settings: Settings) -> bool:
+    """Whether a well-learnt cell of like load lies at a speed not far off."""
     for index in range(channel.cell_count):
         cell: Record = cells[index]
-        is_within_reach = 0 < cell.speed - speed < ROUGH_REACH and cell.count >= settings.learning_readings
-        if is_within_reach and _distance2(channel, cell, cell.speed, load, settings) <= 1:
+        is_close = (
+            -ROUGH_REACH / 2 < cell.speed - speed < ROUGH_REACH and cell.count >= settings.learning_readings
+        )
+        if is_close and _distance2(channel, cell, cell.speed, load, settings) <= 1:
             return True
     return False
 

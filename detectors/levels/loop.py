@@ -36,8 +36,12 @@ def _take_running(
     if not sensor.is_sound(
         channel, limits, time_ns, value, plausible if channel.judged else math.nan, settings
     ):
+        if sensor.blames_the_baseline(channel, limits, value):
+            channel.cell_count = channel.learnt = channel.judged = channel.seen = channel.noise_count = 0
         return
     zones.check_zone(channel, limits, time_ns, value, settings)
+    if sensor.is_only_held(channel, value):
+        return
     allowance = max(math.log(settings.smallest_step), settings.noise_margin * channel.lasting_noise)
     if known:
         allowance = max(allowance, 1.1 * sensor.rounding_step(channel, expected))
@@ -71,8 +75,9 @@ def _take(
     is_watched = not speed <= math.log(settings.watch_above_hz)
     running.check_unwatched(channel, time_ns, value, speed, is_watched, settings)
     if not is_watched:
-        channel.activity, channel.stopped_ns, channel.speed_count = Activity.STOPPED.value, time_ns, 0
-        channel.score = 0.0
+        if channel.activity == Activity.STOPPED.value:  # one such reading alone is a dropout of the speed
+            channel.stopped_ns, channel.speed_count, channel.score = time_ns, 0, 0.0
+        channel.activity = Activity.STOPPED.value
     elif math.isnan(speed) or not running.is_steady(channel, time_ns, elapsed_s, speed, settings):
         channel.activity = Activity.CHANGING_SPEED.value
     else:

@@ -8,6 +8,10 @@ from .state import Fault, News
 
 NEAR_ZERO = 0.1  # of the baseline
 FAR_TOO_HIGH = 100.0  # times the baseline
+TOO_HIGH_WHEN_YOUNG = 12.0  # more likely, the first readings were of a dead probe or a standing machine
+YOUNG_READINGS = 1000
+HOLDING = 3.0  # readings for each value; with a fine scale, that is a logger repeating itself
+FINE_SHARE = 0.015
 FEWEST_CHANGES = 10  # a channel that has never varied cannot be seen to freeze
 HOLD_MEMORY = 100
 LIVELY_HOLD = 1.25  # a channel whose values last less than this hardly ever repeats one
@@ -48,7 +52,9 @@ def is_sound(
 ) -> bool:
     """Whether a reading of a running machine can be believed. `residual` is NaN without a baseline."""
     suspect, needed = Fault.NONE.value, settings.confirm_readings
-    if value < 0 or value >= limits.full_scale or residual - channel.announced > math.log(FAR_TOO_HIGH):
+    is_young = channel.judged < YOUNG_READINGS and channel.announced == 0
+    too_high = math.log(TOO_HIGH_WHEN_YOUNG) if is_young else math.log(FAR_TOO_HIGH)
+    if value < 0 or value >= limits.full_scale or residual - channel.announced > too_high:
         suspect = Fault.OUT_OF_RANGE.value
     elif value == 0 or residual < math.log(NEAR_ZERO):
         suspect = Fault.ZERO.value
@@ -59,13 +65,38 @@ def is_sound(
         needed = max(FROZEN_READINGS - channel.repeats + channel.suspect_readings, 1)
     if suspect != channel.suspect:
         channel.suspect, channel.suspect_ns, channel.suspect_readings = suspect, time_ns, 0
+        channel.suspect_changes = 0
     channel.suspect_readings += 1
+    channel.suspect_changes += value != channel.value
     if suspect == Fault.NONE.value:
         needed = FROZEN_READINGS
     if channel.suspect_readings >= needed and channel.fault != suspect:
         channel.fault = suspect
         channel.news |= News.SENSOR.value
     return bool(suspect == Fault.NONE.value)
+
+
+@compiled
+def blames_the_baseline(channel: Record, limits: Record, value: float) -> bool:
+    """Whether lively readings have stayed so far from a doubtful baseline that it was the fault."""
+    if (
+        channel.suspect_changes < FROZEN_READINGS
+        or not 0 < value < limits.full_scale
+        or channel.announced > 0
+    ):
+        return False
+    if channel.suspect == Fault.ZERO.value:
+        return bool(channel.noise < 1e-9)  # it never varied
+    return bool(channel.suspect == Fault.OUT_OF_RANGE.value and channel.judged < YOUNG_READINGS)
+
+
+@compiled
+def is_only_held(channel: Record, value: float) -> bool:
+    """Whether a reading merely repeats a sample. One that outlasts the usual hold counts again."""
+    is_holding = channel.changes >= HOLDING and channel.mean_hold >= HOLDING
+    if not (is_holding and channel.repeats and channel.resolution < FINE_SHARE * value):
+        return False
+    return bool(channel.repeats % int(2 * channel.mean_hold))
 
 
 @compiled

@@ -140,7 +140,7 @@ CHANNEL = np.dtype(
         ("suspect", "i8"),
         ("suspect_ns", "i8"),
         ("suspect_readings", "i8"),
-        ("sound_readings", "i8"),
+        ("suspect_changes", "i8"),
         ("repeats", "i8"),
         ("longest_repeat", "i8"),
         ("changes", "i8"),

@@ -16,6 +16,7 @@ DRIFT_MEMORY = 20
 SMALLEST_SPAN = 0.1  # between a reading that scores nothing and one that scores 1
 DYING_SHARE = 0.7  # of its peak: a knock dies away, a crack does not
 SETTLING_WEEK_S = 7 * 86400.0  # a rise of under one smallest step in this time is a trend
+WARM_UP = 6  # times `startup_delay`; until then a bowed rotor can double the level
 LASTING = 6  # times `confirm_readings`, for a fall or a return to normal
 MOST_PATIENCE = 10  # times `confirm_readings`, however long the channel's past bursts were
 
@@ -154,7 +155,8 @@ def _check_large(channel: Record, time_ns: int, allowance: float, clear: float, 
     if channel.large:
         channel.large = int(channel.announced - channel.settled > allowance)
     elif (
-        (time_ns - channel.step_onset_ns) * S_PER_NS >= settings.shutdown_delay_s
+        (time_ns - channel.stopped_ns) * S_PER_NS >= WARM_UP * settings.startup_delay_s
+        and (time_ns - channel.step_onset_ns) * S_PER_NS >= settings.shutdown_delay_s
         and _count_above(channel, channel.settled + (allowance + clear) / 2, settings)
         == settings.confirm_readings
         and held_level(channel, settings) >= channel.settled + clear

@@ -15,6 +15,7 @@ from .tachometer import rotation_of
 
 FEWEST_SAMPLES = 64
 BAND_HZ = (10.0, 1000.0)  # that of ISO 20816-3
+DISAGREEMENT = 0.2  # in log speed
 ANY_SPEED_HZ = (2.0, 500.0)
 
 
@@ -114,6 +115,8 @@ def analyse(
     band_rms, band_integral_rms = _band(spectrum, count, line_hz)
 
     rotation = None if tachometer is None else rotation_of(tachometer)
+    if rotation and speed_hz and abs(math.log(rotation.turns_per_sample * rate_hz / speed_hz)) > DISAGREEMENT:
+        rotation = None  # mains hum on a dead input, or more than one pulse a turn
     line: float | None
     if rotation is not None:
         source, line = SpeedSource.TACHOMETER, rotation.turns_per_sample * count
@@ -146,4 +149,4 @@ def analyse(
 
 def phase_deg(vectors: Complexes) -> Floats:
     """The lag, from 0 to 360."""
-    return np.asarray(np.degrees(np.angle(vectors)) % 360, np.float64)
+    return np.asarray(np.degrees(np.angle(vectors)).round(4) % 360, np.float64)

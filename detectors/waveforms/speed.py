@@ -14,18 +14,21 @@ AROUND = 12  # lines to either side
 HARMONICS = 4
 
 
-@entry_point
 def sharpen(spectrum: Complexes, stated: float) -> float:
-    """The 1X peak near a stated speed, between lines; the stated speed if none stands out."""
-    reach = math.ceil(SLIP * stated)
+    """The 1X peak at or else near a stated speed, between lines; the stated speed if none stands out."""
+    return _peak(spectrum, stated, 1) or _peak(spectrum, stated, math.ceil(SLIP * stated)) or stated
+
+
+@entry_point
+def _peak(spectrum: Complexes, stated: float, reach: int) -> float:
+    """Zero if there is none within that many lines."""
     first, last = max(round(stated) - reach, 2), min(round(stated) + reach, spectrum.shape[1] - 3)
-    best, best_prominence = stated, PROMINENT
+    best, best_prominence = 0.0, PROMINENT
     for channel in range(len(spectrum) if first <= last else 0):
         size = np.abs(spectrum[channel, : last + AROUND + 1])
         line = first + int(size[first : last + 1].argmax())
         around = size[max(line - AROUND, 1) : line + AROUND + 1]
-        # The mean without the peak's own three lines.
-        floor = (around.sum() - size[line - 1 : line + 2].sum()) / max(len(around) - 3, 1)
+        floor = np.sort(around)[len(around) // 2]
         prominence = size[line] / (floor + 1e-6 * size[line])
         if size[line - 1] <= size[line] >= size[line + 1] and prominence > best_prominence:
             # Exact for one tone under a Hann window.

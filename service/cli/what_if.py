@@ -57,7 +57,9 @@ def what_if(
     with blaming("--stress"):
         stress_pa = parse_quantity(stress, Dimension.STRESS) if stress else None
     if not all(each is None or 0 < each < limit for each, limit in ((speed_hz, 1e5), (stress_pa, 1e11))):
-        raise InputError("--speed and --stress must be above zero; check them and their units")
+        raise InputError(
+            "--speed and --stress must be above zero, and of a size that machines have; check their units"
+        )
     scenario = Scenario(
         {key: text for key, text in given.items() if text}, speed_hz, stress_pa, starts_per_year
     )

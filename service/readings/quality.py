@@ -1,5 +1,6 @@
 """The values that a channel can have. Messages and files are held to the same bounds."""
 
+import math
 from dataclasses import dataclass
 
 from ..plant.channel import Channel
@@ -33,4 +34,6 @@ def bounds(train: Train, channel: Channel) -> Bounds:
     elif channel.measures in ("angle", "axial_position"):
         highest = LARGEST_ANGLE_RAD if channel.measures == "angle" else LARGEST_TRAVEL_M
         lowest, rule = -highest, f"no coupling takes more than {channel.unit.show(highest)}; check the unit"
+    elif channel.measures == "phase":
+        lowest, highest, rule = -4 * math.pi, 4 * math.pi, "a phase must lie within two turns"
     return Bounds(channel.unit.from_si(lowest), channel.unit.from_si(highest), rule)

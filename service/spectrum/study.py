@@ -76,7 +76,9 @@ class Study:
             speed_hz=speed_hz or (_mean_speed_hz(speeds[0]) if speeds else None),
         )
         if pulse and not features.has_phase:
-            notes.append(f"{pulse.name} has too few pulses or uneven ones, so it is not used.")
+            notes.append(
+                f"{pulse.name} has too few or uneven pulses, or disagrees with the speed, so it is not used."
+            )
         if features.speed_source in _SPEED_NOTES:
             notes.append(_SPEED_NOTES[features.speed_source])
         if not features.has_phase and math.isfinite(features.speed_hz):

@@ -84,7 +84,7 @@ class Trends:
         if not len(rows := peak_rows(values)):
             return None
         times, unit = wall_times(self._rows.time_ns[rows], self._zone), channel.unit
-        traces = [line(times, unit.from_si(values[rows]), "Reading", DARK)]
+        traces = [line(times, unit.from_si(values[rows]), "Reading", "#727a85")]
         traces[0]["mode"] = "lines" if len(rows) > 30 else "lines+markers"
         y: Figure = {
             "title": {"text": plain(unit.text)},
@@ -97,7 +97,7 @@ class Trends:
                 np.nan,
             )
             baseline = self._bank.baseline_at(channel.tag, speed_hz, self._load[rows])
-            traces.append(line(times, unit.from_si(baseline), "Baseline", GREY, "dash", 1.6))
+            traces.append(line(times, unit.from_si(baseline), "Baseline", "#000", "dash", 1.6))
             limits = self._train.limits(channel)
             for name, limit, dash in (
                 ("Warning limit", limits.zone_c, "dot"),
@@ -182,7 +182,7 @@ class Trends:
         ]
         polar = {
             "angularaxis": {"direction": "clockwise", "rotation": 90},
-            "radialaxis": {"range": [0, 1.15 * max(r)], "nticks": 4},
+            "radialaxis": {"range": [0, 1.15 * max(r)], "nticks": 3, "angle": 135, "tickangle": 135},
         }
         return figure(
             traces,

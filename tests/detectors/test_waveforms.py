@@ -97,3 +97,15 @@ def test_what_a_block_cannot_show_is_nan():
     assert np.isnan(fast).tolist() == [False, False, False, True, True, True]
     flat = analyse(np.full((1, 1024), 0.1), RATE_HZ, tachometer=np.zeros(1024))
     assert (flat.rms[0], flat.speed_source) == (0, SpeedSource.UNKNOWN)
+
+
+def test_a_tachometer_that_disagrees_with_the_stated_speed_is_not_trusted():
+    hum = np.sin(2 * np.pi * shaft_turns(60))
+    assert analyse(
+        tones(shaft_turns(199), TONES), RATE_HZ, tachometer=hum, speed_hz=199
+    ).speed_hz == pytest.approx(199, rel=1e-4)
+
+
+def test_a_stronger_neighbour_is_not_taken_for_1x():
+    signal = tones(shaft_turns(1, 204_800), {29.5: (0.3, 0), 30: (1, 0)})
+    assert abs(analyse(signal, RATE_HZ, speed_hz=29.5).vectors[0, 1]) == pytest.approx(0.3, rel=0.01)

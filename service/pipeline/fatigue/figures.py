@@ -90,7 +90,9 @@ class FittedCoupling:
             slow_cycles=ledger.slow_cycles,
             outside_range_hours=ledger.outside_s / HOUR_S,
             stress_pa=self._present_stress_pa(ledger),
-            stress_source=self.source.description,
+            stress_source=self.source.description(
+                [tag for tag, each in held.readings.items() if not math.isnan(each[-1])]
+            ),
             damage=model.damage(history),
             failure_probability=model.failure_probability(history),
             probability_next_720_hours=model.probability_within(history, duty, OUTLOOK_HOURS),
@@ -195,7 +197,7 @@ class FittedCoupling:
         )
 
     def _overload_event(self, time_ns: int) -> Event:
-        reason = "The measured loads would take the steady stress past the ultimate strength."
+        reason = "The measured loads would take the stress past the ultimate strength."
         action = "Check the sensors; if the loads are real, shut down and inspect the coupling."
         return self._fatigue_event(time_ns, Severity.WARNING, (reason,), action, (None, None))
 

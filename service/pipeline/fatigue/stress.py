@@ -1,7 +1,7 @@
 """Where a coupling's stress comes from: a stated figure, a maker's coefficients or an element file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Protocol
@@ -54,13 +54,12 @@ class StressSource:
         rated = self.at({}, np.array([train.rated_speed_hz]), fallback_pa=math.nan)
         if rated.overloaded[0]:
             raise InputError(
-                f"coupling {coupling.id}: at the stated loads and rated speed the steady stress is past the "
+                f"coupling {coupling.id}: at the stated loads and rated speed the stress is past the "
                 "ultimate strength; check the loads and their units"
             )
         self.rated_pa, self.is_rated_outside = float(rated.peak_pa[0]), bool(rated.outside[0])
 
-    @property
-    def description(self) -> str:
+    def description(self, tags_read: Collection[str]) -> str:
         if self.model is None:
             return "stated in the plant file; no load is measured"
         origin = (
@@ -69,7 +68,7 @@ class StressSource:
         kinds = {"angle": ("angle",), "axial travel": ("axial_position",), "torque": ("torque", "power")}
 
         def known(names: tuple[str, ...]) -> str:
-            if self.tags.keys() & set(names):
+            if any(self.tags.get(name) in tags_read for name in names):
                 return "measured"
             return "stated" if self._stated.keys() & set(names) else "assumed zero"
 
@@ -87,7 +86,10 @@ class StressSource:
     def at(
         self, readings: Mapping[str, Floats], train_speed_hz: Floats, fallback_pa: float | None = None
     ) -> RowStress:
-        """`readings` are by tag, NaN before a tag's first. A speed of zero is standstill, without torque."""
+        """`readings` are by tag, NaN before a tag's first. Power comes as the torque that it meant.
+
+        A speed of zero is standstill, without torque.
+        """
         none = np.zeros(len(train_speed_hz), bool)
         if self.model is None:
             stated_pa = (self._coupling.stress_pa or 0.0) * self._coupling.scf
@@ -98,9 +100,7 @@ class StressSource:
             measured = readings.get(self.tags.get(name, ""), np.full(len(none), np.nan))
             return np.where(np.isnan(measured), otherwise, measured)
 
-        # Power over a creeping speed would be a torque that no driver gives.
-        slowest_hz = self._train.detector_settings.watch_above_hz * self._coupling.speed_ratio
-        from_power = load("power", np.nan) / (2 * math.pi * np.maximum(speed_hz, slowest_hz))
+        from_power = load("power", np.nan) / self._coupling.speed_ratio
         torque_nm = load(
             "torque", np.where(np.isnan(from_power), self._stated.get("torque", 0.0), from_power)
         )
@@ -111,8 +111,8 @@ class StressSource:
             torque_nm * (speed_hz > 0),
             speed_hz,
         )
-        overloaded = ~np.isfinite(found.equivalent_cyclic_pa)
-        peak_pa = np.minimum(found.equivalent_cyclic_pa, self.model.ultimate_strength_pa) * self._coupling.scf
+        overloaded = ~(found.equivalent_cyclic_pa < self.model.ultimate_strength_pa)
+        peak_pa = found.equivalent_cyclic_pa * self._coupling.scf
         instead_pa = self.rated_pa if fallback_pa is None else fallback_pa
         return RowStress(
             np.where(overloaded, instead_pa, peak_pa), found.highest_steady_pa, found.outside, overloaded

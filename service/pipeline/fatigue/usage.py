@@ -23,6 +23,8 @@ from .charging import Held
 from .figures import FittedCoupling
 
 CHECKPOINT_EVERY_NS = HOUR_NS
+LEAP = 2.0  # times the previous reading of an angle or a travel
+RAW = "\0raw"  # marks a tag's readings as they came, leaps included
 
 Accounts = dict[str, Account]
 
@@ -128,11 +130,21 @@ class UsageStage:
         read_hz = rows.column(self._speed_tag)
         # Without any speed reading the train runs at rated speed, as far as anyone knows.
         before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
-        return Held(
-            rows.time_ns,
-            {tag: from_before(rows.column(tag), usage.loads.get(tag, np.nan)) for tag in self._load_tags},
-            from_before(np.where(read_hz < self._rules.stopped_below_hz, 0.0, read_hz), before_hz),
-        )
+        speed_hz = from_before(np.where(read_hz < self._rules.stopped_below_hz, 0.0, read_hz), before_hz)
+        readings = {}
+        for tag in self._load_tags:
+            values, measures = rows.column(tag), self._train.by_tag[tag].measures
+            if measures == "power":
+                # It is the torque that holds: held power over a falling speed would break any coupling.
+                values = values / (
+                    2 * math.pi * speed_hz[1:].clip(min=self._train.detector_settings.watch_above_hz)
+                )
+            elif measures != "torque":
+                raw = readings[tag + RAW] = from_before(values, usage.loads.get(tag + RAW, np.nan))
+                # A leap counts from its second reading, as one spike could use up a whole life.
+                values = np.where(np.abs(values) > LEAP * np.abs(raw[:-1]), np.nan, values)
+            readings[tag] = from_before(values, usage.loads.get(tag, np.nan))
+        return Held(rows.time_ns, readings, speed_hz)
 
     def _adopt_account(self, fitted: FittedCoupling, account: Account) -> Iterator[str]:
         name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"

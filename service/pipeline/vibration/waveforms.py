@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -28,16 +29,14 @@ def with_features(connection: Connection, train: Train, batch: Batch, blocks: Se
     tagged_speeds = _tagged_speeds(connection, train, batch, blocks)
     for column, block in enumerate(blocks):
         samples, tachometer = block.arrays()
-        features = analyse(
-            samples,
-            block.rate_hz,
-            tachometer=tachometer,
-            speed_hz=block.speed_hz if block.speed_hz is not None else tagged_speeds[column],
-            speed_range_hz=(
-                SEARCHED_SHARES[0] * train.rated_speed_hz,
-                SEARCHED_SHARES[1] * train.rated_speed_hz,
-            ),
-        )
+        lowest_hz, highest_hz = (share * train.rated_speed_hz for share in SEARCHED_SHARES)
+        measure = partial(analyse, samples, block.rate_hz, speed_range_hz=(lowest_hz, highest_hz))
+        # The speed tag may be older than the block, so it cannot overrule a tachometer.
+        features = None if tachometer is None else measure(tachometer=tachometer, speed_hz=block.speed_hz)
+        if features is None or not features.has_phase:
+            features = measure(
+                speed_hz=block.speed_hz if block.speed_hz is not None else tagged_speeds[column]
+            )
         for tag, value in _readings(train, block, features):
             values[places[tag], column] = value
     times = np.array([block.time_ns for block in blocks], np.int64)

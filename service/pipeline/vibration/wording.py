@@ -122,7 +122,8 @@ class Wording:
             lead = "It keeps growing" if other.channel == grave.channel else "A second probe confirms it"
             reasons.append(f"{lead}: {self._observation(other)}")
         if verdict.finding not in verdict.grounds and verdict.finding.time_ns > grave.time_ns:
-            reasons.append(f"Since then: {self._observation(replace(verdict.finding, forecast=None))}")
+            reasons[0] = f"Earlier: {reasons[0]}"
+            reasons.insert(0, self._observation(replace(verdict.finding, forecast=None)))
         return tuple(reasons)
 
     def _observation(self, finding: Finding) -> str:

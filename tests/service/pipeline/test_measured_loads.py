@@ -90,6 +90,18 @@ def test_torque_comes_from_power_and_speed():
     assert bench.coupling.stress_pa / 1e6 == pytest.approx(peak_mpa(0.1, math.hypot(400 + 25, 2 * 100)))
 
 
+def test_a_trip_costs_nothing_though_power_is_read_less_often_than_speed():
+    power = runs((1, 1250), (39, np.nan), (1, 0))
+    messages = stream(SPEED=runs((30, 6000), (1, 2000), (1, 1200), (9, 0)), ANGLE=0.2, POWER=power)
+    assert Bench(MAKER).post(messages).coupling.damage == 0
+
+
+def test_one_spike_of_a_load_costs_nothing():
+    bench = Bench(MAKER).post(stream(SPEED=6000, ANGLE=runs((30, 0.1), (1, 0.5), (30, 0.1))))
+    assert (bench.coupling.damage, bench.events) == (0, [])
+    assert "axial travel stated" in bench.coupling.stress_source
+
+
 def test_an_offset_over_a_spacer_is_an_angle():
     text = MAKER.replace('angle = "0.1 deg"', 'offset = "0.6 mm", spacer_length = "300 mm"')
     assert Bench(text).coupling.stress_pa / 1e6 == pytest.approx(peak_mpa(math.degrees(math.atan(0.002))))
@@ -112,7 +124,7 @@ def test_loads_that_would_break_it_raise_a_warning_and_ruin_no_ledger():
         stream(SPEED=6000, AXIAL=runs((5, 1), (3, 50), (5, 1)), ANGLE=runs((12, 0.1), (1, 99)))
     )
     assert [(each.kind, each.severity) for each in bench.events] == [("fatigue", "warning")]
-    assert "For 3 min" in bench.coupling.notes[0]
+    assert "For 2 min" in bench.coupling.notes[0]
     assert "no coupling takes more than 5.00 deg" in bench.problems[0]
     assert bench.coupling.damage == 0
 

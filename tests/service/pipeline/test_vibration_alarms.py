@@ -162,3 +162,43 @@ def test_mending_a_unit_in_the_plant_file_is_no_step():
     bench = Bench(PLANT.replace("mil pp", "um pp")).post(messages[:200]).restart(PLANT)
     assert "learns anew" in bench.pipeline.notices[0]
     assert bench.post(messages[200:]).events == []
+
+
+@pytest.mark.parametrize("start", [0.002, 0.03, 9999])
+def test_a_fault_in_the_very_first_readings_is_no_crack_and_hides_none(start):
+    messages = stream(SPEED=12000, VT1=runs((460, 0.5), (20, 1)), VT2=0.5)
+    for each in messages[:60]:
+        each["values"] |= {"VT1": start, "VT2": start}
+    bench = Bench(PLANT.replace('id = "K-101"', 'id = "K-101"\niso_class = "none"')).post(messages)
+    assert [row for row, severity in rows_and_severities(bench) if severity != "advisory"] == [464]
+
+
+def test_dropouts_of_the_speed_do_not_turn_detection_off():
+    speed = np.where(np.arange(260) % 8 == 7, 0, 12000)
+    assert Bench().post(stream(SPEED=speed, VT1=STEP, VT2=STEP)).alarms[0].severity == "shutdown"
+
+
+def test_a_return_after_a_long_fall_is_no_shutdown():
+    level = runs((300, 0.5), (800, 0.25), (300, 0.5))
+    assert "shutdown" not in {
+        each.severity for each in Bench().post(stream(10, SPEED=12000, VT1=level, VT2=level)).events
+    }
+
+
+def test_a_bow_after_a_start_is_no_shutdown():
+    level = np.concatenate([runs((200, 0.5), (60, 0.01)), 0.5 + 0.8 * np.exp(-np.arange(300) / 30)])
+    bench = Bench().post(stream(SPEED=runs((200, 12000), (60, 0), (300, 12000)), VT1=level, VT2=level))
+    assert "shutdown" not in {each.severity for each in bench.events}
+
+
+def test_a_step_with_a_small_rise_of_speed():
+    level = runs((300, 0.5), (60, 2))
+    assert Bench().post(stream(10, SPEED=runs((300, 12000), (60, 12500)), VT1=level, VT2=level)).alarms
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_samples_that_a_logger_repeats_count_once(seed):
+    held = (np.random.default_rng(seed).normal(0.5, 0.025, 240) * runs((230, 1), (10, 2))).repeat(60)
+    bench = Bench().post(stream(1 / 60, noise=0, SPEED=12000, VT1=held))
+    # Within the first three samples, a held one cannot be told from a step without noise.
+    assert [round(row) for row, _ in rows_and_severities(bench) if row > 4] == [234]

@@ -191,3 +191,10 @@ def test_el_dorado_is_diagnosed_as_a_crack_from_levels_alone():
 def test_one_probe_alone_is_first_blamed_on_the_instrument():
     bench = Bench().post(stream(SPEED=12000, VT1=runs((100, 0.5), (20, 1)), VT2=0.5, VC1=0.6))
     assert bench.pipeline.diagnoses()[0].causes[0].cause == "instrument"
+
+
+def test_a_spike_while_learning_hides_no_turn_and_a_dead_probe_is_no_vector():
+    size = runs((5, 0.4), (1, 8), (114, 0.4))
+    assert Bench(TAGGED_PLANT).post(stream(SPEED=12000, VA=size, PH=runs((100, 40), (20, 100)))).events
+    dead = stream(SPEED=12000, VA=runs((100, 0.4), (50, 0.002)), PH=40, VT1=runs((100, 0.5), (50, 0.003)))
+    assert [each.kind for each in Bench(TAGGED_PLANT).post(dead).events] == ["sensor"]
