@@ -1,7 +1,6 @@
 """The thread that runs the alarms' timers and the regular feeds."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, runtime_checkable
@@ -9,6 +8,7 @@ from typing import Protocol, runtime_checkable
 from sqlalchemy import Connection
 
 from .alarms.timers import run_timers
+from .background import Worker
 from .pipeline.plant import Pipeline
 from .plant.plant import Plant
 from .store import outbox
@@ -31,22 +31,12 @@ class Feed(Protocol):
     def regular_payloads(self, connection: Connection, plant: Plant) -> Iterable[bytes]: ...
 
 
-class Clockwork:
+class Clockwork(Worker):
     def __init__(self, pipeline: Pipeline, sinks: Sequence[object], on_commit: Callable[[], None]) -> None:
         self._pipeline, self._on_commit = pipeline, on_commit
         self._feeds = [each for each in sinks if isinstance(each, Feed)]
         self._due_ns = dict.fromkeys((feed.name for feed in self._feeds), 0)
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="clockwork", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    def join(self, timeout_s: float) -> None:
-        self._thread.join(timeout_s)
+        super().__init__("clockwork")
 
     def _run(self) -> None:
         while not self._stopping.wait(TICK_S):

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.settings import Settings
 
+from .background import Source, Worker
 from .clockwork import Clockwork
 from .intake import Intake
 from .pipeline.plant import Pipeline
@@ -25,19 +25,6 @@ from .store.database import Store
 STOP_WITHIN_S = 4.0  # for sources, and again for sinks; what is left over is safe in Kafka or the outbox
 
 log = logging.getLogger(__name__)
-
-
-class Worker(Protocol):
-    def start(self) -> None: ...
-
-    def stop(self) -> None: ...
-
-    def join(self, timeout_s: float) -> None: ...
-
-
-class Source(Worker, Protocol):
-    name: str
-    trouble: str
 
 
 @dataclass(frozen=True)

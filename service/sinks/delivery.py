@@ -6,6 +6,7 @@ import threading
 from collections.abc import Sequence
 from typing import Protocol
 
+from ..background import Worker
 from ..pipeline.plant import Route
 from ..store import outbox
 from ..store.database import Store, StoreError
@@ -41,28 +42,22 @@ class Sink(Route, Protocol):
         """Try the connection without leaving anything there. Return what was learnt, or raise."""
 
 
-class Delivery:
+class Delivery(Worker):
     """An entry is removed only after it was taken, so each is delivered at least once."""
 
     def __init__(self, store: Store, sink: Sink) -> None:
         self.sink, self.trouble = sink, ""
         self._store = store
-        self._work, self._stopping = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"sink {sink.name}", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
+        self._work = threading.Event()
+        super().__init__(f"sink {sink.name}")
 
     def wake(self) -> None:
         self._work.set()
 
     def stop(self) -> None:
         """Go on only while the queue drains without trouble."""
-        self._stopping.set()
+        super().stop()
         self._work.set()
-
-    def join(self, timeout_s: float) -> None:
-        self._thread.join(timeout_s)
 
     def _run(self) -> None:
         wait_s = FIRST_WAIT_S

@@ -1,13 +1,13 @@
 """Consumes readings from Kafka. Offsets move only after the store has committed."""
 
 import logging
-import threading
 import time
 from typing import Any
 
 from kafka import KafkaConsumer
 from kafka.errors import KafkaError
 
+from ..background import Source
 from ..intake import Intake, Message
 from ..plant.connections import Kafka
 from ..store.database import StoreError
@@ -21,24 +21,14 @@ IDLE_CHECK_S = 5.0
 log = logging.getLogger(__name__)
 
 
-class KafkaSource:
+class KafkaSource(Source):
     name = "kafka"
 
     def __init__(self, settings: Kafka, intake: Intake) -> None:
         self.trouble = "not reading the topic yet"
         self._settings, self._intake = settings, intake
         self._options = client_options(settings)
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="kafka", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    def join(self, timeout_s: float) -> None:
-        self._thread.join(timeout_s)
+        super().__init__(self.name)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
