@@ -5,9 +5,9 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from .errors import InputError
-from .files.recording import Recording
+from .files.recording import Recording, listed
 from .pipeline.plant import Pipeline
-from .pipeline.status import TrainReport, train_reports
+from .pipeline.status import train_reports
 from .plant.plant import Plant
 from .results import Alarm, CouplingFigures, Diagnosis, Event
 from .store import journal
@@ -22,7 +22,6 @@ class Replayed:
     alarms: list[Alarm]
     couplings: list[CouplingFigures]
     diagnoses: list[Diagnosis]
-    trains: list[TrainReport]
     report: str
 
 
@@ -49,6 +48,12 @@ def replay(
         pipeline.finish()
         with store.read() as connection:
             events, alarms = journal.read_events(connection), journal.standing_alarms(connection)
+        trains = train_reports(pipeline)
+        channels = [channel for train in trains for channel in train.channels]
+        if unjudged := [each.tag for each in channels if each.level is not None and not each.judged_readings]:
+            recording.report.remark(
+                f"too little steady running to learn a baseline, so not judged: {listed(unjudged)}"
+            )
         report = ""
         if report_name is not None:
             from .views.render import history_report
@@ -63,7 +68,6 @@ def replay(
             alarms,
             pipeline.couplings(),
             pipeline.diagnoses(),
-            train_reports(pipeline),
             report,
         )
 

@@ -70,7 +70,8 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True):
     time: datetime  # of the reading that last changed it
     revision: int
     notification_id: str = ""
-    escalation: int = 0
+    escalation: int = 0  # the most reminders that it has had
+    reminders: int = 0  # since it last asked for attention
     acknowledged_by: str | None = None
     shelved_until: datetime | None = None
     evidence: tuple[Event, ...] = ()  # the first event, and the newest ones

@@ -84,7 +84,7 @@ def restored(alarm: Alarm) -> Alarm:
     """After shelving or out of service, an alarm that still stands asks for attention again."""
     if not alarm.active:
         return ended(alarm, alarm.message)
-    return replace(alarm, state="unacknowledged", acknowledged_by=None, shelved_until=None)
+    return replace(alarm, state="unacknowledged", acknowledged_by=None, shelved_until=None, reminders=0)
 
 
 def _find(connection: Connection, alarm_id: str) -> Alarm:

@@ -44,6 +44,16 @@ class AlarmBoard:
     def is_active(self, kind: AlarmKind, subject: str) -> bool:
         return (alarm := self._standing.get((kind, subject))) is not None and alarm.active
 
+    def tells(self, event: Event) -> bool:
+        """Whether an alarm already stands for just these reasons."""
+        return (
+            alarm := self._standing.get(self._subject(event))
+        ) is not None and alarm.reasons == event.reasons
+
+    def revive(self, alarm: Alarm) -> None:
+        """Raise again one that ended only because its train left the plant file."""
+        self._annunciate(replace(alarm, revision=alarm.revision + 1), "came back with its train")
+
     def take(self, event: Event, *, starts_anew: bool = False) -> None:
         """An event that `starts_anew` is told even under a standing alarm, which may be long forgotten."""
         kind, subject = self._subject(event)
@@ -79,6 +89,8 @@ class AlarmBoard:
             self._annunciate(
                 replace(alarm, severity=event.severity, **news), f"worsened from {alarm.severity}"
             )
+        elif kind == "suspect":
+            self._annunciate(replace(alarm, severity=event.severity, **news), "has another reason")
         elif not alarm.active or (starts_anew and event.time - alarm.time > RETELL_AFTER):
             if event.severity is not alarm.severity:
                 news["message"] += f" Earlier {alarm.severity} advice still stands."
@@ -125,7 +137,7 @@ class AlarmBoard:
         elif (
             alarm.state == "unacknowledged"
             and alarm.severity is not Severity.ADVISORY
-            and alarm.escalation < MOST_ESCALATIONS
+            and alarm.reminders < MOST_ESCALATIONS
         ):
             due_ns = time.time_ns() + int(self._rules.escalate_after_s * NS_PER_S)
         journal.save_alarm(self._connection, alarm)
@@ -142,7 +154,7 @@ class AlarmBoard:
         if alarm.kind == "vibration":
             diagnoses = diagnose(self._connection, self._train, to_ns(alarm.onset), to_ns(alarm.time))
             alarm = replace(alarm, diagnoses=tuple(diagnoses))
-        alarm = replace(alarm, active=True, acknowledged_by=None)
+        alarm = replace(alarm, active=True, acknowledged_by=None, reminders=0)
         is_hushed = alarm.state == "out_of_service" or (
             alarm.state == "shelved" and alarm.severity is not Severity.SHUTDOWN
         )

@@ -24,7 +24,11 @@ def run_timers(pipeline: Pipeline, now_ns: int) -> bool:
                 told = board.tell(restored(alarm), "shelving expired")
             else:
                 told = board.tell(
-                    replace(alarm, escalation=alarm.escalation + 1),
+                    replace(
+                        alarm,
+                        reminders=alarm.reminders + 1,
+                        escalation=max(alarm.escalation, alarm.reminders + 1),
+                    ),
                     "escalated, as nobody has acknowledged it",
                 )
             audit.add(connection, audit.SERVICE, told.change, "", alarm.train, alarm=alarm.id)

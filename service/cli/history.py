@@ -201,11 +201,6 @@ def _replayed(plant: "Plant", recording: "Recording", report: Path | None) -> "R
 
         write_report(report, result.report)
         recording.report.remark(f"wrote {report}")
-    channels = [channel for train in result.trains for channel in train.channels]
-    if unjudged := [each.tag for each in channels if each.level is not None and not each.judged_readings]:
-        recording.report.remark(
-            f"too little steady running to learn a baseline, so not judged: {listed(unjudged)}"
-        )
     return result
 
 

@@ -34,32 +34,43 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
                 f"there is no coupling {record.coupling!r}; {suggestion(record.coupling, places)}"
             )
 
+        record = _with_known_serials(connection, record)
+        changed = [train_id, *(_refit(pipeline, connection, record, places) if coupling else ())]
+
         def work(
             connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
         ) -> Outcome:
             board = train.board(connection)
-            if record.kind in ("realigned", "baseline-accepted"):
+            if record.kind in ("replaced", "moved", "realigned", "baseline-accepted"):
                 train.vibration.start_anew(state.vibration)
-            if record.kind == "baseline-accepted":
-                board.end("vibration", train_id, f"{record.who} accepted a new baseline.")
-            if coupling is not None:
+            if record.kind in ("replaced", "moved", "baseline-accepted"):
+                board.end(
+                    "vibration", train.train.id, f"{record.who} recorded: {record.kind.replace('-', ' ')}."
+                )
+            if coupling is not None and train.train.id == train_id:
                 _note(pipeline, record, coupling, accounts[coupling.serial])
             return train.outcome(alarms=board.changes)
 
-        pipeline.run(connection, [train_id], work)
-        changed = {train_id, *(_refit(pipeline, connection, record, places) if coupling else ())}
+        pipeline.run(connection, list(dict.fromkeys(changed)), work)
         serial = coupling.serial if coupling else None
         entry = audit.add(
             connection, record.who, record.kind, record.why, train_id, serial=serial, details=record.details
         )
-        pipeline.adopt(connection, changed)
+        pipeline.adopt(connection, set(changed))
     return entry
+
+
+def _with_known_serials(connection: Connection, record: Record) -> Record:
+    """A serial typed in another letter case is the same part."""
+    known = {serial.casefold(): serial for serial in ACCOUNTS.load_all(connection)}
+    typed = {name: text for name, text in record.details.items() if name.endswith("serial")}
+    return record.model_copy(update={name: known.get(text.casefold(), text) for name, text in typed.items()})
 
 
 def _quantity(name: str, text: str, dimension: Dimension) -> float:
     try:
-        if not 0 < (value := parse_quantity(text, dimension)) < 1e12:
-            raise ValueError("must be above zero; check it and its unit")
+        if not 0 < (value := parse_quantity(text, dimension)) < 1e11:
+            raise ValueError("must be above zero, and of a size that couplings have; check it and its unit")
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     return value
@@ -67,23 +78,27 @@ def _quantity(name: str, text: str, dimension: Dimension) -> float:
 
 def _note(pipeline: Pipeline, record: Record, coupling: Coupling, account: Account) -> None:
     """What follows the serial."""
+    account.has_records = True
     if record.mode is not None:
         modes = [each.name for each in pipeline.plant.fmeca.modes_of(coupling.kind)]
         if record.mode not in modes:
             raise InputError(f"mode: {record.mode!r} is not in the FMECA; {suggestion(record.mode, modes)}")
-        if account.suspect == f"it failed by {record.mode}":
+        if record.mode in account.failures:
             raise InputError("that failure is recorded already")
         account.failures.append(record.mode)
-        account.suspect = f"it failed by {record.mode}"
-    if record.exposure is not None:
+        account.suspect, account.is_unfit = f"it failed by {record.mode}", True
+    if record.exposure is not None and not account.is_unfit:
         account.suspect = f"it was exposed to {record.exposure}"
     if record.finding is not None:
-        account.suspect = None if record.finding == "sound" else "an inspection found damage"
+        account.is_unfit = record.finding == "damaged"
+        account.suspect = "an inspection found damage" if account.is_unfit else None
     if record.stiffness is not None:
         measured = _quantity("stiffness", record.stiffness, Dimension.STIFFNESS)
         stated = _quantity("when_new", record.when_new, Dimension.STIFFNESS) if record.when_new else None
         account.first_stiffness_n_per_m = stated or account.first_stiffness_n_per_m or measured
-        if (loss := 1 - measured / account.first_stiffness_n_per_m) > LOSS_WITHOUT_DAMAGE:
+        if (
+            loss := 1 - measured / account.first_stiffness_n_per_m
+        ) > LOSS_WITHOUT_DAMAGE and not account.is_unfit:
             account.suspect = f"it has lost {percent(loss)} of its stiffness"
 
 
@@ -98,6 +113,13 @@ def _refit(
     def fit(place: str, serial: str, hours_before: float | None) -> None:
         fitting = fittings.setdefault(place, Fitting())
         known = ACCOUNTS.load(connection, [serial]).get(serial)
+        if known and hours_before is not None:
+            raise InputError(f"serial {serial} has a ledger, with its hours; leave out hours_before")
+        if known and known.material != pipeline.plant.material_of(in_file[place]):
+            raise InputError(
+                f"serial {serial} is of another material or strength than the plant file gives {place}; "
+                "change the serial and the material there together"
+            )
         fitting.serial = serial
         fitting.hours_before = (
             hours_before if hours_before is not None else known.ledger.prior.hours if known else 0.0

@@ -1,7 +1,7 @@
 """What records have changed about a coupling since the plant file described it."""
 
 import msgspec
-from sqlalchemy import Connection
+from sqlalchemy import Connection, delete
 
 from ..errors import InputError
 from ..plant.coupling import Coupling
@@ -15,6 +15,7 @@ class Fitting(msgspec.Struct):
     """A recorded value holds until the plant file's own value for that key is edited."""
 
     in_file: dict[str, str] = {}  # what the file said when the record was made
+    file_serial: str = ""
     serial: str | None = None
     hours_before: float | None = None
     stress_pa: float | None = None
@@ -50,9 +51,22 @@ def _said(coupling: Coupling, key: str) -> str:
     return repr(value.model_dump(exclude_defaults=True) if key == "loads" else value)
 
 
+def _follow_renamings(connection: Connection, plant: Plant, fittings: dict[str, Fitting]) -> None:
+    """A place with a new id is known by the serial that the file still gives it."""
+    couplings = {each.id: each for train in plant.trains for each in train.couplings}
+    orphans = {each.file_serial: place for place, each in fittings.items() if place not in couplings}
+    for coupling in couplings.values():
+        if coupling.id not in fittings and (old := orphans.get(coupling.serial)):
+            fittings[coupling.id] = fittings.pop(old)
+            connection.execute(delete(schema.fittings).where(schema.fittings.c.coupling == old))
+        if coupling.id in fittings:
+            fittings[coupling.id].file_serial = coupling.serial
+
+
 def as_maintained(connection: Connection, plant: Plant) -> dict[str, Train]:
     """The plant's trains, with the records applied."""
     fittings = FITTINGS.load_all(connection)
+    _follow_renamings(connection, plant, fittings)
     trains = dict(plant.by_id)
     for train in plant.trains:
         if any(each.id in fittings for each in train.couplings):

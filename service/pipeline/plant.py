@@ -7,9 +7,10 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
-from ..alarms.board import ended
+from ..alarms.board import AlarmBoard
 from ..maintenance.fittings import as_maintained
 from ..plant.plant import Plant
+from ..plant.train import Train
 from ..readings.batch import Batch
 from ..readings.messages import Reject
 from ..readings.waveforms import Waveform
@@ -46,14 +47,8 @@ class Pipeline:
         self._routes = routes
         with store.write() as connection:
             self.adopt(connection, plant.by_id)
-            for alarm in journal.standing_alarms(connection):
-                if alarm.train not in self.trains:
-                    journal.save_alarm(connection, ended(alarm, "The train is no longer in the plant file."))
-                    self._notice(
-                        connection,
-                        alarm.train,
-                        f"train {alarm.train} is gone, so its {alarm.kind} {alarm.severity} ends",
-                    )
+            for train_id in {each.train for each in journal.standing_alarms(connection)} - self.trains.keys():
+                self._suspend_alarms(connection, train_id)
 
     def ingest(
         self,
@@ -100,9 +95,7 @@ class Pipeline:
             )
             outcome.figures = [self._fleet_record.applied_to(each) for each in outcome.figures]
             counts.add(outcome.counts)
-            outgoing += [
-                (route.name, payload) for route in self._routes for payload in route.payloads(outcome)
-            ]
+            outgoing += self._outgoing(outcome)
         TRAIN_STATES.save(connection, states)
         ACCOUNTS.save(connection, accounts)
         outbox.enqueue(connection, outgoing, time.time_ns())
@@ -162,6 +155,27 @@ class Pipeline:
                 span_ns = to_ns(alarm.onset), states[alarm.train].newest_ns + 1
                 found += diagnose(connection, self.plant.by_id[alarm.train], *span_ns) or alarm.diagnoses
         return found
+
+    def _suspend_alarms(self, connection: Connection, train_id: str) -> None:
+        """End the alarms of a train that has left the plant file. They come back if it does."""
+        gone = Train.model_construct(id=train_id, channels=[], rated_speed_hz=1.0)
+        board, states = (
+            AlarmBoard(connection, gone, self.plant.alarms),
+            TRAIN_STATES.load(connection, [train_id]),
+        )
+        for alarm in journal.standing_alarms(connection, train_id):
+            states[train_id].suspended += [alarm] if alarm.active else []
+            board.end(alarm.kind, alarm.subject, "The train is no longer in the plant file.")
+            self._notice(
+                connection, train_id, f"train {train_id} is gone, so its {alarm.kind} {alarm.severity} ends"
+            )
+        TRAIN_STATES.save(connection, states)
+        outbox.enqueue(
+            connection, self._outgoing(Outcome(gone, Batch.empty(()), alarms=board.changes)), time.time_ns()
+        )
+
+    def _outgoing(self, outcome: Outcome) -> list[tuple[str, bytes]]:
+        return [(route.name, payload) for route in self._routes for payload in route.payloads(outcome)]
 
     def _notice(self, connection: Connection, train_id: str, notice: str) -> None:
         self.notices.append(notice)

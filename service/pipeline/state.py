@@ -10,7 +10,7 @@ from couplingwatch.reliability.duty import DutyClock
 from couplingwatch.reliability.ledger import Ledger
 from couplingwatch.reliability.material import Material
 
-from ..results import CouplingFigures
+from ..results import Alarm, CouplingFigures
 from ..store import schema
 from ..store.states import States
 from ..timestamps import BEGINNING_NS
@@ -43,6 +43,7 @@ class TrainState(msgspec.Struct):
     version: int = 1
     newest_ns: int = BEGINNING_NS
     reported_ns: int = BEGINNING_NS  # the time of the last figures sent out
+    suspended: list[Alarm] = []  # those that stood when the train left the plant file
     is_silent: bool = False
     keeping: list[tuple[str, int]] = []  # alarms, and their times, whose later waveforms are still to come
     vibration: VibrationState = field(default_factory=VibrationState)
@@ -59,6 +60,8 @@ class Account(msgspec.Struct):
     rated_stress_pa: float = 0.0
     fatigue_level: int = 0
     suspect: str | None = None
+    is_unfit: bool = False  # known to be damaged, not merely suspect
+    has_records: bool = False
     failures: list[str] = []  # their modes
     first_stiffness_n_per_m: float | None = None
     figures: CouplingFigures | None = None

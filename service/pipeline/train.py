@@ -59,12 +59,14 @@ class TrainPipeline:
     ) -> tuple[Outcome, list[str]]:
         """Bring stored state in line with the plant file. Also return notices of what that changed."""
         board = self.board(connection)
-        notices = []
-        if removed := set(state.usage.serials) - set(self.usage.couplings):
-            notices.append(f"train {self.train.id}: {', '.join(sorted(removed))} left it, so it learns anew")
-            board.end("vibration", self.train.id, "The coupling was changed.")
-            self.vibration.start_anew(state.vibration)
+        notices = [
+            f"serial {serial} has left train {self.train.id}; its ledger is kept"
+            for serial in state.usage.serials
+            if serial not in self.usage.couplings
+        ]
         notices += self.usage.adopt(connection, state, accounts) + self.vibration.adopt(state.vibration)
+        while state.suspended:
+            board.revive(state.suspended.pop())
         board.end_orphans()
         outcome = self.outcome()
         for serial, fitted in self.usage.couplings.items():
@@ -72,8 +74,10 @@ class TrainPipeline:
                 board.end("fatigue", serial, "The material was changed, so the risk is judged anew.")
             if not (suspect := accounts[serial].suspect):
                 board.end("suspect", serial, "An inspection found it sound.")
-            elif not board.is_active("suspect", serial):
-                self.tell(connection, board, outcome, fitted.suspect_event(suspect, time.time_ns()))
+            elif not board.tells(
+                event := fitted.suspect_event(suspect, accounts[serial].is_unfit, time.time_ns())
+            ):
+                self.tell(connection, board, outcome, event)
         outcome.alarms = board.changes
         return outcome, notices
 

@@ -1,5 +1,6 @@
 """Scans a history file that is dropped on the page."""
 
+import re
 import tempfile
 import threading
 from contextlib import closing
@@ -57,5 +58,8 @@ def _scan(path: Path, name: str, choice: Choice, options: ReadOptions) -> str:
             plant = survey(path, choice, options, recording, lambda _: None, Path(name).stem)
             page = replay(plant, recording, lambda _: None, report_name=name, stands_alone=False).report
     except InputError as error:
-        raise InputError(str(error).replace(str(path), name)) from None
+        text = re.sub(
+            r"--(time|speed|date-order|decimal)\b", r"the option \1", str(error)
+        )  # as the page has them
+        raise InputError(text.replace(str(path), name)) from None
     return page.replace(str(path), "the file")

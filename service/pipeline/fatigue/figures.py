@@ -180,16 +180,17 @@ class FittedCoupling:
             crossing.time_ns, severity, reasons, _ACTIONS[severity], (threshold, crossing.risk)
         )
 
-    def suspect_event(self, why: str, time_ns: int) -> Event:
+    def suspect_event(self, why: str, is_unfit: bool, time_ns: int) -> Event:
         reason = f"{self.coupling.id} (serial {self.coupling.serial}) is suspect, as {why}."
-        action = "Have it inspected, or fit a spare, and record that."
+        action = "Do not run it. Fit a spare" if is_unfit else "Have it inspected, or fit a spare"
+        action += ", and record that."
         return Event(
             time=to_datetime(time_ns),
             onset=to_datetime(time_ns),
             train=self.train.id,
             channel=self.coupling.id,
             kind="suspect",
-            severity=Severity.WARNING,
+            severity=Severity.SHUTDOWN if is_unfit else Severity.WARNING,
             message=f"{reason} {action}",
             reasons=(reason,),
             confidence="From a maintenance record. Such harm need not show in vibration or damage.",

@@ -149,12 +149,13 @@ class UsageStage:
     def _adopt_account(self, fitted: FittedCoupling, account: Account) -> Iterator[str]:
         name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"
         coupling, ledger, prior = fitted.coupling, account.ledger, fitted.prior_service
-        if ledger.running_s:
+        if ledger.running_s or account.has_records:
             # Prior service is restated only by the keys that speak of it.
             if "hours_before" not in coupling.model_fields_set or prior.hours == ledger.prior.hours:
                 prior = replace(ledger.prior, stress_pa=prior.stress_pa)
             if coupling.stress_before_pa is None and ledger.prior.hours:
                 prior = replace(prior, stress_pa=ledger.prior.stress_pa)
+        if account.material is not None and ledger.operating_hours:
             yield from (f"{name}: {change}" for change in self._changes(fitted, account, prior))
         if account.material != fitted.material:
             account.fatigue_level = 0
@@ -168,10 +169,12 @@ class UsageStage:
         if before.hours != prior.hours:
             yield f"hours_before changed from {before.hours:g} to {prior.hours:g}"
         elif before.hours and before.stress_pa != prior.stress_pa:
-            yield "its prior service now counts at stress_before"
+            yield "its prior service now counts at another stress"
         if account.material != fitted.material:
             yield "the material changed, so its recorded cycles now give another damage"
-        if not math.isclose(account.rated_stress_pa, fitted.source.rated_pa, rel_tol=1e-5):
+        if account.ledger.running_s and not math.isclose(
+            account.rated_stress_pa, fitted.source.rated_pa, rel_tol=1e-5
+        ):
             yield "the new stress applies from now on; recorded cycles keep the old one (see stress_before)"
 
     @staticmethod

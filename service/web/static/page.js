@@ -63,7 +63,7 @@ function showFields() {
   const wanted = subject.coupling ? ["record", form.elements.kind.value] : [subject.action];
   for (const label of form.querySelectorAll("[data-for]")) {
     label.hidden = !label.dataset.for.split(" ").some((each) => wanted.includes(each));
-    label.querySelector("input, select").disabled = label.hidden;
+    label.querySelectorAll("input, select").forEach((field) => (field.disabled = label.hidden));
   }
 }
 

@@ -128,3 +128,19 @@ def test_a_silent_train_raises_its_own_alarm_and_keeps_the_others():
     desk.restart(routes=[desk]).after(121).post(message(20_000, SPEED=11000))
     assert [each.state for each in desk.alarms] == ["unacknowledged", "returned_unacknowledged"]
     assert sum(each.kind == "data" for each in desk.events) == 1
+
+
+def test_shutdown_advice_escalates_though_the_warning_used_up_its_reminders():
+    desk = Desk().post(WARNING_THEN_SHUTDOWN[:140]).after(31).after(31).after(31)
+    assert desk.post(WARNING_THEN_SHUTDOWN[140:]).after(31).told[-1].change.startswith("escalated")
+
+
+def test_the_alarms_of_a_removed_train_end_aloud_and_come_back_with_it():
+    desk = Desk().post(el_dorado())
+    assert desk.restart(PLANT.replace("K-101", "K-102"), [desk]).alarms == []
+    assert desk.restart(PLANT, [desk]).alarms[0].severity == "shutdown"
+    assert [(each.change, each.revision) for each in desk.told] == [
+        ("raised", 1),
+        ("ended", 2),
+        ("came back with its train", 3),
+    ]

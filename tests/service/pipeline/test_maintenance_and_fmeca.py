@@ -129,3 +129,46 @@ def test_own_modes_and_no_formula_in_a_spreadsheet(plant_file, tmp_path):
     assert {cell.data_type for cell in cells} == {"s", "n"}
     plant_file.write_text(PLANT + modes.replace("share = 0.6", "share = 0.7"))
     assert "add up to 1" in command("fmeca", plant_file).err
+
+
+def test_a_new_coupling_ends_the_vibration_alarm_and_is_watched_afresh():
+    messages = stream(SPEED=12000, VT1=runs((200, 0.5), (20, 1), (100, 0.8), (9, 1.6)), VT2=0.5)
+    bench = note(Bench().post(messages[:220]), "replaced", serial="B-2")
+    assert bench.post(messages[220:320]).alarms == []
+    assert bench.post(messages[320:]).alarms[0].severity == "warning"
+
+
+def test_a_failure_worsens_a_suspicion_and_counts_once():
+    bench = note(note(Bench(), "exposed", exposure="heat"), "failed", mode="fatigue crack")
+    assert (bench.alarms[0].severity, "failed by fatigue crack" in bench.alarms[0].message) == (
+        "shutdown",
+        True,
+    )
+    assert "found damage" in note(bench, "inspected", finding="damaged").alarms[0].message
+    with pytest.raises(InputError, match="recorded already"):
+        note(bench, "failed", mode="fatigue crack")
+
+
+def test_renaming_the_place_keeps_the_replacement():
+    bench = note(Bench(OLD), "replaced", serial="NEW").restart(OLD.replace('"CPL"', '"CPL1"'))
+    assert (bench.coupling.id, bench.coupling.serial) == ("CPL1", "NEW")
+
+
+def test_no_record_rewrites_prior_service():
+    bench = note(Bench(OLD), "realigned", stress="40000 psi")
+    assert bench.coupling.damage == pytest.approx(0.072)
+    with pytest.raises(InputError, match="fitted there already"):
+        note(bench, "replaced", serial="a-1001")
+    with pytest.raises(InputError, match="leave out hours_before"):
+        note(note(bench, "replaced", serial="NEW"), "replaced", serial="A-1001", hours_before=0)
+
+
+def test_a_part_cannot_move_to_where_another_material_would_judge_it():
+    with pytest.raises(InputError, match="another material"):
+        note(
+            Bench(TWO_TRAINS + 'strength = "90000 psi"'),
+            "moved",
+            "CPL2",
+            serial="A-1001",
+            vacated_serial="NEW",
+        )

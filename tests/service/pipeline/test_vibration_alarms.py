@@ -110,17 +110,8 @@ def test_a_new_episode_is_told_under_an_old_alarm():
     assert (alarm.revision, (alarm.time - START).total_seconds() / 3600) == (2, 464)
 
 
-def test_a_new_coupling_ends_the_alarm_and_is_watched_afresh():
-    messages = stream(SPEED=12000, VT1=runs((200, 0.5), (20, 1), (100, 0.8), (9, 1.6)), VT2=0.5)
-    bench = Bench().post(messages[:220]).restart(PLANT.replace("A-1001", "B-2"))
-    assert bench.post(messages[220:320]).alarms == []
-    assert bench.post(messages[320:]).alarms[0].severity == "warning"
-
-
-def test_the_alarms_of_a_removed_train_end():
-    bench = Bench().post(el_dorado()).restart(PLANT.replace("K-101", "K-102"))
-    assert bench.alarms == []
-    assert "K-101 is gone" in bench.pipeline.notices[-1]
+def test_editing_a_serial_in_the_plant_file_clears_no_vibration_alarm():
+    assert Bench().post(el_dorado()).restart(PLANT.replace("A-1001", "B-2")).alarms[0].severity == "shutdown"
 
 
 def test_speed_that_arrives_after_the_vibration_makes_no_step():
