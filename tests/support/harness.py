@@ -76,6 +76,7 @@ def command(*arguments):
     out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
     with (
         mock.patch.object(sys, "argv", ["couplingwatch", *map(str, arguments)]),
+        mock.patch("signal.signal"),  # or `serve` would take Ctrl+C away from pytest
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):
