@@ -15,6 +15,7 @@ from couplingwatch.reliability.live_model import HOURS_PER_YEAR, FatigueModel
 from .errors import InputError, suggestion
 from .maintenance.fittings import FITTINGS, Fitting
 from .pipeline.fatigue.figures import FittedCoupling
+from .pipeline.fleet import FleetRecord
 from .pipeline.state import ACCOUNTS, TRAIN_STATES
 from .plant.coupling import Coupling
 from .plant.plant import Plant
@@ -69,13 +70,16 @@ def compare(plant: Plant, coupling_id: str | None, scenario: Scenario, data: Pat
     fitted = FittedCoupling(plant, train, coupling)
     ledger, speed_hz = Ledger(prior=fitted.prior_service), train.rated_speed_hz
     readings: dict[str, float] = {}
+    field_rate = plant.field_record.record().failures_per_hour
     if data is not None:
-        ledger, readings = _stored(data, train, coupling)
+        ledger, readings, field_rate = _stored(data, plant, train, coupling)
         if duty := ledger.recent_duty():
             speed_hz = duty.cycles / HOUR_S / coupling.speed_ratio
     changed = FittedCoupling(plant, *_changed(train, coupling, scenario))
-    now = _outlook(plant, fitted, ledger, readings, speed_hz, 0.0)
-    then = _outlook(plant, changed, ledger, readings, scenario.speed_hz or speed_hz, scenario.starts_per_year)
+    now = _outlook(plant, field_rate, fitted, ledger, readings, speed_hz, 0.0)
+    then = _outlook(
+        plant, field_rate, changed, ledger, readings, scenario.speed_hz or speed_hz, scenario.starts_per_year
+    )
     damage = FatigueModel(fitted.material).damage(ledger.history())
     return Comparison(coupling.id, ledger.operating_hours, damage, plant.fatigue.life_probability, now, then)
 
@@ -95,15 +99,19 @@ def _as_maintained(data: Path, coupling: Coupling) -> Coupling:
         return FITTINGS.load(connection, [coupling.id]).get(coupling.id, Fitting()).applied_to(coupling)
 
 
-def _stored(data: Path, train: Train, coupling: Coupling) -> tuple[Ledger, dict[str, float]]:
+def _stored(
+    data: Path, plant: Plant, train: Train, coupling: Coupling
+) -> tuple[Ledger, dict[str, float], float]:
+    """The ledger, the loads of the last running, and the fleet's field rate."""
     with closing(Store.open_to_read(data)) as store, store.read() as connection:
-        account = ACCOUNTS.load(connection, [coupling.serial]).get(coupling.serial)
+        accounts = ACCOUNTS.load_all(connection)
+        account = accounts.get(coupling.serial)
         state = TRAIN_STATES.load(connection, [train.id]).get(train.id)
     if account is None or state is None:
         raise InputError(
             f"{data}: has no ledger of serial {coupling.serial}; serve this plant first, or leave out --data"
         )
-    return account.ledger, state.usage.running_loads
+    return account.ledger, state.usage.running_loads, FleetRecord.of(plant, accounts).record.failures_per_hour
 
 
 def _changed(train: Train, coupling: Coupling, scenario: Scenario) -> tuple[Train, Coupling]:
@@ -124,6 +132,7 @@ def _changed(train: Train, coupling: Coupling, scenario: Scenario) -> tuple[Trai
 
 def _outlook(
     plant: Plant,
+    field_per_hour: float,
     fitted: FittedCoupling,
     ledger: Ledger,
     readings: Mapping[str, float],
@@ -140,7 +149,7 @@ def _outlook(
     if starts_per_year:
         low_pa, high_pa = np.sort(stress.steady_pa)[:, np.newaxis]
         duty = duty.with_cycles(source.cycle_stress_pa(low_pa, high_pa), starts_per_year / HOURS_PER_YEAR)
-    rate = plant.field_record.record().failures_per_hour + model.failures_per_hour(history, duty)
+    rate = field_per_hour + model.failures_per_hour(history, duty)
     return Outlook(
         stress_pa=float(stress.peak_pa[0]),
         speed_rpm=60 * speed_hz,

@@ -218,6 +218,7 @@ def test_what_if_starts_from_the_store_of_a_running_service(plant_file, tmp_path
     bench = Bench(MAKER, Store.open(tmp_path / "data")).post(stream(SPEED=runs((61, 6000)), ANGLE=0.28))
     result = command("what-if", plant_file, "--data", tmp_path / "data", "--angle", "0.05 deg", "--json").json
     assert (result["operating_hours"], result["damage"]) == (1, bench.coupling.damage)
+    assert result["what_if"]["mtbf_hours"] == pytest.approx(1e7 + 1, abs=0.1)
     assert (result["now"]["stress_pa"], result["what_if"]["stress_pa"]) == pytest.approx(
         (peak_mpa(0.28) * 1e6, peak_mpa(0.05) * 1e6)
     )
