@@ -12,11 +12,10 @@ class FieldRecord:
     """A prior MTBF, updated with a plant's own hours and failures (gamma-Poisson, prior shape 1).
 
     The default is one maker's record for contoured diaphragms (Stocco, Sisson and Findlay):
-    an MTBF above 1e7 h, with under a fifth of the failures from fatigue.
+    an MTBF above 1e7 h.
     """
 
     prior_mtbf_hours: float = PUBLISHED_MTBF_HOURS
-    fatigue_share: float = 0.2
     hours: float = 0.0
     failures: int = 0
 

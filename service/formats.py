@@ -35,3 +35,8 @@ def count(number: int, noun: str) -> str:
 def spreadsheet_text(text: str) -> str:
     """For a CSV cell. A spreadsheet would run text that starts like a formula."""
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r") else text
+
+
+def chart_text(text: str) -> str:
+    """Plotly reads some HTML in its texts."""
+    return text.replace("&", "&amp;").replace("<", "&lt;")

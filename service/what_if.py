@@ -65,16 +65,15 @@ class Comparison:
 def compare(plant: Plant, coupling_id: str | None, scenario: Scenario, data: Path | None) -> Comparison:
     """With `data`, it starts from the stored ledger and the newest readings; else from the plant file."""
     train, coupling = _find(plant, coupling_id)
-    if data is not None:
-        coupling = _as_maintained(data, coupling)
-    fitted = FittedCoupling(plant, train, coupling)
-    ledger, speed_hz = Ledger(prior=fitted.prior_service), train.rated_speed_hz
+    ledger: Ledger | None = None
     readings: dict[str, float] = {}
     field_rate = plant.field_record.record().failures_per_hour
     if data is not None:
-        ledger, readings, field_rate = _stored(data, plant, train, coupling)
-        if duty := ledger.recent_duty():
-            speed_hz = duty.cycles / HOUR_S / coupling.speed_ratio
+        coupling, ledger, readings, field_rate = _stored(data, plant, train, coupling)
+    fitted = FittedCoupling(plant, train, coupling)
+    ledger = ledger or Ledger(prior=fitted.prior_service)
+    duty = ledger.recent_duty()
+    speed_hz = duty.cycles / HOUR_S / coupling.speed_ratio if duty else train.rated_speed_hz
     changed = FittedCoupling(plant, *_changed(train, coupling, scenario))
     now = _outlook(plant, field_rate, fitted, ledger, readings, speed_hz, 0.0)
     then = _outlook(
@@ -94,16 +93,12 @@ def _find(plant: Plant, coupling_id: str | None) -> tuple[Train, Coupling]:
     return places[coupling_id]
 
 
-def _as_maintained(data: Path, coupling: Coupling) -> Coupling:
-    with closing(Store.open_to_read(data)) as store, store.read() as connection:
-        return FITTINGS.load(connection, [coupling.id]).get(coupling.id, Fitting()).applied_to(coupling)
-
-
 def _stored(
     data: Path, plant: Plant, train: Train, coupling: Coupling
-) -> tuple[Ledger, dict[str, float], float]:
-    """The ledger, the loads of the last running, and the fleet's field rate."""
+) -> tuple[Coupling, Ledger, dict[str, float], float]:
+    """The coupling as maintained, its ledger, the loads of the last running, and the fleet's field rate."""
     with closing(Store.open_to_read(data)) as store, store.read() as connection:
+        coupling = FITTINGS.load(connection, [coupling.id]).get(coupling.id, Fitting()).applied_to(coupling)
         accounts = ACCOUNTS.load_all(connection)
         account = accounts.get(coupling.serial)
         state = TRAIN_STATES.load(connection, [train.id]).get(train.id)
@@ -111,7 +106,8 @@ def _stored(
         raise InputError(
             f"{data}: has no ledger of serial {coupling.serial}; serve this plant first, or leave out --data"
         )
-    return account.ledger, state.usage.running_loads, FleetRecord.of(plant, accounts).record.failures_per_hour
+    field_rate = FleetRecord.of(plant, accounts).record.failures_per_hour
+    return coupling, account.ledger, state.usage.running_loads, field_rate
 
 
 def _changed(train: Train, coupling: Coupling, scenario: Scenario) -> tuple[Train, Coupling]:

@@ -2,21 +2,18 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ..errors import InputError, UnreachableError
+from ..maintenance.kinds import RecordKind
 from .arguments import AsJson, PlantFile, ServiceUrl, blaming
-
-Kind = Literal[
-    "replaced", "moved", "failed", "inspected", "realigned", "baseline-accepted", "exposed", "stiffness"
-]
 
 
 def record(
     plant_file: PlantFile,
-    kind: Annotated[Kind, Argument(help="What happened.")],
+    kind: Annotated[RecordKind, Argument(help="What happened.")],
     coupling: Annotated[str, Argument(help="The coupling's id.")],
     details: Annotated[
         list[str] | None, Argument(metavar="[KEY=VALUE]...", help="Such as serial=B-2002.")

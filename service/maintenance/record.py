@@ -6,22 +6,7 @@ from pydantic import Field, model_validator
 
 from ..alarms.signature import Signed
 from ..plant.fields import Name, Number, Word
-
-RecordKind = Literal[
-    "replaced", "moved", "failed", "inspected", "realigned", "baseline-accepted", "exposed", "stiffness"
-]
-
-# The keys that each kind needs, and those that it may have.
-KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "replaced": (("serial",), ("hours_before",)),
-    "moved": (("serial",), ("vacated_serial",)),
-    "failed": (("mode",), ()),
-    "inspected": (("finding",), ()),
-    "realigned": ((), ("angle", "offset", "spacer_length", "axial", "stress")),
-    "baseline-accepted": ((), ()),
-    "exposed": (("exposure",), ()),
-    "stiffness": (("stiffness",), ("when_new",)),
-}
+from .kinds import KEYS, RecordKind
 
 
 class Record(Signed):

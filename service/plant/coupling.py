@@ -11,6 +11,8 @@ from couplingwatch.reliability.material import DEFAULT_SCF, Material
 from .fields import File, Name, Number, Probability, Section, Stress, Word, key
 from .loads import StatedLoads, StressPer
 
+CouplingKind = Annotated[Literal["diaphragm", "disc"], Word]
+
 
 class SnPoint(Section):
     stress_pa: Stress = key("stress")
@@ -35,7 +37,7 @@ class OwnMaterial(Section):
 class Coupling(Section):
     id: Name
     serial: Name
-    kind: Annotated[Literal["diaphragm", "disc"], Word] = "diaphragm"
+    kind: CouplingKind = "diaphragm"
     material: Name
     stress_pa: Stress | None = key("stress", None)
     stress_per: StressPer | None = None

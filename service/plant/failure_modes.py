@@ -9,14 +9,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .connections import Topic, Upper
-from .fields import Duration, Name, Number, Section, Word, key
+from .coupling import CouplingKind
+from .fields import Duration, Name, Number, Section, key
 from .train import refuse_repeats
 
 DEFAULTS_FILE = Path(__file__).with_name("failure_modes.toml")
 
 
 class FailureMode(Section):
-    kind: Annotated[Literal["diaphragm", "disc"], Word]
+    kind: CouplingKind
     name: Name
     code: Name
     effect: str = ""

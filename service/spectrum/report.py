@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..formats import chart_text
 from ..readings.batch import Floats
 from ..reports.charts import DARK, GREY, Chart, add_line, new_chart
 from ..reports.page import render
@@ -75,4 +76,4 @@ def spectrum_chart(study: Study, row: int) -> Chart:
 
 
 def _unit_title(unit: str) -> str:
-    return unit.replace("&", "&amp;").replace("<", "&lt;") or "The file's unit"  # Plotly reads some HTML
+    return chart_text(unit) or "The file's unit"

@@ -6,9 +6,10 @@ from couplingwatch.reliability.histogram import BIN_WIDTH_PA
 from couplingwatch.reliability.ledger import Ledger
 from couplingwatch.reliability.live_model import HOURS_PER_YEAR, FatigueModel
 
+from ..formats import chart_text
 from ..pipeline.fatigue.figures import FittedCoupling
 from ..units import Unit
-from .trends import DARK, GREY, Figure, figure, line, plain
+from .trends import DARK, GREY, Figure, figure, line
 
 FORECAST_YEARS = 10
 SMALLEST_SHOWN = 1e-9
@@ -30,7 +31,9 @@ def duty_on_curve(fitted: FittedCoupling, ledger: Ledger, unit: Unit) -> Figure:
         duty | {"mode": "markers" if len(bins) < 5 else "lines", "marker": {"color": DARK, "size": 10}},
     ]
     x = {"type": "log", "title": {"text": "Cycles"}, "exponentformat": "power"}
-    return figure(traces, x, {"title": {"text": f"Peak stress, {plain(unit.text)}"}, "rangemode": "tozero"})
+    return figure(
+        traces, x, {"title": {"text": f"Peak stress, {chart_text(unit.text)}"}, "rangemode": "tozero"}
+    )
 
 
 def forecast(fitted: FittedCoupling, ledger: Ledger) -> Figure:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from couplingwatch.detectors.levels.bank import LevelBank
 
+from ..formats import chart_text
 from ..pipeline.vibration.conditions import held
 from ..plant.channel import Channel
 from ..plant.train import Train
@@ -48,11 +49,6 @@ def line(
     }
 
 
-def plain(text: str) -> str:
-    """Plotly reads some HTML in its texts."""
-    return text.replace("&", "&amp;").replace("<", "&lt;")
-
-
 def peak_rows(values: Floats) -> np.typing.NDArray[np.intp]:
     """The rows of the lowest and the highest reading of each stretch, so that peaks survive thinning."""
     rows = np.flatnonzero(~np.isnan(values))
@@ -87,7 +83,7 @@ class Trends:
         traces = [line(times, unit.from_si(values[rows]), "Reading", "#727a85")]
         traces[0]["mode"] = "lines" if len(rows) > 30 else "lines+markers"
         y: Figure = {
-            "title": {"text": plain(unit.text)},
+            "title": {"text": chart_text(unit.text)},
             "rangemode": "tozero" if channel.measures != "temperature" else "normal",
         }
         if channel.tag in self._bank.names:
@@ -112,7 +108,10 @@ class Trends:
                     value = unit.show(limits.zones_at(self._train.rated_speed_hz)[name.startswith("D")])
                     traces.append(
                         trace
-                        | {"name": f"{name}, {plain(value)}", "visible": "legendonly" if is_far else True}
+                        | {
+                            "name": f"{name}, {chart_text(value)}",
+                            "visible": "legendonly" if is_far else True,
+                        }
                     )
         span = wall_times(self._rows.time_ns[[0, -1]], self._zone)
         x = {"type": "date"} | ({"range": span} if span[0] != span[1] else {})

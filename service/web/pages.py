@@ -9,7 +9,7 @@ from fastapi.responses import FileResponse, HTMLResponse
 
 from ..errors import NotFoundError, suggestion
 from ..fmeca.worksheet import SEVERITIES, matrix, worksheet
-from ..maintenance.record import KEYS
+from ..maintenance.kinds import KEYS
 from ..pipeline.status import TrainReport, train_reports
 from ..results import Alarm, CouplingFigures
 from ..runtime import Service

@@ -38,7 +38,7 @@ class UsageStage:
         self._meter_tag = train.hour_meter.tag if train.hour_meter else None
         self.couplings = {each.serial: FittedCoupling(plant, train, each) for each in train.couplings}
         self._load_tags = tuple(
-            {tag: 0 for each in self.couplings.values() for tag in each.source.tags.values()}
+            dict.fromkeys(tag for each in self.couplings.values() for tag in each.source.tags.values())
         )
         self._counted_tags = (*(tag for tag in (self._speed_tag, self._meter_tag) if tag), *self._load_tags)
 
@@ -90,13 +90,11 @@ class UsageStage:
                 events += fitted.check(accounts[serial], fresh.first_ns)
         rows = fresh.with_tags(self._counted_tags).without_empty_rows()
         if len(rows):
+            counted_until_ns = max(state.usage.counted_until_ns, rows.last_ns)
             if rows.first_ns <= state.usage.counted_until_ns:
-                counted_until_ns = max(state.usage.counted_until_ns, rows.last_ns)
                 rows = self._rewind(connection, state, accounts, rows.first_ns)
-            else:
-                counted_until_ns = rows.last_ns
-                if state.usage.counted_until_ns - state.usage.checkpoint_ns >= CHECKPOINT_EVERY_NS:
-                    self._add_checkpoint(connection, state, accounts)
+            elif state.usage.counted_until_ns - state.usage.checkpoint_ns >= CHECKPOINT_EVERY_NS:
+                self._add_checkpoint(connection, state, accounts)
             state.usage.counted_until_ns = counted_until_ns
             events += self._charge(state.usage, accounts, rows)
         if events or len(rows):
