@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := detectors reliability service
+PACKAGES := dashboards detectors reliability service
 
 .PHONY: install demo test bench lint format constraints clean
 
@@ -41,7 +41,7 @@ format: .venv/lint-installed
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-constraints: .venv/lint-installed
+constraints: .venv/lint-installed .venv/bench-installed
 	{ echo '# The tested versions. `make constraints` writes this file.'; \
 	  $(BIN)/python -m pip freeze --exclude-editable; } > constraints.txt
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+from couplingwatch.service.live.runtime import running
 from couplingwatch.service.plant.plant import Plant
 from couplingwatch.service.readings.batch import Batch
-from couplingwatch.service.runtime import running
 from couplingwatch.service.web.access import Keys
 from couplingwatch.service.web.server import address_of, create_app, listen, serving
 

@@ -17,9 +17,9 @@ from .maintenance.fittings import FITTINGS, Fitting
 from .pipeline.fatigue.figures import FittedCoupling
 from .pipeline.fleet import FleetRecord
 from .pipeline.state import ACCOUNTS, TRAIN_STATES
-from .plant.coupling import Coupling
+from .plant.machine.coupling import Coupling
+from .plant.machine.train import Train
 from .plant.plant import Plant
-from .plant.train import Train
 from .store.database import Store
 
 # The keys of `loads` that stand for each kind of channel.

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from ..pipeline.vibration.evidence import diagnose
 from ..plant.alarm_rules import AlarmRules
-from ..plant.train import Train
+from ..plant.machine.train import Train
 from ..results import Alarm, AlarmKind, AlarmState, Event, Severity
 from ..store import journal
 from ..timestamps import NS_PER_S, to_ns

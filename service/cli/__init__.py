@@ -6,7 +6,8 @@ import sys
 import typer
 
 from ..errors import InputError, UnreachableError
-from . import history, life, papers, plant_file, reliability, service, spectrum, stress, what_if
+from . import history, plant_file, reliability, service
+from .studies import life, papers, spectrum, stress, what_if
 
 __all__: list[str] = []
 

@@ -12,13 +12,13 @@ from pathlib import Path
 import msgspec
 
 from ..demo import simulation
+from ..live.runtime import Service, running
+from ..live.stopping import StopSignal
 from ..pipeline.train import Outcome
 from ..plant.connections import Http
 from ..plant.loading import load_plant
 from ..results import Alarm
-from ..runtime import Service, running
 from ..sources.publish import HttpPublisher
-from ..stopping import StopSignal
 from ..store import journal, outbox
 from ..timestamps import NS_PER_S
 from ..web.access import Keys

@@ -23,12 +23,12 @@ def serve(
     host: Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")] = None,
 ) -> None:
     """Watch a plant: take readings over HTTP and from Kafka, and send out figures and alarms."""
-    from ..stopping import StopSignal
+    from ..live.stopping import StopSignal
 
     stop = StopSignal()
 
+    from ..live.runtime import running
     from ..plant.loading import load_plant
-    from ..runtime import running
     from ..store.database import FOLDER_NAME
     from ..web.access import Keys
     from ..web.server import address_of, create_app, listen, serving

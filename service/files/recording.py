@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, quoted
-from ..plant.channel import Channel, convert_level, unit_for
+from ..plant.machine.channel import Channel, convert_level, unit_for
+from ..plant.machine.train import Train
 from ..plant.plant import Plant
-from ..plant.train import Train
 from ..readings.batch import Batch
 from ..readings.quality import bounds
 from ..store.database import Store

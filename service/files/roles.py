@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from ..plant.channel import unit_for
+from ..plant.machine.channel import unit_for
 from ..units import NO_UNIT, Dimension, Unit
 from .table import Column
 

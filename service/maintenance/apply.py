@@ -10,7 +10,7 @@ from ..pipeline.fatigue.usage import Accounts
 from ..pipeline.plant import Pipeline
 from ..pipeline.state import ACCOUNTS, Account, TrainState
 from ..pipeline.train import Outcome, TrainPipeline
-from ..plant.coupling import Coupling
+from ..plant.machine.coupling import Coupling
 from ..store import audit
 from ..store.audit import AuditEntry
 from ..units import Dimension, parse_quantity

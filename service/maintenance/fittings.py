@@ -4,9 +4,9 @@ import msgspec
 from sqlalchemy import Connection, delete
 
 from ..errors import InputError
-from ..plant.coupling import Coupling
+from ..plant.machine.coupling import Coupling
+from ..plant.machine.train import Train
 from ..plant.plant import Plant
-from ..plant.train import Train
 from ..store import schema
 from ..store.states import States
 

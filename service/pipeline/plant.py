@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 
 from ..alarms.board import AlarmBoard
 from ..maintenance.fittings import as_maintained
+from ..plant.machine.train import Train
 from ..plant.plant import Plant
-from ..plant.train import Train
 from ..readings.batch import Batch
 from ..readings.messages import Reject
 from ..readings.waveforms import Waveform

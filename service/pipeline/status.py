@@ -9,7 +9,7 @@ import msgspec
 from couplingwatch.detectors.levels.bank import ChannelStatus
 from couplingwatch.detectors.levels.state import Activity, Fault
 
-from ..plant.channel import Channel
+from ..plant.machine.channel import Channel
 from ..timestamps import BEGINNING_NS, to_datetime
 from .plant import Pipeline
 from .state import TRAIN_STATES

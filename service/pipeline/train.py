@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 from couplingwatch.detectors.findings import Sign
 
 from ..alarms.board import AlarmBoard
+from ..plant.machine.train import Train
 from ..plant.plant import Plant
-from ..plant.train import Train
 from ..readings.batch import Batch
 from ..readings.waveforms import Waveform
 from ..results import Alarm, Counts, CouplingFigures, Event

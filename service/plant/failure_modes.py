@@ -9,9 +9,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .connections import Topic, Upper
-from .coupling import CouplingKind
 from .fields import Duration, Name, Number, Section, key
-from .train import refuse_repeats
+from .machine.coupling import CouplingKind
+from .machine.train import refuse_repeats
 
 DEFAULTS_FILE = Path(__file__).with_name("failure_modes.toml")
 

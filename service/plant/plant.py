@@ -13,10 +13,10 @@ from ..timestamps import parse_zone
 from ..units import Dimension, Unit, parse_unit
 from .alarm_rules import AlarmRules
 from .connections import Http, InfluxDb, Kafka, Notify
-from .coupling import Coupling, FatigueRules, FieldHistory, OwnMaterial
 from .failure_modes import FmecaRules
 from .fields import Duration, Name, Section, key
-from .train import Train, refuse_repeats
+from .machine.coupling import Coupling, FatigueRules, FieldHistory, OwnMaterial
+from .machine.train import Train, refuse_repeats
 
 
 class Site(Section):

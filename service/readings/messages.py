@@ -12,8 +12,8 @@ import msgspec
 import numpy as np
 
 from ..errors import quoted, suggestion
+from ..plant.machine.train import Train
 from ..plant.plant import Plant
-from ..plant.train import Train
 from ..timestamps import EARLIEST_NS, NS_PER_S, iso, to_ns
 from .batch import Batch
 from .quality import Bounds, bounds

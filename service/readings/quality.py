@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ..plant.channel import Channel
-from ..plant.loads import LARGEST_ANGLE_RAD, LARGEST_TRAVEL_M
-from ..plant.train import Train
+from ..plant.machine.channel import Channel
+from ..plant.machine.loads import LARGEST_ANGLE_RAD, LARGEST_TRAVEL_M
+from ..plant.machine.train import Train
 
 FASTEST = 3.0  # times rated speed
 LARGEST_SI = 1e15  # historians mark bad values with numbers such as 3.4e38

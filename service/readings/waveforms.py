@@ -9,7 +9,7 @@ import numpy as np
 from couplingwatch.detectors.waveforms.features import FEWEST_SAMPLES
 
 from ..errors import quoted, suggestion
-from ..plant.train import Train
+from ..plant.machine.train import Train
 from .batch import Floats
 from .quality import FASTEST
 

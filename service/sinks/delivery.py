@@ -6,7 +6,7 @@ import threading
 from collections.abc import Sequence
 from typing import Protocol
 
-from ..background import Worker
+from ..live.background import Worker
 from ..pipeline.plant import Route
 from ..store import outbox
 from ..store.database import Store, StoreError

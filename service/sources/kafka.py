@@ -7,8 +7,8 @@ from typing import Any
 from kafka import KafkaConsumer
 from kafka.errors import KafkaError
 
-from ..background import Source
-from ..intake import Intake, Message
+from ..live.background import Source
+from ..live.intake import Intake, Message
 from ..plant.connections import Kafka
 from ..store.database import StoreError
 from .kafka_client import CONNECT_TIMEOUT_MS, client_options, describe

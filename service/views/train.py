@@ -12,9 +12,9 @@ from ..files.signals import Signal
 from ..pipeline.plant import Pipeline
 from ..pipeline.state import ACCOUNTS, TRAIN_STATES
 from ..pipeline.status import ChannelReport, train_reports
-from ..plant.channel import Channel
+from ..plant.machine.channel import Channel
+from ..plant.machine.train import Train
 from ..plant.plant import Plant
-from ..plant.train import Train
 from ..results import Alarm, CouplingFigures, Diagnosis, Event
 from ..store import journal, waveforms
 from ..store.history import History

@@ -12,8 +12,8 @@ from couplingwatch.detectors.levels.bank import LevelBank
 
 from ..formats import chart_text
 from ..pipeline.vibration.conditions import held
-from ..plant.channel import Channel
-from ..plant.train import Train
+from ..plant.machine.channel import Channel
+from ..plant.machine.train import Train
 from ..readings.batch import Batch, Floats, Times
 from ..results import Event
 from ..timestamps import to_ns

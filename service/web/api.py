@@ -7,11 +7,11 @@ import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from ..intake import Message
+from ..live.intake import Message
+from ..live.runtime import Service
 from ..pipeline.status import TrainReport, train_reports
 from ..readings.messages import LARGEST_MESSAGE_BYTES
 from ..results import Alarm, Counts, CouplingFigures, Diagnosis, Event
-from ..runtime import Service
 from ..store import journal, outbox, rejects
 from .docs import READINGS_BODY, answers
 

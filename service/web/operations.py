@@ -8,10 +8,10 @@ from ..alarms.actions import Action, ActionRequest, act
 from ..alarms.signature import Signed
 from ..fmeca.export import FORMS
 from ..fmeca.worksheet import FmecaRow, worksheet
+from ..live.runtime import Service
 from ..maintenance.apply import enter
 from ..maintenance.record import Record
 from ..results import Alarm, CouplingFigures
-from ..runtime import Service
 from ..store import audit
 from ..store.audit import AuditEntry
 from .api import Limit, as_json

@@ -9,10 +9,10 @@ from fastapi.responses import FileResponse, HTMLResponse
 
 from ..errors import NotFoundError, suggestion
 from ..fmeca.worksheet import SEVERITIES, matrix, worksheet
+from ..live.runtime import Service
 from ..maintenance.kinds import KEYS
 from ..pipeline.status import TrainReport, train_reports
 from ..results import Alarm, CouplingFigures
-from ..runtime import Service
 from ..store import audit, journal
 from ..views.render import render
 from ..views.train import view_of

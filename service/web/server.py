@@ -14,7 +14,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
 from ..errors import InputError, NotFoundError
-from ..runtime import Service
+from ..live.runtime import Service
 from ..sinks.http import is_loopback
 from ..store.database import StoreError
 from .access import Access, Keys

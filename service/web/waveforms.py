@@ -7,8 +7,8 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Response
 
 from ..formats import spreadsheet_text
+from ..live.runtime import Service
 from ..readings.waveforms import Waveform
-from ..runtime import Service
 from ..store import waveforms
 from .api import Limit, as_json
 

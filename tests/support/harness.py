@@ -10,7 +10,7 @@ from unittest import mock
 import msgspec
 
 from couplingwatch.service import cli
-from couplingwatch.service.intake import Intake, Message
+from couplingwatch.service.live.intake import Intake, Message
 from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.pipeline.status import train_reports
 from couplingwatch.service.store import journal

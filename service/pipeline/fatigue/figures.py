@@ -10,9 +10,9 @@ from couplingwatch.reliability.ledger import HOUR_S, Ledger, PriorService, runni
 from couplingwatch.reliability.live_model import FatigueModel
 
 from ...formats import duration, percent
-from ...plant.coupling import Coupling
+from ...plant.machine.coupling import Coupling
+from ...plant.machine.train import Train
 from ...plant.plant import Plant
-from ...plant.train import Train
 from ...results import CouplingFigures, Event, Severity
 from ...timestamps import to_datetime
 from ..state import Account

@@ -13,8 +13,8 @@ from couplingwatch.reliability.stress.coefficients import LoadCoefficients
 from couplingwatch.reliability.stress.stresses import Stresses
 
 from ...errors import InputError
-from ...plant.coupling import Coupling
-from ...plant.train import Train
+from ...plant.machine.coupling import Coupling
+from ...plant.machine.train import Train
 from ...readings.batch import Floats
 
 if TYPE_CHECKING:

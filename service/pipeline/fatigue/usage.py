@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from couplingwatch.reliability.duty import DutyClock, DutyRules, HourMeter
 from couplingwatch.reliability.ledger import PriorService
 
+from ...plant.machine.train import Train
 from ...plant.plant import Plant
-from ...plant.train import Train
 from ...readings.batch import Batch, Floats
 from ...results import Event
 from ...store.history import History

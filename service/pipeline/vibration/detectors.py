@@ -8,7 +8,7 @@ from couplingwatch.detectors.findings import Finding
 from couplingwatch.detectors.levels.bank import LevelBank, Limits
 from couplingwatch.detectors.vectors import VectorBank
 
-from ...plant.train import Train
+from ...plant.machine.train import Train
 from ...readings.batch import Batch, Floats
 from ..state import VibrationState
 

@@ -6,8 +6,8 @@ from sqlalchemy import Connection
 from couplingwatch.detectors.diagnosis import NEXT_CHECK, RAISED, TIME_LEFT, Change, Course, rank_causes
 from couplingwatch.detectors.levels.state import PRIOR_SPEED_EXPONENT
 
-from ...plant.probes import Probe, Vector, peak_factor
-from ...plant.train import Train
+from ...plant.machine.probes import Probe, Vector, peak_factor
+from ...plant.machine.train import Train
 from ...readings.batch import Batch, Floats
 from ...results import Diagnosis, Event
 from ...store import journal

@@ -10,8 +10,8 @@ from couplingwatch.detectors.findings import Finding
 from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.vote import Verdict, Vote
 
-from ...plant.channel import Channel
-from ...plant.train import Train
+from ...plant.machine.channel import Channel
+from ...plant.machine.train import Train
 from ...readings.batch import Batch
 from ...store.history import History
 from ...timestamps import BEGINNING_NS, NS_PER_S

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from couplingwatch.detectors.waveforms.features import Features, SpeedSource, analyse
 from couplingwatch.detectors.waveforms.orders import ORDERS
 
-from ...plant.derived import order_tag
-from ...plant.train import Train
+from ...plant.machine.derived import order_tag
+from ...plant.machine.train import Train
 from ...readings.batch import Batch
 from ...readings.quality import FASTEST
 from ...readings.waveforms import Waveform

@@ -9,7 +9,7 @@ from couplingwatch.detectors.levels.trend import TimeToLimit
 from couplingwatch.detectors.vote import Verdict
 
 from ...formats import duration
-from ...plant.train import Train
+from ...plant.machine.train import Train
 from ...results import Event, EventKind, Severity
 from ...timestamps import local_text, to_datetime
 

@@ -15,7 +15,7 @@ import pytest
 from support.harness import COMMAND
 
 ROOT = Path(__file__).parents[3]
-PACKAGES = ("detectors", "reliability", "service")
+PACKAGES = ("dashboards", "detectors", "reliability", "service")
 
 
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from couplingwatch.service.intake import Message
+from couplingwatch.service.live.intake import Message
 from couplingwatch.service.pipeline.train import TrainPipeline
 from couplingwatch.service.store import rejects
 from support.harness import Bench

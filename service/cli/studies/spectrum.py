@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..errors import InputError
-from .arguments import AsJson, Mark, ReportFile, blaming
+from ...errors import InputError
+from ..arguments import AsJson, Mark, ReportFile, blaming
 
 
 def spectrum(
@@ -27,10 +27,10 @@ def spectrum(
     as_json: AsJson = False,
 ) -> None:
     """Levels, and amplitude and phase at 0.5X to 5X, of a waveform."""
-    from ..files.signals import read_signals
-    from ..spectrum.study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
-    from ..units import Dimension, parse_quantity, parse_vibration_unit
-    from . import output
+    from ...files.signals import read_signals
+    from ...spectrum.study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
+    from ...units import Dimension, parse_quantity, parse_vibration_unit
+    from .. import output
 
     with blaming("--speed"):
         speed_hz = parse_quantity(speed, Dimension.SPEED) if speed else None
@@ -44,8 +44,8 @@ def spectrum(
         file, read_signals(file, decimal), rate_hz=rate, speed_hz=speed_hz, tachometer=tachometer, unit=unit
     )
     if report:
-        from ..reports.page import write_report
-        from ..spectrum.report import render_report
+        from ...reports.page import write_report
+        from ...spectrum.report import render_report
 
         write_report(report, render_report(study, file.name))
     if as_json:

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .pipeline.plant import Pipeline
-from .readings.messages import MessageReader, Reject
-from .results import Counts
-from .store.database import StoreError
+from ..pipeline.plant import Pipeline
+from ..readings.messages import MessageReader, Reject
+from ..results import Counts
+from ..store.database import StoreError
 
 LOG_EVERY_S = 10.0
 

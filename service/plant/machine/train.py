@@ -13,12 +13,12 @@ from couplingwatch.detectors.levels.bank import Limits
 from couplingwatch.detectors.levels.state import RECENT
 from couplingwatch.detectors.settings import Settings
 
-from ..errors import suggestion
-from ..units import Dimension
+from ...errors import suggestion
+from ...units import Dimension
+from ..fields import Duration, Name, Number, Section, Speed, Word, key
 from .channel import Channel
 from .coupling import Coupling
 from .derived import derived_channels
-from .fields import Duration, Name, Number, Section, Speed, Word, key
 from .probes import Probe, probes_of
 
 STOPPED_SHARE = 0.01  # of rated speed: turning gear and the noise of a speed pick-up lie below it

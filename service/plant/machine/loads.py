@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from ..errors import InputError, quoted
-from ..units import Dimension, parse_quantity
-from .fields import Number, Section, Stress, key, quantity
+from ...errors import InputError, quoted
+from ...units import Dimension, parse_quantity
+from ..fields import Number, Section, Stress, key, quantity
 
 LARGEST_ANGLE_RAD = math.radians(5)
 LARGEST_TRAVEL_M = 0.1

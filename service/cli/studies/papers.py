@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..errors import InputError
-from .arguments import AsJson, blaming
+from ...errors import InputError
+from ..arguments import AsJson, blaming
 from .stress import ElementPath
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ def cao_spin(
     from couplingwatch.reliability.published.cao_2024 import spinning_membrane
     from couplingwatch.reliability.stress.profile import sample_radii_m
 
-    from ..element.file import load_element
-    from . import output
+    from ...element.file import load_element
+    from .. import output
 
     file = load_element(path)
     if speed is None and "speed" not in file.stated:
@@ -74,10 +74,10 @@ def zhu_bending(
     from couplingwatch.reliability.stress.profile import sample_radii_m
     from couplingwatch.reliability.stress.solver import Solver
 
-    from ..element.file import load_element
-    from ..formats import figure
-    from ..units import Dimension, parse_quantity
-    from . import output
+    from ...element.file import load_element
+    from ...formats import figure
+    from ...units import Dimension, parse_quantity
+    from .. import output
 
     file, moment_nm = load_element(path), _positive("--moment", moment, "TORQUE")
     with blaming("--around"):
@@ -126,8 +126,8 @@ def cao_test_plan(
     """Cao's accelerated fatigue test (2021), as published."""
     from couplingwatch.reliability.published.cao_2021 import HOURS_PER_YEAR, accelerated_test
 
-    from .. import formats
-    from . import output
+    from ... import formats
+    from .. import output
 
     for option, value, most in (("--years", years, 1000), ("--exponent", exponent, 20)):
         if not 0 < value <= most:
@@ -186,7 +186,7 @@ def cao_stiffness_loss(
     """Cao's check of stiffness lost in a test (2021)."""
     from couplingwatch.reliability.published.cao_2021 import LOSS_WITHOUT_DAMAGE, stiffness_loss
 
-    from . import output
+    from .. import output
 
     if limit is not None and not 0 < limit < 100:
         raise InputError("--limit: must lie between 0 and 100; for 5 % give 5")
@@ -219,7 +219,7 @@ def cao_stiffness_loss(
 
 def _positive(option: str, text: str, dimension: str) -> float:
     """The dimension goes by name, as `units` is slow to import."""
-    from ..units import Dimension, parse_quantity
+    from ...units import Dimension, parse_quantity
 
     with blaming(option):
         if not 1e-12 < (value := parse_quantity(text, Dimension[dimension])) < 1e12:
@@ -232,7 +232,7 @@ def _lists(curves: Mapping[str, "Array"]) -> dict[str, Sequence[float]]:
 
 
 def _print_curves(title: str, curves: Mapping[str, "Array"]) -> None:
-    from . import output
+    from .. import output
 
     rows = [[f"{value + 0:.4g}" for value in row] for row in zip(*curves.values(), strict=True)]
     output.table(title, [f">{name}" for name in curves], rows)

@@ -7,7 +7,7 @@ from typing import Any
 
 from couplingwatch.detectors.waveforms.orders import ORDERS
 
-from ..units import NO_UNIT, Amplitude, Dimension, Unit
+from ...units import NO_UNIT, Amplitude, Dimension, Unit
 from .channel import Channel
 
 DEGREES = Unit("deg", math.pi / 180, dimension=Dimension.ANGLE)

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from ..units import Dimension, Unit, parse_unit, parse_vibration_unit, split_quantity
-from .fields import Name, Number, Section, Word, key
+from ...units import Dimension, Unit, parse_unit, parse_vibration_unit, split_quantity
+from ..fields import Name, Number, Section, Word, key
 
 Measure = Literal[
     "speed",

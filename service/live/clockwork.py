@@ -7,13 +7,13 @@ from typing import Protocol, runtime_checkable
 
 from sqlalchemy import Connection
 
-from .alarms.timers import run_timers
+from ..alarms.timers import run_timers
+from ..pipeline.plant import Pipeline
+from ..plant.plant import Plant
+from ..store import outbox
+from ..store.database import StoreError
+from ..timestamps import NS_PER_S
 from .background import Worker
-from .pipeline.plant import Pipeline
-from .plant.plant import Plant
-from .store import outbox
-from .store.database import StoreError
-from .timestamps import NS_PER_S
 
 TICK_S = 0.5
 AFTER_FAULT_S = 10.0

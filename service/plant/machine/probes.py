@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..units import Dimension, Unit
+from ...units import Dimension, Unit
 from .channel import Channel
 
 _TO_PEAK = {"pp": 0.5, "rms": math.sqrt(2)}  # for a single tone

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..errors import InputError
-from .arguments import AsJson, PlantFile, blaming
+from ...errors import InputError
+from ..arguments import AsJson, PlantFile, blaming
 
 if TYPE_CHECKING:
-    from ..what_if import Comparison, Outlook
+    from ...what_if import Comparison, Outlook
 
 
 def what_if(
@@ -38,10 +38,10 @@ def what_if(
     as_json: AsJson = False,
 ) -> None:
     """A coupling's life at another alignment or duty."""
-    from ..plant.loading import load_plant
-    from ..units import Dimension, parse_quantity
-    from ..what_if import Scenario, compare
-    from . import output
+    from ...plant.loading import load_plant
+    from ...units import Dimension, parse_quantity
+    from ...what_if import Scenario, compare
+    from .. import output
 
     plant = load_plant(plant_file)
     given = {
@@ -71,8 +71,8 @@ def what_if(
 
 
 def _print(result: "Comparison") -> None:
-    from ..formats import figure, hours, percent
-    from . import output
+    from ...formats import figure, hours, percent
+    from .. import output
 
     def column(outlook: "Outlook") -> dict[str, str]:
         return {

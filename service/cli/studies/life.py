@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from ..errors import InputError
-from .arguments import AsJson, blaming
+from ...errors import InputError
+from ..arguments import AsJson, blaming
 
 if TYPE_CHECKING:
     from couplingwatch.reliability import FlreResult
@@ -45,8 +45,8 @@ def life(
     """Stocco's published life program (FLRE). It holds only near 1e7 cycles."""
     from couplingwatch.reliability import flre
 
-    from ..units import Dimension, parse_quantity
-    from . import output
+    from ...units import Dimension, parse_quantity
+    from .. import output
 
     def positive(option: str, text: str | None, dimension: Dimension = Dimension.STRESS) -> float:
         with blaming(option):
@@ -112,8 +112,8 @@ def _scf(method: Method, given: float | None, from_test: float | None, warnings:
 
 
 def _print(method: Method, scf: float, result: "FlreResult") -> None:
-    from .. import formats
-    from . import output
+    from ... import formats
+    from .. import output
 
     estimates = (result.published, result.exact)
     output.table(

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from .arguments import AsJson, ReportFile, blaming
+from ..arguments import AsJson, ReportFile, blaming
 
 if TYPE_CHECKING:
-    from ..element.study import Study
+    from ...element.study import Study
 
 ElementPath = Annotated[Path, Argument(metavar="ELEMENT.toml", help="The element file.", show_default=False)]
 PROFILE_ROWS = 9
@@ -32,9 +32,9 @@ def stress(
     as_json: AsJson = False,
 ) -> None:
     """Stiffness, stress and fatigue margin of a diaphragm."""
-    from ..element.file import load_element
-    from ..element.study import Study
-    from . import output
+    from ...element.file import load_element
+    from ...element.study import Study
+    from .. import output
 
     file = load_element(path)
     method = replace(
@@ -45,8 +45,8 @@ def stress(
     with blaming(str(path)):
         study = Study.of(file, method, refine)
     if report:
-        from ..element.report import render_report
-        from ..reports.page import write_report
+        from ...element.report import render_report
+        from ...reports.page import write_report
 
         write_report(report, render_report(study, path.name))
     if as_json:
@@ -63,7 +63,7 @@ def _print(study: "Study") -> None:
 
     from couplingwatch.reliability.stress.criteria import REDUCTIONS, amplitude_pa
 
-    from . import output
+    from .. import output
 
     result, loads, radius_m = study.result, study.load_texts, study.solver.radius_m
     criterion = result.method.criterion

@@ -12,15 +12,15 @@ import numpy as np
 from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.settings import Settings
 
+from ..pipeline.plant import Pipeline
+from ..plant.plant import Plant
+from ..sinks.configured import sinks_of
+from ..sinks.delivery import Delivery, Sink
+from ..store import outbox
+from ..store.database import Store
 from .background import Source, Worker
 from .clockwork import Clockwork
 from .intake import Intake
-from .pipeline.plant import Pipeline
-from .plant.plant import Plant
-from .sinks.configured import sinks_of
-from .sinks.delivery import Delivery, Sink
-from .store import outbox
-from .store.database import Store
 
 STOP_WITHIN_S = 4.0  # for sources, and again for sinks; what is left over is safe in Kafka or the outbox
 
@@ -60,7 +60,7 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
 
 def _sources(plant: Plant, intake: Intake) -> Iterator[Source]:
     if plant.kafka:
-        from .sources.kafka import KafkaSource
+        from ..sources.kafka import KafkaSource
 
         yield KafkaSource(plant.kafka, intake)
 

@@ -1,0 +1,1 @@
+"""Commands that work something out from a file or from numbers, with no service."""

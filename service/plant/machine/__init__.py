@@ -1,0 +1,1 @@
+"""The tables of the plant file that describe machines."""
