@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .errors import InputError
 from .files.recording import Recording, listed
 from .pipeline.plant import Pipeline
-from .pipeline.status import train_reports
+from .pipeline.status import current_diagnoses, train_reports
 from .plant.plant import Plant
 from .results import Alarm, CouplingFigures, Diagnosis, Event
 from .store import journal
@@ -67,7 +67,7 @@ def replay(
             events,
             alarms,
             pipeline.couplings(),
-            pipeline.diagnoses(),
+            current_diagnoses(pipeline),
             report,
         )
 

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from support.plants import PLANT
+from support.postgresql import Postgresql
 from support.servers import Influx, Noida, Tansu
 from support.webhook import Webhook
 
@@ -34,3 +35,16 @@ def influx(tmp_path):
 def broker(request, tmp_path):
     with request.param(tmp_path / "broker") as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with Postgresql() as server:
+        yield server
+
+
+@pytest.fixture
+def store_url(postgresql, monkeypatch):
+    """A new database, which plant files that end in `STORE_TABLE` use."""
+    monkeypatch.setenv("STORE_URL", url := postgresql.new_database())
+    return url

@@ -73,7 +73,7 @@ def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionReques
         )
         return train.outcome(alarms=board.changes)
 
-    with pipeline.store.write() as connection:
+    with pipeline.writing() as connection:
         if (train_id := _find(connection, alarm_id).train) not in pipeline.trains:
             raise InputError("this alarm has ended, and its train is gone")
         pipeline.run(connection, [train_id], work)

@@ -14,8 +14,8 @@ from ..timestamps import BEGINNING_NS, NS_PER_S, to_datetime
 from .actions import restored
 
 
-def run_timers(pipeline: Pipeline, now_ns: int) -> bool:
-    """Return whether anything was due."""
+def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINNING_NS) -> bool:
+    """Return whether anything was due. No train is blamed for the time in which nobody listened."""
 
     def work(connection: Connection, train: TrainPipeline, state: TrainState, _accounts: Accounts) -> Outcome:
         board, outcome = train.board(connection), train.outcome()
@@ -32,25 +32,24 @@ def run_timers(pipeline: Pipeline, now_ns: int) -> bool:
                     "escalated, as nobody has acknowledged it",
                 )
             audit.add(connection, audit.SERVICE, told.change, "", alarm.train, alarm=alarm.id)
-        if is_silent(train.train.id) and not state.is_silent:
-            state.is_silent = True
-            train.tell(connection, board, outcome, _silence(train, state, now_ns))
+        if silent_trains(connection, train.train.id):
+            journal.expect_readings(connection, {train.train.id: None})
+            if not state.is_silent:
+                state.is_silent = True
+                train.tell(connection, board, outcome, _silence(train, state, now_ns))
         outcome.alarms = board.changes
         return outcome
 
-    def is_silent(train_id: str) -> bool:
-        timeout_s = pipeline.plant.by_id[train_id].data_timeout_s
-        return train_id in pipeline.heard_ns and now_ns - pipeline.heard_ns[train_id] > timeout_s * NS_PER_S
+    def silent_trains(connection: Connection, only: str | None = None) -> set[str]:
+        trains, listened_s = pipeline.plant.by_id, (now_ns - listening_since_ns) / NS_PER_S
+        overdue = journal.overdue_trains(connection, now_ns, only)
+        return {each for each in overdue if each in trains and listened_s > trains[each].data_timeout_s}
 
     with pipeline.store.read() as connection:
-        due = {alarm.train for alarm in journal.due_alarms(connection, now_ns)}
-    if train_ids := [each for each in pipeline.trains if each in due or is_silent(each)]:
-        with pipeline.store.write() as connection:
+        due = {alarm.train for alarm in journal.due_alarms(connection, now_ns)} | silent_trains(connection)
+    if train_ids := sorted(due & pipeline.trains.keys()):
+        with pipeline.writing() as connection:
             pipeline.run(connection, train_ids, work)
-            silent = [each for each in train_ids if is_silent(each)]
-        for train_id in silent:
-            if is_silent(train_id):
-                del pipeline.heard_ns[train_id]  # nothing more is due until it is heard again
     return bool(train_ids)
 
 

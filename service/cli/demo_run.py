@@ -14,6 +14,7 @@ import msgspec
 from ..demo import simulation
 from ..live.runtime import Service, running
 from ..live.stopping import StopSignal
+from ..pipeline.status import current_diagnoses
 from ..pipeline.train import Outcome
 from ..plant.connections import Http
 from ..plant.loading import load_plant
@@ -84,5 +85,5 @@ def _print_summary(service: Service) -> None:
         if not waiting:
             break
         time.sleep(0.02)
-    output.print_diagnoses(service.pipeline.diagnoses())
+    output.print_diagnoses(current_diagnoses(service.pipeline))
     output.print_couplings(service.pipeline.couplings(), alarms)

@@ -83,14 +83,14 @@ def fmeca(
         return
     if out and out.suffix[1:].lower() not in FORMS:
         raise InputError(f"--out: {out} must end in .xlsx, .csv or .json")
-    data = data or (usual if usual.is_dir() else None)
-    with closing(Store.open_to_read(data) if data else Store.scratch()) as store:
-        if data is None:
+    is_stored = bool(data or usual.is_dir() or plant.store.url_env)
+    with closing(Store.open_to_read(data or usual, plant.store) if is_stored else Store.scratch()) as store:
+        if not is_stored:
             Pipeline(plant, store)
         with store.read() as connection:
             rows = worksheet(connection, plant)
     notes = [
-        f"From the store in {data}." if data else "There is no store, so this is from the plant file alone."
+        f"From {store.place}." if is_stored else "There is no store, so this is from the plant file alone."
     ]
     if out:
         try:

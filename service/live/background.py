@@ -28,3 +28,5 @@ class Source(Worker):
 
     name: str
     trouble: str
+    lag: int | None = None  # in messages
+    is_exclusive = False  # whether only one of several workers may run it

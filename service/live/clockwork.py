@@ -12,11 +12,13 @@ from ..pipeline.plant import Pipeline
 from ..plant.plant import Plant
 from ..store import outbox
 from ..store.database import StoreError
+from ..store.engines.base import Duties
 from ..timestamps import NS_PER_S
 from .background import Worker
 
 TICK_S = 0.5
-AFTER_FAULT_S = 10.0
+AFTER_FAULT_S = 2.0
+DUTY = "timers"
 
 log = logging.getLogger(__name__)
 
@@ -32,33 +34,48 @@ class Feed(Protocol):
 
 
 class Clockwork(Worker):
-    def __init__(self, pipeline: Pipeline, sinks: Sequence[object], on_commit: Callable[[], None]) -> None:
-        self._pipeline, self._on_commit = pipeline, on_commit
+    def __init__(
+        self, pipeline: Pipeline, roster: Duties, sinks: Sequence[object], on_commit: Callable[[], None]
+    ) -> None:
+        self._pipeline, self._roster, self._on_commit = pipeline, roster, on_commit
         self._feeds = [each for each in sinks if isinstance(each, Feed)]
-        self._due_ns = dict.fromkeys((feed.name for feed in self._feeds), 0)
+        self._due_s = dict.fromkeys((feed.name for feed in self._feeds), 0.0)
+        self._listening_since_s = time.monotonic()  # which a jump of the wall clock does not move
         super().__init__("clockwork")
 
     def _run(self) -> None:
-        while not self._stopping.wait(TICK_S):
+        trouble = ""
+        while not self._stopping.wait(AFTER_FAULT_S if trouble else TICK_S):
             try:
-                if run_timers(self._pipeline, time.time_ns()) | self._feed(time.time_ns()):
-                    self._on_commit()
+                self._tick()
+                trouble = ""
             except Exception as error:  # the thread must outlive any fault, or nothing would escalate
-                log.error(
-                    "timers failed, and are retried: %s", error, exc_info=not isinstance(error, StoreError)
-                )
-                self._stopping.wait(AFTER_FAULT_S)
+                if repr(error) != trouble:
+                    log.error(
+                        "timers wait for the store: %s", error, exc_info=not isinstance(error, StoreError)
+                    )
+                trouble, self._listening_since_s = repr(error), time.monotonic()
+                self._roster.give_up(DUTY)
 
-    def _feed(self, now_ns: int) -> bool:
-        due = [feed for feed in self._feeds if self._due_ns[feed.name] <= now_ns]
+    def _tick(self) -> None:
+        self._pipeline.catch_up()
+        due = [feed for feed in self._feeds if self._due_s[feed.name] <= time.monotonic()]
         if due:
             self._pipeline.fleet()  # which brings the field rate up to date
-        for feed in due:
-            with self._pipeline.store.write() as connection:
-                backlog = outbox.backlogs(connection).get(feed.name, outbox.Backlog())
-                # A sink that is down needs only the newest state, once it is back.
-                if not backlog.waiting or now_ns - (backlog.oldest_ns or now_ns) < feed.every_s * NS_PER_S:
-                    payloads = feed.regular_payloads(connection, self._pipeline.plant)
-                    outbox.enqueue(connection, [(feed.name, each) for each in payloads], now_ns)
-            self._due_ns[feed.name] = now_ns + int(feed.every_s * NS_PER_S)
-        return bool(due)
+        if self._roster.take(DUTY):
+            now_ns, listened_s = time.time_ns(), time.monotonic() - self._listening_since_s
+            were_due = run_timers(self._pipeline, now_ns, now_ns - int(listened_s * NS_PER_S))
+            for feed in due:
+                self._feed(feed, now_ns)
+            if were_due or due:
+                self._on_commit()
+        self._due_s |= {feed.name: time.monotonic() + feed.every_s for feed in due}
+
+    def _feed(self, feed: Feed, now_ns: int) -> None:
+        with self._pipeline.store.read() as connection:
+            oldest_ns = outbox.oldest_waiting_ns(connection, feed.name)
+        if oldest_ns and now_ns - oldest_ns >= feed.every_s * NS_PER_S:
+            return  # a sink that is down needs only the newest state, once it is back
+        with self._pipeline.store.write() as connection:
+            payloads = feed.regular_payloads(connection, self._pipeline.plant)
+            outbox.enqueue(connection, [(feed.name, each) for each in payloads], now_ns)

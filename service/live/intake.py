@@ -9,10 +9,14 @@ from ..pipeline.plant import Pipeline
 from ..readings.messages import MessageReader, Reject
 from ..results import Counts
 from ..store.database import StoreError
+from ..store.positions import Move, OvertakenError
 
 LOG_EVERY_S = 10.0
 
 log = logging.getLogger(__name__)
+
+
+MovesOf = Callable[[slice], Sequence[Move]]
 
 
 class Message(NamedTuple):
@@ -22,16 +26,18 @@ class Message(NamedTuple):
 
 class Intake:
     def __init__(self, pipeline: Pipeline, on_commit: Callable[[], None]) -> None:
-        self._pipeline, self._on_commit = pipeline, on_commit
+        self.pipeline, self._on_commit = pipeline, on_commit
         self._reader = MessageReader(pipeline.plant)
         self._quiet_until = 0.0
 
-    def take(self, messages: Sequence[Message]) -> tuple[Counts, list[Reject]]:
+    def take(self, messages: Sequence[Message], moves: Sequence[Move] = ()) -> tuple[Counts, list[Reject]]:
         """Store messages in one transaction. Raises StoreError if nothing was kept."""
         inbox = self._reader.inbox(time.time_ns())
         for message in messages:
             inbox.add(*message)
-        counts = self._pipeline.ingest(inbox.batches(), inbox.reading_count, inbox.rejects, inbox.waveforms)
+        counts = self.pipeline.ingest(
+            inbox.batches(), inbox.reading_count, inbox.rejects, inbox.waveforms, moves
+        )
         self._on_commit()
         if inbox.rejects and time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + LOG_EVERY_S
@@ -39,18 +45,24 @@ class Intake:
             log.warning("set aside from %s: %s (all are at /api/v1/rejects)", first.origin, first.reasons[0])
         return counts, inbox.rejects
 
-    def take_stream(self, messages: Sequence[Message]) -> None:
-        """Like `take`, for a source that would deliver a fatal message for ever: that one is set aside."""
-        try:
-            self.take(messages)
-        except StoreError:
-            raise
-        except Exception as error:
-            if len(messages) > 1:
-                self.take_stream(messages[: len(messages) // 2])
-                self.take_stream(messages[len(messages) // 2 :])
-                return
-            payload, origin = messages[0]
-            log.exception("set aside from %s: it could not be processed; please report this", origin)
-            reject = Reject(origin, [f"it could not be processed: {error!r}"], 1, payload)
-            self._pipeline.ingest({}, refused=[reject])
+    def take_stream(self, messages: Sequence[Message], moves_of: MovesOf = lambda part: ()) -> None:
+        """Like `take`, for a source that would deliver a fatal message for ever: that one is set aside.
+
+        The search for it takes several transactions, so `moves_of` gives the moves of any part.
+        """
+        parts = [slice(0, len(messages))]
+        while parts:
+            part = parts.pop()
+            try:
+                self.take(messages[part], moves_of(part))
+            except (StoreError, OvertakenError):
+                raise
+            except Exception as error:
+                if part.stop - part.start > 1:
+                    middle = (part.start + part.stop) // 2
+                    parts += [slice(middle, part.stop), slice(part.start, middle)]
+                    continue
+                payload, origin = messages[part.start]
+                log.exception("set aside from %s: it could not be processed; please report this", origin)
+                reject = Reject(origin, [f"it could not be processed: {error!r}"], 1, payload)
+                self.pipeline.ingest({}, refused=[reject], moves=moves_of(part))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..store.database import Store
 from .background import Source, Worker
 from .clockwork import Clockwork
 from .intake import Intake
+from .roster import Roster
 
 STOP_WITHIN_S = 4.0  # for sources, and again for sinks; what is left over is safe in Kafka or the outbox
 
@@ -40,29 +42,30 @@ class Service:
 def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterator[Service]:
     sinks = [*sinks_of(plant), *more_sinks]
     with ExitStack() as stack:
-        store = stack.enter_context(closing(Store.open(data)))
+        store = stack.enter_context(closing(Store.open(data, plant.store)))
         pipeline = Pipeline(plant, store, sinks)
         for notice in [*pipeline.notices, *_requeue(store, sinks)]:
             log.warning("%s", notice)
         _compile_detectors()
-        deliveries = [Delivery(store, sink) for sink in sinks]
+        roster = Roster(pipeline)
+        deliveries = [Delivery(store, roster, sink) for sink in sinks]
 
         def wake_sinks() -> None:
             for delivery in deliveries:
                 delivery.wake()
 
         intake = Intake(pipeline, wake_sinks)
-        sources = list(_sources(plant, intake))
+        sources = [roster.source(make) for make in _sources(plant, intake)]
         stack.enter_context(_working(deliveries))
-        stack.enter_context(_working([*sources, Clockwork(pipeline, sinks, wake_sinks)]))
+        stack.enter_context(_working([*sources, Clockwork(pipeline, roster, sinks, wake_sinks)]))
         yield Service(pipeline, intake, sources, deliveries, wake_sinks)
 
 
-def _sources(plant: Plant, intake: Intake) -> Iterator[Source]:
+def _sources(plant: Plant, intake: Intake) -> Iterator[Callable[[], Source]]:
     if plant.kafka:
         from ..sources.kafka import KafkaSource
 
-        yield KafkaSource(plant.kafka, intake)
+        yield partial(KafkaSource, plant.kafka, intake)
 
 
 @contextmanager

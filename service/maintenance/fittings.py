@@ -51,22 +51,21 @@ def _said(coupling: Coupling, key: str) -> str:
     return repr(value.model_dump(exclude_defaults=True) if key == "loads" else value)
 
 
-def _follow_renamings(connection: Connection, plant: Plant, fittings: dict[str, Fitting]) -> None:
+def _follow_renamings(plant: Plant, fittings: dict[str, Fitting]) -> None:
     """A place with a new id is known by the serial that the file still gives it."""
     couplings = {each.id: each for train in plant.trains for each in train.couplings}
     orphans = {each.file_serial: place for place, each in fittings.items() if place not in couplings}
     for coupling in couplings.values():
         if coupling.id not in fittings and (old := orphans.get(coupling.serial)):
             fittings[coupling.id] = fittings.pop(old)
-            connection.execute(delete(schema.fittings).where(schema.fittings.c.coupling == old))
         if coupling.id in fittings:
             fittings[coupling.id].file_serial = coupling.serial
 
 
-def as_maintained(connection: Connection, plant: Plant) -> dict[str, Train]:
-    """The plant's trains, with the records applied."""
+def as_maintained(connection: Connection, plant: Plant, *, saves: bool) -> dict[str, Train]:
+    """The plant's trains, with the records applied. With `saves`, those overruled are dropped."""
     fittings = FITTINGS.load_all(connection)
-    _follow_renamings(connection, plant, fittings)
+    _follow_renamings(plant, fittings)
     trains = dict(plant.by_id)
     for train in plant.trains:
         if any(each.id in fittings for each in train.couplings):
@@ -82,5 +81,7 @@ def as_maintained(connection: Connection, plant: Plant) -> dict[str, Train]:
                 f"serial {coupling.serial} would be at both {other} and {coupling.id}; "
                 "give the other place its own serial, in the plant file or as vacated_serial"
             )
-    FITTINGS.save(connection, fittings)
+    if saves:
+        connection.execute(delete(schema.fittings))
+        FITTINGS.save(connection, fittings)
     return trains

@@ -1,5 +1,6 @@
 """The pipeline of a whole plant, and the order of its one transaction."""
 
+import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,20 +10,21 @@ from sqlalchemy import Connection
 
 from ..alarms.board import AlarmBoard
 from ..maintenance.fittings import as_maintained
+from ..plant.digest import plant_digest
 from ..plant.machine.train import Train
 from ..plant.plant import Plant
 from ..readings.batch import Batch
 from ..readings.messages import Reject
 from ..readings.waveforms import Waveform
-from ..results import Counts, CouplingFigures, Diagnosis
-from ..store import audit, journal, outbox, rejects
-from ..store.database import Store
-from ..timestamps import to_ns
+from ..results import Counts, CouplingFigures
+from ..store import audit, edition, history, journal, outbox, positions, rejects
+from ..store.database import Store, StoreError
+from ..store.statements import lock_plant
+from ..timestamps import NS_PER_S
 from .fatigue.usage import Accounts
 from .fleet import Fleet, FleetRecord
 from .state import ACCOUNTS, TRAIN_STATES, TrainState
 from .train import Outcome, TrainPipeline
-from .vibration.evidence import diagnose
 
 Work = Callable[[Connection, TrainPipeline, TrainState, Accounts], Outcome]
 
@@ -36,6 +38,10 @@ class Route(Protocol):
     def payloads(self, outcome: Outcome) -> Iterable[bytes]: ...
 
 
+class OutdatedError(StoreError):
+    """The store follows another plant file than this worker's, so this worker must not change it."""
+
+
 class Pipeline:
     """All that must last is in the store, so a failed transaction leaves nothing to undo."""
 
@@ -43,12 +49,17 @@ class Pipeline:
         self.plant, self.store = plant, store
         self.trains: dict[str, TrainPipeline] = {}
         self.notices: list[str] = []
-        self.heard_ns = dict.fromkeys(plant.by_id, time.time_ns())  # by the wall clock
+        self.is_outdated = False
         self._routes = routes
-        with store.write() as connection:
-            self.adopt(connection, plant.by_id)
-            for train_id in {each.train for each in journal.standing_alarms(connection)} - self.trains.keys():
-                self._suspend_alarms(connection, train_id)
+        self._digest, self._edition = plant_digest(plant), edition.Edition()
+        self._mutex = threading.Lock()
+        with store.read() as connection:
+            self._refit(connection)  # solving elements is slow, so it is done before others have to wait
+        with self.refitting(joins=True) as connection:
+            if store.is_shared and (stored := edition.read(connection)).plant_digest == self._digest:
+                self._follow(connection, stored)
+            else:
+                self._adopt_plant_file(connection)
 
     def ingest(
         self,
@@ -56,50 +67,79 @@ class Pipeline:
         offered: int | None = None,
         refused: Sequence[Reject] = (),
         waveforms: Mapping[str, Sequence[Waveform]] | None = None,
+        moves: Sequence[positions.Move] = (),
     ) -> Counts:
         """Store and judge readings. Once this returns they are durable, and may be acknowledged.
 
         `offered` is how many readings the batches were made from, repeats among them included.
         """
-
-        def process(
-            connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
-        ) -> Outcome:
-            train_id = train.train.id
-            outcome = train.process(
-                connection, state, accounts, batches[train_id], (waveforms or {}).get(train_id, ())
+        counts = Counts(rejected=sum(reject.readings for reject in refused))
+        with self.writing() as connection:
+            positions.advance(connection, moves)
+            states, accounts = self._load(connection, batches)
+            arrivals = {
+                each: self.trains[each].receive(
+                    connection, states[each], batch, (waveforms or {}).get(each, ())
+                )
+                for each, batch in batches.items()
+            }
+            history.append_all(
+                connection, {each: new.fresh for each, new in arrivals.items() if new.is_unstored}
             )
-            if outcome.counts.accepted > outcome.counts.too_old:
-                self.heard_ns[train_id] = time.time_ns()
-            return outcome
-
-        in_batches = sum(batch.reading_count for batch in batches.values())
-        with self.store.write() as connection:
-            counts = self.run(connection, list(batches), process)
-            counts.duplicates += 0 if offered is None else offered - in_batches
-            counts.rejected = sum(reject.readings for reject in refused)
+            outcomes = [
+                self.trains[each].process(connection, states[each], accounts, new)
+                for each, new in arrivals.items()
+            ]
+            self._save(connection, states, accounts, outcomes)
+            self._expect_readings(connection, [each for each, new in arrivals.items() if len(new.fresh)])
+            for outcome in outcomes:
+                counts.add(outcome.counts)
+            if offered is not None:
+                counts.duplicates += offered - sum(batch.reading_count for batch in batches.values())
             rejects.set_aside(connection, refused, time.time_ns())
             rejects.add_counts(connection, counts)
         return counts
 
-    def run(self, connection: Connection, train_ids: Sequence[str], work: Work) -> Counts:
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A transaction that may `run` work on trains, beside those of other workers."""
+        with self._mutex, self.store.write() as connection:
+            lock_plant(connection, alone=False)
+            self._follow(connection, edition.read(connection))
+            yield connection
+
+    @contextmanager
+    def refitting(self, *, joins: bool = False) -> Iterator[Connection]:
+        """A transaction that may `adopt`, while all other workers wait."""
+        with self._mutex:
+            before = self.trains, self._edition
+            try:
+                with self.store.write() as connection:
+                    lock_plant(connection, alone=True)
+                    if not joins:
+                        self._follow(connection, edition.read(connection))
+                    yield connection
+            except BaseException:
+                self.trains, self._edition = before
+                raise
+
+    def catch_up(self) -> None:
+        """Take in what others have changed: a maintenance record, the plant file, or all by a restore."""
+        with self.store.read() as connection:
+            stored = edition.read(connection)
+        if not stored.plant_digest:
+            with self.refitting(joins=True) as connection:
+                if not edition.read(connection).plant_digest:
+                    self._adopt_plant_file(connection)
+        elif stored != self._edition or self.is_outdated:
+            with self.writing():
+                pass
+
+    def run(self, connection: Connection, train_ids: Collection[str], work: Work) -> None:
         """Load some trains' state, work on each, then save it and queue what is to be sent."""
-        states = TRAIN_STATES.load(connection, train_ids)
-        serials = [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]
-        accounts = ACCOUNTS.load(connection, serials)
-        counts = Counts()
-        outgoing: list[tuple[str, bytes]] = []
-        for train_id in train_ids:
-            outcome = work(
-                connection, self.trains[train_id], states.setdefault(train_id, TrainState()), accounts
-            )
-            outcome.figures = [self._fleet_record.applied_to(each) for each in outcome.figures]
-            counts.add(outcome.counts)
-            outgoing += self._outgoing(outcome)
-        TRAIN_STATES.save(connection, states)
-        ACCOUNTS.save(connection, accounts)
-        outbox.enqueue(connection, outgoing, time.time_ns())
-        return counts
+        states, accounts = self._load(connection, train_ids)
+        outcomes = [work(connection, self.trains[each], states[each], accounts) for each in train_ids]
+        self._save(connection, states, accounts, outcomes)
 
     def adopt(self, connection: Connection, train_ids: Collection[str]) -> None:
         """Bring some trains in line with the plant file and the maintenance records."""
@@ -112,27 +152,14 @@ class Pipeline:
                 self._notice(connection, train.train.id, notice)
             return outcome
 
-        trains = as_maintained(connection, self.plant)
-        self.trains = self.trains | {each: TrainPipeline(self.plant, trains[each]) for each in train_ids}
-        self._fleet_record = FleetRecord.of(self.plant, ACCOUNTS.load_all(connection))
-        self.run(connection, list(train_ids), work)
-
-    @contextmanager
-    def refitting(self) -> Iterator[Connection]:
-        """A transaction that may `adopt`. If it fails, the trains are as they were."""
-        with self.store.holding_writers():
-            trains = self.trains
-            try:
-                with self.store.write() as connection:
-                    yield connection
-            except BaseException:
-                self.trains = trains
-                raise
+        self._refit(connection, saves=True)
+        self.run(connection, train_ids, work)
+        self._edition, self.is_outdated = edition.publish(connection, self._digest), False
 
     def finish(self) -> None:
         """Judge the readings that wait for others, at the end of a file."""
-        with self.store.write() as connection:
-            self.run(connection, list(self.trains), lambda db, train, state, _: train.finish(db, state))
+        with self.writing() as connection:
+            self.run(connection, self.trains, lambda db, train, state, _: train.finish(db, state))
 
     def fleet(self) -> Fleet:
         with self.store.read() as connection:
@@ -143,18 +170,67 @@ class Pipeline:
     def couplings(self) -> list[CouplingFigures]:
         return self.fleet().fitted
 
-    def diagnoses(self, train_id: str | None = None) -> list[Diagnosis]:
-        """For each standing vibration alarm, from all that has been read since its onset."""
-        found: list[Diagnosis] = []
-        with self.store.read() as connection:
-            alarms = [
-                each for each in journal.standing_alarms(connection, train_id) if each.kind == "vibration"
-            ]
-            states = TRAIN_STATES.load(connection, [alarm.train for alarm in alarms])
-            for alarm in alarms:
-                span_ns = to_ns(alarm.onset), states[alarm.train].newest_ns + 1
-                found += diagnose(connection, self.plant.by_id[alarm.train], *span_ns) or alarm.diagnoses
-        return found
+    def _load(
+        self, connection: Connection, train_ids: Collection[str]
+    ) -> tuple[dict[str, TrainState], Accounts]:
+        """The lock on a train's state guards all else of that train, its ledgers too."""
+        stored = TRAIN_STATES.load(connection, train_ids, lock=True)
+        serials = [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]
+        return {each: stored.get(each) or TrainState() for each in train_ids}, ACCOUNTS.load(
+            connection, serials
+        )
+
+    def _save(
+        self,
+        connection: Connection,
+        states: dict[str, TrainState],
+        accounts: Accounts,
+        outcomes: list[Outcome],
+    ) -> None:
+        TRAIN_STATES.save(connection, states)
+        ACCOUNTS.save(connection, accounts)
+        for outcome in outcomes:
+            outcome.figures = [self._fleet_record.applied_to(each) for each in outcome.figures]
+        outgoing = [
+            (route.name, payload)
+            for route in self._routes
+            for each in outcomes
+            for payload in route.payloads(each)
+        ]
+        outbox.enqueue(connection, outgoing, time.time_ns())
+
+    def _follow(self, connection: Connection, stored: edition.Edition) -> None:
+        self.is_outdated = stored.plant_digest not in ("", self._digest)
+        if self.is_outdated:
+            raise OutdatedError(
+                "a worker with another plant file or version has started since; restart this one to match it"
+            )
+        if not stored.plant_digest:
+            raise StoreError("it has just been restored")
+        if stored != self._edition:
+            self._refit(connection)
+            self._edition = stored
+
+    def _refit(self, connection: Connection, *, saves: bool = False) -> None:
+        def stages(train: Train) -> TrainPipeline:
+            old = self.trains.get(train.id)
+            return old if old and old.train.couplings == train.couplings else TrainPipeline(self.plant, train)
+
+        trains = as_maintained(connection, self.plant, saves=saves)
+        self.trains = {train_id: stages(train) for train_id, train in trains.items()}
+        self._fleet_record = FleetRecord.of(self.plant, ACCOUNTS.load_all(connection))
+
+    def _adopt_plant_file(self, connection: Connection) -> None:
+        self.adopt(connection, self.plant.by_id)
+        self._expect_readings(connection, self.trains)
+        for train_id in {each.train for each in journal.standing_alarms(connection)} - self.trains.keys():
+            self._suspend_alarms(connection, train_id)
+
+    def _expect_readings(self, connection: Connection, train_ids: Collection[str]) -> None:
+        now_ns, trains = time.time_ns(), self.plant.by_id
+        journal.expect_readings(
+            connection, {each: now_ns + int(trains[each].data_timeout_s * NS_PER_S) for each in train_ids}
+        )
 
     def _suspend_alarms(self, connection: Connection, train_id: str) -> None:
         """End the alarms of a train that has left the plant file. They come back if it does."""
@@ -169,13 +245,7 @@ class Pipeline:
             self._notice(
                 connection, train_id, f"train {train_id} is gone, so its {alarm.kind} {alarm.severity} ends"
             )
-        TRAIN_STATES.save(connection, states)
-        outbox.enqueue(
-            connection, self._outgoing(Outcome(gone, Batch.empty(()), alarms=board.changes)), time.time_ns()
-        )
-
-    def _outgoing(self, outcome: Outcome) -> list[tuple[str, bytes]]:
-        return [(route.name, payload) for route in self._routes for payload in route.payloads(outcome)]
+        self._save(connection, states, {}, [Outcome(gone, Batch.empty(()), alarms=board.changes)])
 
     def _notice(self, connection: Connection, train_id: str, notice: str) -> None:
         self.notices.append(notice)

@@ -39,6 +39,14 @@ class UsageState(msgspec.Struct):
     unchecked: bool = True  # the risk has not been looked at since the plant file was read
 
 
+class LooseBlocks(msgspec.Struct):
+    """The newest blocks of history, which are as short as the batches were."""
+
+    since_ns: int = BEGINNING_NS
+    blocks: int = 0
+    rows: int = 0
+
+
 class TrainState(msgspec.Struct):
     version: int = 1
     newest_ns: int = BEGINNING_NS
@@ -46,6 +54,7 @@ class TrainState(msgspec.Struct):
     suspended: list[Alarm] = []  # those that stood when the train left the plant file
     is_silent: bool = False
     keeping: list[tuple[str, int]] = []  # alarms, and their times, whose later waveforms are still to come
+    loose: LooseBlocks = field(default_factory=LooseBlocks)
     vibration: VibrationState = field(default_factory=VibrationState)
     usage: UsageState = field(default_factory=UsageState)
 

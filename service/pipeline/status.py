@@ -10,9 +10,12 @@ from couplingwatch.detectors.levels.bank import ChannelStatus
 from couplingwatch.detectors.levels.state import Activity, Fault
 
 from ..plant.machine.channel import Channel
-from ..timestamps import BEGINNING_NS, to_datetime
+from ..results import Diagnosis
+from ..store import journal
+from ..timestamps import BEGINNING_NS, to_datetime, to_ns
 from .plant import Pipeline
 from .state import TRAIN_STATES
+from .vibration.evidence import diagnose
 
 
 class ChannelReport(msgspec.Struct):
@@ -56,3 +59,16 @@ def _report(channel: Channel, status: ChannelStatus) -> ChannelReport:
     return ChannelReport(
         channel.tag, word.lower().replace("_", " "), level, baseline, channel.unit.text, status.judged
     )
+
+
+def current_diagnoses(pipeline: Pipeline, train_id: str | None = None) -> list[Diagnosis]:
+    """For each standing vibration alarm, from all that has been read since its onset."""
+    found: list[Diagnosis] = []
+    with pipeline.store.read() as connection:
+        alarms = [each for each in journal.standing_alarms(connection, train_id) if each.kind == "vibration"]
+        states = TRAIN_STATES.load(connection, [alarm.train for alarm in alarms])
+        for alarm in alarms:
+            span_ns = to_ns(alarm.onset), states[alarm.train].newest_ns + 1
+            train = pipeline.plant.by_id.get(alarm.train)
+            found += (train and diagnose(connection, train, *span_ns)) or alarm.diagnoses
+    return found

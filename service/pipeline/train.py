@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -15,15 +16,17 @@ from ..readings.batch import Batch
 from ..readings.waveforms import Waveform
 from ..results import Alarm, Counts, CouplingFigures, Event
 from ..store import journal, waveforms
-from ..store.history import History
+from ..store.history import BLOCK_ROWS, History
 from ..timestamps import BEGINNING_NS, to_datetime, to_ns
 from .fatigue.usage import Accounts, UsageStage
-from .state import TrainState
+from .state import LooseBlocks, TrainState
 from .vibration.stage import Judged, VibrationStage
 from .vibration.waveforms import with_features
 from .vibration.wording import Wording
 
 MOST_KEEPING = 8
+MOST_LOOSE_BLOCKS = 64
+SMALLEST_MEAN_ROWS = 32
 
 
 @dataclass
@@ -39,6 +42,12 @@ class Outcome:
     figures_ns: int = BEGINNING_NS
 
 
+class Arrival(NamedTuple):
+    outcome: Outcome
+    fresh: Batch  # the new readings that count
+    is_unstored: bool
+
+
 class TrainPipeline:
     def __init__(self, plant: Plant, train: Train) -> None:
         self.train = train
@@ -46,6 +55,7 @@ class TrainPipeline:
         self.vibration = VibrationStage(train)
         self._wording = Wording(train, plant.site.timezone)
         self._rules = plant.alarms
+        self._has_waveforms = any(each.waveform for each in train.vibration)
 
     def board(self, connection: Connection) -> AlarmBoard:
         return AlarmBoard(connection, self.train, self._rules)
@@ -81,27 +91,41 @@ class TrainPipeline:
         outcome.alarms = board.changes
         return outcome, notices
 
-    def process(
-        self,
-        connection: Connection,
-        state: TrainState,
-        accounts: Accounts,
-        batch: Batch,
-        blocks: Sequence[Waveform] = (),
-    ) -> Outcome:
+    def receive(
+        self, connection: Connection, state: TrainState, batch: Batch, blocks: Sequence[Waveform]
+    ) -> Arrival:
+        """Sort out which readings are new. Any that are not simply the newest are stored at once."""
         if blocks:
             batch = with_features(connection, self.train, batch, blocks)
             waveforms.add(connection, self.train.id, blocks)
+        if len(batch) and batch.first_ns > state.newest_ns:
+            counts = Counts(accepted=batch.reading_count)
+            return Arrival(Outcome(self.train, batch, counts), batch, is_unstored=True)
         too_old, fresh = self._store(connection, state, batch)
-        outcome = Outcome(self.train, Batch.join([too_old, fresh]) if len(too_old) else fresh)
-        outcome.counts.accepted = outcome.stored.reading_count
-        outcome.counts.duplicates = batch.reading_count - outcome.counts.accepted
-        outcome.counts.too_old = too_old.reading_count
-        if len(fresh):
-            self._judge(connection, state, accounts, fresh, outcome)
-        if any(each.waveform for each in self.train.vibration):
-            self._keep_waveforms(connection, state, outcome)
-        return outcome
+        stored = Batch.join([too_old, fresh]) if len(too_old) else fresh
+        accepted = stored.reading_count
+        counts = Counts(accepted, duplicates=batch.reading_count - accepted, too_old=too_old.reading_count)
+        return Arrival(Outcome(self.train, stored, counts), fresh, is_unstored=False)
+
+    def process(self, connection: Connection, state: TrainState, accounts: Accounts, new: Arrival) -> Outcome:
+        """Judge readings that are in the history by now."""
+        if new.is_unstored:
+            self._pack_history(connection, state.loose, new.fresh)
+        if len(new.fresh):
+            self._judge(connection, state, accounts, new.fresh, new.outcome)
+        if self._has_waveforms:
+            self._keep_waveforms(connection, state, new.outcome)
+        return new.outcome
+
+    def _pack_history(self, connection: Connection, loose: LooseBlocks, appended: Batch) -> None:
+        if not loose.blocks:
+            loose.since_ns = appended.first_ns
+        loose.blocks += 1
+        loose.rows += len(appended)
+        if loose.rows >= BLOCK_ROWS or loose.blocks >= MOST_LOOSE_BLOCKS:
+            if loose.rows < SMALLEST_MEAN_ROWS * loose.blocks:
+                History(connection, self.train.id).pack(loose.since_ns)
+            loose.blocks = loose.rows = 0
 
     def _judge(
         self, connection: Connection, state: TrainState, accounts: Accounts, fresh: Batch, outcome: Outcome

@@ -17,6 +17,7 @@ from .failure_modes import FmecaRules
 from .fields import Duration, Name, Section, key
 from .machine.coupling import Coupling, FatigueRules, FieldHistory, OwnMaterial
 from .machine.train import Train, refuse_repeats
+from .storage import Storage
 
 
 class Site(Section):
@@ -38,6 +39,7 @@ class Plant(Section):
     field_record: FieldHistory = FieldHistory()
     alarms: AlarmRules = AlarmRules()
     fmeca: FmecaRules = FmecaRules()
+    store: Storage = Storage()
     http: Http = Http()
     kafka: Kafka | None = None
     influxdb: InfluxDb | None = None

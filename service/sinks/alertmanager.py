@@ -27,7 +27,7 @@ class AlertmanagerSink(WebhookSink):
         self.url, self._zone = f"{self.url.rstrip('/')}/api/v2/alerts", zone
 
     def regular_payloads(self, connection: Connection, plant: Plant) -> Iterable[bytes]:
-        return [msgspec.json.encode(each) for each in journal.standing_alarms(connection) if self.takes(each)]
+        return [msgspec.json.encode(each) for each in journal.settled_alarms(connection) if self.takes(each)]
 
     def send(self, payloads: Sequence[bytes]) -> None:
         super().send([self._alerts(msgspec.json.decode(each, type=Alarm)) for each in payloads])

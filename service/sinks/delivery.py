@@ -10,11 +10,14 @@ from ..live.background import Worker
 from ..pipeline.plant import Route
 from ..store import outbox
 from ..store.database import Store, StoreError
+from ..store.engines.base import Duties
 
 FIRST_WAIT_S = 0.5
 LONGEST_WAIT_S = 30.0
 LONGEST_RETRY_AFTER_S = 600.0
 MOST_BYTES = 2**20
+AT_ONCE = 20  # sent before their removal, which may have to wait for a batch of readings
+LOOK_EVERY_S = 0.5  # for entries that other workers queued
 
 log = logging.getLogger(__name__)
 
@@ -43,13 +46,17 @@ class Sink(Route, Protocol):
 
 
 class Delivery(Worker):
-    """An entry is removed only after it was taken, so each is delivered at least once."""
+    """An entry is removed only after it was taken, so each is delivered at least once.
 
-    def __init__(self, store: Store, sink: Sink) -> None:
+    Of several workers, the one that has the sink's duty sends. It keeps that while it backs off.
+    """
+
+    def __init__(self, store: Store, roster: Duties, sink: Sink) -> None:
         self.sink, self.trouble = sink, ""
-        self._store = store
+        self._store, self._roster, self._duty = store, roster, f"sink {sink.name}"
         self._work = threading.Event()
-        super().__init__(f"sink {sink.name}")
+        self._sent: list[outbox.Entry] = []  # and not yet removed; a failing store must not repeat them
+        super().__init__(self._duty)
 
     def wake(self) -> None:
         self._work.set()
@@ -78,18 +85,37 @@ class Delivery(Worker):
             if stopping:
                 return
             wait_s = FIRST_WAIT_S
-            self._work.wait()
+            self._work.wait(LOOK_EVERY_S)
 
     def _drain(self) -> None:
-        while True:
+        self._remove_sent()
+        while self._has_work() and self._roster.take(self._duty):
             with self._store.read() as connection:
-                entries = outbox.oldest(connection, self.sink.name, self.sink.most_entries, MOST_BYTES)
-            if not entries:
-                return
-            self._deliver(entries)
+                entries = outbox.oldest(
+                    connection, self.sink.name, max(self.sink.most_entries, AT_ONCE), MOST_BYTES
+                )
+            try:
+                for start in range(0, len(entries), self.sink.most_entries):
+                    if start and not self._roster.take(self._duty):
+                        break
+                    self._deliver(entries[start : start + self.sink.most_entries])
+            finally:
+                self._remove_sent()
             if self.trouble:
                 log.info("%s works again", self.sink.name)
                 self.trouble = ""
+        self._roster.give_up(self._duty)
+        self.trouble = ""
+
+    def _has_work(self) -> bool:
+        with self._store.read() as connection:
+            return outbox.oldest_waiting_ns(connection, self.sink.name) is not None
+
+    def _remove_sent(self) -> None:
+        if self._sent:
+            with self._store.write() as connection:
+                outbox.remove(connection, self._sent)
+            self._sent = []
 
     def _deliver(self, entries: Sequence[outbox.Entry]) -> None:
         try:
@@ -103,8 +129,7 @@ class Delivery(Worker):
             with self._store.write() as connection:
                 outbox.park(connection, entries[0], str(refusal))
         else:
-            with self._store.write() as connection:
-                outbox.remove(connection, entries)
+            self._sent += entries
 
     def _note_trouble(self, error: Exception) -> None:
         if str(error) != self.trouble:

@@ -1,8 +1,8 @@
-"""Consumes readings from Kafka. Offsets move only after the store has committed."""
+"""Consumes readings from Kafka, from where the store says that it left off."""
 
 import logging
 import time
-from typing import Any
+from contextlib import suppress
 
 from kafka import KafkaConsumer
 from kafka.errors import KafkaError
@@ -11,12 +11,16 @@ from ..live.background import Source
 from ..live.intake import Intake, Message
 from ..plant.connections import Kafka
 from ..store.database import StoreError
-from .kafka_client import CONNECT_TIMEOUT_MS, client_options, describe
+from ..store.positions import OvertakenError
+from .kafka_client import client_options, describe
+from .kafka_partitions import POLL_MS, Partitions
 
-POLL_MS = 200
-MOST_RECORDS = 10_000
 RETRY_S = 2.0
-IDLE_CHECK_S = 5.0
+CHECK_EVERY_S = 5.0
+RECORDS_PER_POLL = 5000
+# Much of the work is for each train in a batch, so in a backlog the batches grow with the plant.
+RECORDS_PER_TRAIN = 100
+FEWEST_RECORDS, MOST_RECORDS = 10_000, 100_000
 
 log = logging.getLogger(__name__)
 
@@ -28,16 +32,23 @@ class KafkaSource(Source):
         self.trouble = "not reading the topic yet"
         self._settings, self._intake = settings, intake
         self._options = client_options(settings)
+        plant = intake.pipeline.plant
+        self._session_ms = round(1000 * plant.store.takeover_s)
+        self._most_records = min(max(RECORDS_PER_TRAIN * len(plant.trains), FEWEST_RECORDS), MOST_RECORDS)
         super().__init__(self.name)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
+                self._intake.pipeline.catch_up()  # a worker that cannot store must not claim partitions
                 self._consume()
-            except Exception as error:  # a new consumer starts again from the last committed offsets
+            except StoreError as error:
+                self._note_trouble(f"the store failed ({error}), so Kafka messages wait")
+            except Exception as error:
                 known = isinstance(error, KafkaError | OSError)
                 self._note_trouble(describe(self._settings, error), with_traceback=not known)
-                self._stopping.wait(RETRY_S)
+            self.lag = None
+            self._stopping.wait(RETRY_S)
 
     def _consume(self) -> None:
         consumer = KafkaConsumer(
@@ -46,45 +57,45 @@ class KafkaSource(Source):
             group_id=self._settings.group,
             auto_offset_reset="earliest",
             enable_auto_commit=False,
-            max_poll_records=MOST_RECORDS,
+            max_poll_records=RECORDS_PER_POLL,
             fetch_max_wait_ms=POLL_MS,
-            session_timeout_ms=10_000,  # how long a killed worker keeps its partitions
+            session_timeout_ms=self._session_ms,  # how long a dead worker keeps its partitions
+            heartbeat_interval_ms=1000,
             metadata_max_age_ms=5000,  # how soon a topic that is made later is found
         )
         log.info("reading Kafka topic %s as group %s", self._settings.topic, self._settings.group)
         try:
-            heard = 0.0
+            partitions = Partitions(consumer, self._intake.pipeline.store, self._settings.group)
+            checked_s = 0.0
             while not self._stopping.is_set():
-                polled = consumer.poll(timeout_ms=POLL_MS)
-                records = [record for partition in polled.values() for record in partition]
-                if records:
-                    if not self._store(records):
-                        return
-                    consumer.commit(timeout_ms=CONNECT_TIMEOUT_MS)
-                elif time.monotonic() - heard > IDLE_CHECK_S and (partitions := consumer.assignment()):
-                    # To `poll`, a dead broker looks like a quiet topic. This raises.
-                    consumer.end_offsets(list(partitions), timeout_ms=CONNECT_TIMEOUT_MS)
-                else:
-                    continue
-                heard, self.trouble = time.monotonic(), ""
+                if self._take(partitions):
+                    self.trouble = ""
+                if time.monotonic() - checked_s > CHECK_EVERY_S and consumer.assignment():
+                    self._intake.pipeline.catch_up()
+                    partitions.check()
+                    checked_s, self.trouble = time.monotonic(), ""
+                self.lag = partitions.lag()
+            with suppress(KafkaError):
+                partitions.tell_the_group(waits=True)
         finally:
             consumer.close(autocommit=False, timeout_ms=2000)
 
-    def _store(self, records: list[Any]) -> bool:
-        """Try until the records are durable, or until the service stops."""
+    def _take(self, partitions: Partitions) -> bool:
+        if not (records := partitions.fetch(self._most_records)):
+            return False
+        self.lag = partitions.lag()
         messages = [
             Message(each.value or b"", f"kafka {each.topic}/{each.partition}/{each.offset}")
             for each in records
         ]
-        while True:
-            try:
-                self._intake.take_stream(messages)
-            except StoreError as error:
-                self._note_trouble(f"the store failed ({error}), so Kafka messages wait")
-                if self._stopping.wait(RETRY_S):
-                    return False
-            else:
-                return True
+        try:
+            self._intake.take_stream(messages, partitions.moves_of)
+        except OvertakenError:
+            log.info("another worker has taken some messages first; going on from where it got to")
+            partitions.forget()
+        else:
+            partitions.mark_stored()
+        return True
 
     def _note_trouble(self, trouble: str, *, with_traceback: bool = False) -> None:
         if trouble != self.trouble:

@@ -1,144 +1,103 @@
 """Opens the store, brings its schema up to date, and hands out transactions."""
 
-import sqlite3
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from sqlalchemy import URL, Connection, Engine, StaticPool, create_engine, event
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy import Connection, exc
 
-from ..errors import InputError
+from ..errors import InputError, UnreachableError
+from ..plant.storage import Storage
+from . import migrations
+from .engines.base import Database, StoreError
+from .engines.sqlite import FILE_NAME, Sqlite
 from .schema import metadata
 
+__all__ = ["FILE_NAME", "FOLDER_NAME", "Store", "StoreError"]
+
 FOLDER_NAME = "couplingwatch-data"
-FILE_NAME = "couplingwatch.db"
-
-
-class StoreError(Exception):
-    """The database failed, and nothing of the transaction was kept. It may work later."""
+EMBEDDED = Storage()
 
 
 class Store:
-    def __init__(self, engine: Engine, folder_lock: sqlite3.Connection | None = None) -> None:
-        self._engine = engine
-        self._folder_lock = folder_lock
-        self._write_lock = threading.RLock()
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.place, self.is_shared, self.duties = database.place, database.is_shared, database.duties
 
     @classmethod
-    def open(cls, folder: Path) -> Self:
-        """The durable store in a folder, which only one process may have open."""
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be made ({error.strerror}); choose another --data") from None
-        lock = _lock(folder)
-        url = URL.create("sqlite", database=str(folder / FILE_NAME))
-        store = cls(_sqlite_engine(url, "journal_mode = WAL", "synchronous = FULL", max_overflow=-1), lock)
-        try:
-            with store.write() as connection:
-                _migrate(connection, folder)
-        except (StoreError, InputError) as error:
-            store.close()
-            if isinstance(error, InputError):
-                raise
-            raise InputError(
-                f"{folder / FILE_NAME}: cannot be opened ({error}); restore it or choose another --data"
-            ) from None
+    def open(cls, folder: Path, settings: Storage = EMBEDDED, *, as_owner: bool = True) -> Self:
+        """The plant's PostgreSQL store if it names one, or else the embedded one in a folder."""
+        return cls(_server(settings) or Sqlite.in_folder(folder, as_owner=as_owner)).upgraded()
+
+    @classmethod
+    def open_to_read(cls, folder: Path, settings: Storage = EMBEDDED) -> Self:
+        """A view of a store that a running service may have open."""
+        if settings.url_env is None and not (folder / FILE_NAME).is_file():
+            raise InputError(f"{folder}: holds no store; give the folder that `serve` uses")
+        store = cls(_server(settings) or Sqlite.in_file(folder / FILE_NAME, to_read=True))
+        with store._opening(), store.read() as connection:
+            migrations.require_current(connection, store.place)
         return store
 
     @classmethod
-    def open_to_read(cls, folder: Path) -> Self:
-        """A view of a store that a running service may have open."""
-        if not (folder / FILE_NAME).is_file():
-            raise InputError(f"{folder}: holds no store; give the folder that `serve` uses")
-        return cls(_sqlite_engine(URL.create("sqlite", database=str(folder / FILE_NAME)), "query_only = ON"))
-
-    @classmethod
     def scratch(cls) -> Self:
-        """A store for one thread and one run. SQLite moves it to a temporary file if it grows."""
-        engine = _sqlite_engine(
-            URL.create("sqlite"),
-            "synchronous = OFF",
-            poolclass=StaticPool,
-            creator=lambda: sqlite3.connect(""),
-        )
-        store = cls(engine)
+        store = cls(Sqlite.scratch())
         with store.write() as connection:
             metadata.create_all(connection)
         return store
 
-    @contextmanager
-    def write(self) -> Iterator[Connection]:
+    def upgraded(self) -> Self:
+        with self._opening(), self.write() as connection:
+            migrations.upgrade(connection, self.place)
+        return self
+
+    def write(self) -> AbstractContextManager[Connection]:
         """A transaction that is durable once the block ends, and leaves no trace if it raises."""
-        with self._write_lock, self._transaction("BEGIN IMMEDIATE") as connection:
-            yield connection
+        return _reporting(self._database.write())
 
-    @contextmanager
-    def holding_writers(self) -> Iterator[None]:
-        """No other thread writes within the block."""
-        with self._write_lock:
-            yield
-
-    @contextmanager
-    def read(self) -> Iterator[Connection]:
+    def read(self) -> AbstractContextManager[Connection]:
         """One consistent view, which waits for no writer."""
-        with self._transaction("BEGIN") as connection:
-            yield connection
+        return _reporting(self._database.read())
 
     def close(self) -> None:
-        self._engine.dispose()
-        if self._folder_lock is not None:
-            self._folder_lock.close()
+        self._database.close()
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Connection]:
+    def _opening(self) -> Iterator[None]:
         try:
-            with self._engine.begin() as connection:
-                connection.exec_driver_sql(begin)
-                yield connection
-        except DBAPIError as error:
-            raise StoreError(str(error.orig)) from error
-
-
-def _sqlite_engine(url: URL, *pragmas: str, **options: Any) -> Engine:
-    engine = create_engine(url, **options)
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: sqlite3.Connection, _record: object) -> None:
-        connection.isolation_level = None  # the driver would begin too late, and never for a migration
-        for pragma in pragmas:
-            connection.execute(f"PRAGMA {pragma}")
-
-    return engine
-
-
-def _lock(folder: Path) -> sqlite3.Connection:
-    """Hold SQLite's lock on an empty file: it works on every system, and dies with the process."""
-    try:
-        lock = sqlite3.connect(folder / "lock", timeout=0.5, isolation_level=None, check_same_thread=False)
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.Error as error:
-        if "locked" in str(error):
+            yield
+        except BaseException as error:
+            self.close()
+            if not isinstance(error, StoreError):
+                raise
+            if self.is_shared:
+                raise UnreachableError(
+                    f"{self.place}: {error}; check [store] url_env, and that the server runs"
+                ) from None
             raise InputError(
-                f"{folder}: is in use by another couplingwatch; stop that one or choose another --data"
+                f"{self.place}: cannot be opened ({error}); restore it or choose another --data"
             ) from None
-        raise InputError(f"{folder}: cannot be written to ({error}); check its permissions") from None
-    return lock
 
 
-def _migrate(connection: Connection, folder: Path) -> None:
-    from alembic import command
-    from alembic.config import Config
-    from alembic.util import CommandError
-
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+@contextmanager
+def _reporting(transaction: AbstractContextManager[Connection]) -> Iterator[Connection]:
     try:
-        command.upgrade(config, "head")
-    except CommandError as error:
+        with transaction as connection:
+            yield connection
+    except exc.DBAPIError as error:
+        raise StoreError(" ".join(str(error.orig).split())) from error
+    except exc.TimeoutError as error:
+        raise StoreError("all connections to it are busy") from error
+
+
+def _server(settings: Storage) -> Database | None:
+    if (url := settings.url()) is None:
+        return None
+    try:
+        from .engines.postgresql import Postgresql
+    except ImportError:
         raise InputError(
-            f"{folder}: was written by a newer couplingwatch ({error}); upgrade this one. Nothing was changed"
+            "a PostgreSQL store needs its driver; in couplingwatch's folder, run: pip install '.[postgresql]'"
         ) from None
+    return Postgresql(url, settings.takeover_s)

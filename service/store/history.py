@@ -1,17 +1,18 @@
 """The stored readings of a train, in blocks of a few hundred rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, func, select
+from sqlalchemy import Connection, Select, bindparam, delete, func, insert, select
 
 from ..readings.batch import Batch
 from ..timestamps import BEGINNING_NS
 from .schema import history
 from .statements import upsert
 
-BLOCK_ROWS = 256  # the newest block is written again with each batch, so it is kept small
+BLOCK_ROWS = 256  # a late reading has its whole block written again, so blocks are small
+BLOCKS_PER_QUERY = 32
 END_NS = 2**63 - 1
 
 _OF_TRAIN = (history.c.train == bindparam("train")) & (history.c.counted == bindparam("counted"))
@@ -24,6 +25,10 @@ _BLOCKS = (
     .where(history.c.first_ns <= bindparam("until_ns"))
     .order_by(history.c.first_ns)
 )
+_FIRST_BLOCKS = _BLOCKS.limit(BLOCKS_PER_QUERY)
+_NEXT_BLOCKS = _FIRST_BLOCKS.where(history.c.first_ns > bindparam("since_ns"))
+_LAST_BLOCKS = _FIRST_BLOCKS.order_by(None).order_by(history.c.first_ns.desc())
+_INSERT = insert(history)
 _DELETE = delete(history).where(_OF_TRAIN, history.c.first_ns == bindparam("block_ns"))
 
 
@@ -48,13 +53,33 @@ class Block(msgspec.Struct):
 _decode = msgspec.msgpack.Decoder(Block).decode
 
 
-def _joined(tags: tuple[str, ...], bodies: Iterable[bytes]) -> Batch:
-    return Batch.join([Batch.empty(tags), *(_decode(body).batch().with_tags(tags) for body in bodies)])
+def _joined(tags: tuple[str, ...], blocks: Iterable[Batch]) -> Batch:
+    return Batch.join([Batch.empty(tags), *(block.with_tags(tags) for block in blocks)])
+
+
+def _records(train: str, counted: bool, rows: Batch) -> list[dict[str, object]]:
+    blocks = (rows[start : start + BLOCK_ROWS] for start in range(0, len(rows), BLOCK_ROWS))
+    return [
+        {
+            "train": train,
+            "counted": counted,
+            "first_ns": each.first_ns,
+            "body": msgspec.msgpack.encode(Block.of(each)),
+        }
+        for each in blocks
+    ]
+
+
+def append_all(connection: Connection, batches: Mapping[str, Batch]) -> None:
+    """Store, in one statement, batches that are each newer than all that their train has."""
+    if records := [each for train, rows in batches.items() for each in _records(train, True, rows)]:
+        connection.execute(_INSERT, records)
 
 
 class History:
     def __init__(self, connection: Connection, train: str, *, counted: bool = True) -> None:
         self._connection = connection
+        self._train, self._counted = train, counted
         self._key = {"train": train, "counted": counted}
 
     def read(self, tags: tuple[str, ...], since_ns: int, until_ns: int = END_NS) -> Batch:
@@ -64,30 +89,38 @@ class History:
 
     def around(self, tags: tuple[str, ...], since_ns: int, until_ns: int = END_NS) -> Batch:
         """The rows between two times, and some on either side."""
-        within = self._key | {"since_ns": since_ns, "until_ns": until_ns}
-        return _joined(tags, self._connection.scalars(_BLOCKS, within))
+        return _joined(tags, self._blocks(since_ns, until_ns))
 
     def first(self, tags: tuple[str, ...], since_ns: int, count: int) -> Batch:
         """The first rows from a time on."""
-        within = self._key | {"since_ns": since_ns, "until_ns": END_NS}
-        bodies = self._connection.scalars(_BLOCKS.limit(count // BLOCK_ROWS + 2), within)
-        return _joined(tags, bodies).split_at(since_ns)[1][:count]
+        return next(self.pages(tags, count, since_ns), Batch.empty(tags))[:count]
 
     def last(self, tags: tuple[str, ...], before_ns: int, count: int) -> Batch:
         """The last rows before a time."""
-        newest = _BLOCKS.order_by(None).order_by(history.c.first_ns.desc()).limit(count // BLOCK_ROWS + 2)
-        bodies = self._connection.scalars(
-            newest, self._key | {"since_ns": BEGINNING_NS, "until_ns": before_ns - 1}
-        )
-        return _joined(tags, bodies).split_at(before_ns)[0][-count:]
+        rows, until_ns = Batch.empty(tags), before_ns - 1
+        while len(rows) < count and (blocks := self._blocks(BEGINNING_NS, until_ns, _LAST_BLOCKS)):
+            rows = _joined(tags, [*reversed(blocks), rows]).split_at(before_ns)[0]
+            until_ns = blocks[-1].first_ns - 1
+        return rows[-count:]
 
-    def pages(self, tags: tuple[str, ...], most_rows: int) -> Iterator[Batch]:
-        """All rows in time order, a bounded number at a time."""
-        everything = self._key | {"since_ns": BEGINNING_NS, "until_ns": END_NS}
-        for bodies in self._connection.scalars(_BLOCKS, everything).partitions(
-            max(most_rows // BLOCK_ROWS, 1)
-        ):
-            yield _joined(tags, bodies)
+    def pages(self, tags: tuple[str, ...], about_rows: int, since_ns: int = BEGINNING_NS) -> Iterator[Batch]:
+        """The rows from a time on, in order. Each page but the last has `about_rows`, or a few more."""
+        page: list[Batch] = []
+        row_count = 0
+        for block in self.blocks(since_ns):
+            page.append(block.with_tags(tags).without_empty_rows().split_at(since_ns)[1])
+            if (row_count := row_count + len(page[-1])) >= about_rows:
+                yield _joined(tags, page)
+                page, row_count = [], 0
+        if row_count:
+            yield _joined(tags, page)
+
+    def blocks(self, since_ns: int = BEGINNING_NS) -> Iterator[Batch]:
+        """Whole blocks with their own tags, from the one that a time falls in."""
+        query = _FIRST_BLOCKS
+        while blocks := self._blocks(since_ns, END_NS, query):
+            yield from blocks
+            since_ns, query = blocks[-1].first_ns, _NEXT_BLOCKS
 
     def add(self, batch: Batch) -> Batch:
         """Store the readings that are new, and return them."""
@@ -99,22 +132,21 @@ class History:
         stored = Batch.join(blocks) if blocks else Batch.empty(batch.tags)
         fresh = batch.without(stored)
         if len(fresh):
-            self._replace(blocks, Batch.join([stored, fresh]))
+            self.replace(blocks, Batch.join([stored, fresh]))
         return fresh
 
-    def _blocks(self, since_ns: int, until_ns: int) -> list[Batch]:
-        found = self._connection.scalars(_BLOCKS, self._key | {"since_ns": since_ns, "until_ns": until_ns})
-        return [_decode(body).batch() for body in found]
+    def pack(self, since_ns: int) -> None:
+        """Join the small blocks that short batches have left from a time on."""
+        blocks = self._blocks(since_ns, END_NS)
+        if len(blocks) > 1:
+            self.replace(blocks, Batch.join(blocks))
 
-    def _replace(self, old_blocks: list[Batch], rows: Batch) -> None:
-        blocks = [rows[start : start + BLOCK_ROWS] for start in range(0, len(rows), BLOCK_ROWS)]
-        if gone := {block.first_ns for block in old_blocks} - {block.first_ns for block in blocks}:
+    def replace(self, old_blocks: list[Batch], rows: Batch) -> None:
+        records = _records(self._train, self._counted, rows)
+        if gone := {block.first_ns for block in old_blocks} - {each["first_ns"] for each in records}:
             self._connection.execute(_DELETE, [self._key | {"block_ns": first_ns} for first_ns in gone])
-        upsert(
-            self._connection,
-            history,
-            [
-                self._key | {"first_ns": block.first_ns, "body": msgspec.msgpack.encode(Block.of(block))}
-                for block in blocks
-            ],
-        )
+        upsert(self._connection, history, records)
+
+    def _blocks(self, since_ns: int, until_ns: int, query: Select[bytes] = _BLOCKS) -> list[Batch]:
+        found = self._connection.scalars(query, self._key | {"since_ns": since_ns, "until_ns": until_ns})
+        return [_decode(body).batch() for body in found]

@@ -1,4 +1,6 @@
-"""Events and alarms."""
+"""Events, alarms and their timers."""
+
+from collections.abc import Mapping
 
 import msgspec
 from sqlalchemy import ColumnElement, Connection, insert, select, update
@@ -44,8 +46,26 @@ def due_alarms(connection: Connection, now_ns: int, train: str | None = None) ->
     return _alarms(connection, train, schema.alarms.c.standing & (schema.alarms.c.due_ns <= now_ns))
 
 
+def expect_readings(connection: Connection, due_ns: Mapping[str, int | None]) -> None:
+    """Set the times at which some trains will count as silent."""
+    upsert(connection, schema.silences, [{"train": train, "due_ns": due} for train, due in due_ns.items()])
+
+
+def overdue_trains(connection: Connection, now_ns: int, train: str | None = None) -> list[str]:
+    table = schema.silences
+    query = select(table.c.train).where(table.c.due_ns < now_ns)
+    return list(connection.scalars(query if train is None else query.where(table.c.train == train)))
+
+
 def standing_alarms(connection: Connection, train: str | None = None) -> list[Alarm]:
     return _alarms(connection, train, schema.alarms.c.standing)
+
+
+def settled_alarms(connection: Connection) -> list[Alarm]:
+    """Standing alarms that no other worker is changing, or can change before this transaction ends."""
+    query = select(schema.alarms.c.body).where(schema.alarms.c.standing)
+    bodies = connection.scalars(query.with_for_update(read=True, skip_locked=True))
+    return [msgspec.msgpack.decode(body, type=Alarm) for body in bodies]
 
 
 def _alarms(connection: Connection, train: str | None, condition: ColumnElement[bool]) -> list[Alarm]:

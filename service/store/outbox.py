@@ -29,15 +29,22 @@ def enqueue(connection: Connection, entries: Sequence[tuple[str, bytes]], now_ns
 
 
 def oldest(connection: Connection, sink: str, most_entries: int, most_bytes: int) -> list[Entry]:
-    query = select(outbox.c.id, outbox.c.payload).where(outbox.c.sink == sink, outbox.c.refusal.is_(None))
-    entries: list[Entry] = []
-    with connection.execute(query.order_by(outbox.c.id).limit(most_entries)) as rows:
-        for row in rows:
-            entries.append(Entry(row.id, row.payload))
-            most_bytes -= len(row.payload)
-            if most_bytes <= 0:
-                break
-    return entries
+    waiting = (outbox.c.sink == sink) & outbox.c.refusal.is_(None)
+    sizes = select(outbox.c.id, func.length(outbox.c.payload)).where(waiting).order_by(outbox.c.id)
+    last_id = None
+    for last_id, size in connection.execute(sizes.limit(most_entries)).all():  # noqa: B007
+        if (most_bytes := most_bytes - size) <= 0:
+            break
+    if last_id is None:
+        return []
+    query = select(outbox.c.id, outbox.c.payload).where(waiting, outbox.c.id <= last_id).order_by(outbox.c.id)
+    return [Entry(*row) for row in connection.execute(query)]
+
+
+def oldest_waiting_ns(connection: Connection, sink: str) -> int | None:
+    """When the entry that is next to go was queued."""
+    query = select(outbox.c.queued_ns).where(outbox.c.sink == sink, outbox.c.refusal.is_(None))
+    return connection.scalar(query.order_by(outbox.c.id).limit(1))
 
 
 def remove(connection: Connection, entries: Sequence[Entry]) -> None:

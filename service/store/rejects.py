@@ -1,20 +1,22 @@
 """Bad messages, set aside with their reasons, and the running counts of readings."""
 
 import hashlib
+import secrets
 from collections.abc import Sequence
 from datetime import datetime
 
 import msgspec
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, delete, func, select
 
 from ..readings.messages import Reject
 from ..results import Counts
 from ..timestamps import to_datetime
-from .schema import counters, rejects
-from .statements import upsert
+from .schema import rejects, tallies
+from .statements import insert_new, key_groups, upsert
 
 MOST_KEPT = 10_000
 KEPT_BYTES = 64 * 2**10
+_SLOT = secrets.randbelow(256)
 
 
 class SetAside(msgspec.Struct):
@@ -27,15 +29,19 @@ class SetAside(msgspec.Struct):
 
 def set_aside(connection: Connection, found: Sequence[Reject], now_ns: int) -> None:
     """A message that is delivered again is kept once."""
-    for reject in found:
+    rows = {}
+    for reject in found[-MOST_KEPT:]:
         fingerprint = hashlib.sha256(reject.origin.encode() + b"\0" + reject.payload).hexdigest()
         payload = reject.payload[:KEPT_BYTES].decode(errors="backslashreplace")
         body = SetAside(to_datetime(now_ns), reject.origin, reject.reasons, reject.readings, payload)
-        connection.execute(delete(rejects).where(rejects.c.fingerprint == fingerprint))
-        connection.execute(
-            insert(rejects),
-            {"fingerprint": fingerprint, "received_ns": now_ns, "body": msgspec.msgpack.encode(body)},
-        )
+        rows[fingerprint] = {
+            "fingerprint": fingerprint,
+            "received_ns": now_ns,
+            "body": msgspec.msgpack.encode(body),
+        }
+    for group in key_groups(rows):
+        connection.execute(delete(rejects).where(rejects.c.fingerprint.in_(group)))
+    insert_new(connection, rejects, list(rows.values()))
     if found:
         last_kept = select(rejects.c.id).order_by(rejects.c.id.desc()).offset(MOST_KEPT - 1).limit(1)
         connection.execute(
@@ -49,10 +55,11 @@ def read_rejects(connection: Connection, newest: int) -> list[SetAside]:
 
 
 def read_counts(connection: Connection) -> Counts:
-    return msgspec.convert({name: value for name, value in connection.execute(select(counters))}, Counts)  # noqa: C416
+    totals = connection.execute(select(tallies.c.name, func.sum(tallies.c.value)).group_by(tallies.c.name))
+    return Counts(**{name: int(total) for name, total in totals})
 
 
 def add_counts(connection: Connection, counts: Counts) -> None:
-    total = read_counts(connection)
-    total.add(counts)
-    upsert(connection, counters, [{"name": k, "value": v} for k, v in msgspec.structs.asdict(total).items()])
+    added = msgspec.structs.asdict(counts).items()
+    rows = [{"name": name, "slot": _SLOT, "value": value} for name, value in added if value]
+    upsert(connection, tallies, rows, adds=True)

@@ -1,5 +1,8 @@
 """The tables. Any change here needs a migration in `migrations/versions`."""
 
+from typing import Any
+
+import sqlalchemy
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -9,8 +12,19 @@ from sqlalchemy import (
     LargeBinary,
     MetaData,
     Table,
-    Text,
+    TypeDecorator,
 )
+
+
+class Text(TypeDecorator[str]):
+    """Text from outside may hold NUL, which PostgreSQL refuses."""
+
+    impl = sqlalchemy.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, _dialect: Any) -> str | None:
+        return value and value.replace("\0", "\ufffd")
+
 
 metadata = MetaData()
 Serial = BigInteger().with_variant(Integer, "sqlite")  # SQLite numbers only INTEGER keys by itself
@@ -119,9 +133,34 @@ rejects = Table(
     sqlite_autoincrement=True,
 )
 
-counters = Table(
-    "counters",
+# Running counts. Each worker adds to a slot of its own, so that none waits for another.
+tallies = Table(
+    "tallies",
     metadata,
     Column("name", Text, primary_key=True),
+    Column("slot", Integer, primary_key=True),
     Column("value", BigInteger, nullable=False),
+)
+
+edition = Table(
+    "edition",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("plant_digest", Text, nullable=False),
+    Column("stamp", Text, nullable=False),
+)
+
+positions = Table(
+    "positions",
+    metadata,
+    Column("stream", Text, primary_key=True),
+    Column("next_offset", BigInteger, nullable=False),
+    Column("checksum", BigInteger, nullable=False),
+)
+
+silences = Table(
+    "silences",
+    metadata,
+    Column("train", Text, primary_key=True),
+    Column("due_ns", BigInteger),  # when, by the wall clock, it counts as silent; empty once that is told
 )

@@ -1,26 +1,54 @@
-"""SQL that several tables share."""
+"""SQL that several tables share, or that differs between the databases."""
 
+from collections.abc import Iterable, Iterator
 from functools import cache
+from importlib import import_module
 from typing import Any
 
-from sqlalchemy import Connection, Insert, Table
-from sqlalchemy.dialects import sqlite
+from sqlalchemy import Connection, Insert, Table, text
+
+KEYS_PER_QUERY = 1000
+
+_PLANT_KEY = "hashtextextended('couplingwatch ' || current_schema(), 0)"
+_LOCK_ALONE = text(f"SELECT pg_advisory_xact_lock({_PLANT_KEY})")
+_LOCK_SHARED = text(f"SELECT pg_advisory_xact_lock_shared({_PLANT_KEY})")
+
+
+def lock_plant(connection: Connection, *, alone: bool) -> None:
+    """Held to the end of the transaction. SQLite has one writer at a time anyway."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(_LOCK_ALONE if alone else _LOCK_SHARED)
+
+
+def key_groups(keys: Iterable[str]) -> Iterator[list[str]]:
+    """In order, so that workers that lock rows cannot wait for each other."""
+    ordered = sorted(keys)
+    return (ordered[start : start + KEYS_PER_QUERY] for start in range(0, len(ordered), KEYS_PER_QUERY))
 
 
 @cache
-def _upsert(table: Table, names: tuple[str, ...]) -> Insert:
-    statement = sqlite.insert(table)
-    changed = {name: statement.excluded[name] for name in names if not table.c[name].primary_key}
-    return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changed)
+def _insert(dialect: str, table: Table, names: tuple[str, ...], *, adds: bool = False) -> Insert:
+    statement = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+    changed = {
+        name: table.c[name] + statement.excluded[name] if adds else statement.excluded[name]
+        for name in names
+        if not table.c[name].primary_key
+    }
+    built: Insert = (
+        statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changed)
+        if changed
+        else statement.on_conflict_do_nothing()
+    )
+    return built
 
 
-def upsert(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
-    """Columns that the rows leave out keep their values."""
+def upsert(connection: Connection, table: Table, rows: list[dict[str, Any]], *, adds: bool = False) -> None:
+    """Columns that the rows leave out keep their values. With `adds`, the others are added to."""
     if rows:
-        connection.execute(_upsert(table, tuple(rows[0])), rows)
+        connection.execute(_insert(connection.dialect.name, table, tuple(rows[0]), adds=adds), rows)
 
 
 def insert_new(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
     """Rows whose key is there already are left out."""
     if rows:
-        connection.execute(sqlite.insert(table).on_conflict_do_nothing(), rows)
+        connection.execute(_insert(connection.dialect.name, table, ()), rows)

@@ -7,10 +7,9 @@ import msgspec
 from sqlalchemy import Connection, Table, bindparam, delete, func, select
 
 from .schema import checkpoints
-from .statements import upsert
+from .statements import key_groups, upsert
 
 State = TypeVar("State")
-KEYS_PER_QUERY = 500
 
 
 class States(Generic[State]):
@@ -20,14 +19,15 @@ class States(Generic[State]):
         self._table = table
         (self._key,) = table.primary_key
         self._select = select(table).where(self._key.in_(bindparam("keys", expanding=True)))
+        self._locking = self._select.order_by(self._key).with_for_update()
         self._decode = msgspec.msgpack.Decoder(kind).decode
 
-    def load(self, connection: Connection, keys: Iterable[str]) -> dict[str, State]:
-        keys = list(keys)
+    def load(self, connection: Connection, keys: Iterable[str], *, lock: bool = False) -> dict[str, State]:
+        """With `lock`, no other worker can load them that way until the transaction ends."""
         return {
             key: self._decode(state)
-            for start in range(0, len(keys), KEYS_PER_QUERY)
-            for key, state in connection.execute(self._select, {"keys": keys[start : start + KEYS_PER_QUERY]})
+            for group in key_groups(keys)
+            for key, state in connection.execute(self._locking if lock else self._select, {"keys": group})
         }
 
     def load_all(self, connection: Connection) -> dict[str, State]:

@@ -11,7 +11,7 @@ from couplingwatch.detectors.waveforms.features import analyse
 from ..files.signals import Signal
 from ..pipeline.plant import Pipeline
 from ..pipeline.state import ACCOUNTS, TRAIN_STATES
-from ..pipeline.status import ChannelReport, train_reports
+from ..pipeline.status import ChannelReport, current_diagnoses, train_reports
 from ..plant.machine.channel import Channel
 from ..plant.machine.train import Train
 from ..plant.plant import Plant
@@ -64,7 +64,7 @@ def stress_unit(plant: Plant, train: Train) -> Unit:
 def view_of(pipeline: Pipeline, train_id: str, days: float | None = None, prefix: str = "chart") -> TrainView:
     """`days` counts back from the train's newest reading; None is all of them."""
     stages, plant = pipeline.trains[train_id], pipeline.plant
-    train, fleet, diagnoses = stages.train, pipeline.fleet(), pipeline.diagnoses(train_id)
+    train, fleet, diagnoses = stages.train, pipeline.fleet(), current_diagnoses(pipeline, train_id)
     (report,) = train_reports(pipeline, [train_id])
     with pipeline.store.read() as connection:
         state = TRAIN_STATES.load(connection, [train_id])[train_id]

@@ -9,7 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from ..live.intake import Message
 from ..live.runtime import Service
-from ..pipeline.status import TrainReport, train_reports
+from ..pipeline.status import TrainReport, current_diagnoses, train_reports
 from ..readings.messages import LARGEST_MESSAGE_BYTES
 from ..results import Alarm, Counts, CouplingFigures, Diagnosis, Event
 from ..store import journal, outbox, rejects
@@ -70,7 +70,7 @@ def api_routes(service: Service) -> APIRouter:
 
     @router.get("/diagnoses", responses=answers(list[Diagnosis]))
     def get_diagnoses() -> Response:
-        return as_json(service.pipeline.diagnoses())
+        return as_json(current_diagnoses(service.pipeline))
 
     @router.get("/trains", responses=answers(list[TrainReport]))
     def get_trains() -> Response:

@@ -55,14 +55,14 @@ def create_app(service: Service, keys: Keys) -> FastAPI:
 
     @app.get("/healthz")
     def healthz() -> Response:
-        with service.pipeline.store.read():
-            return as_json({"status": "ok"})
+        service.pipeline.catch_up()
+        return as_json({"status": "ok"})
 
     @app.exception_handler(StoreError)
     def store_failed(_request: Request, error: StoreError) -> Response:
         log.error("the store failed: %s", error)
         response = as_json(
-            {"detail": f"the store failed ({error}), and nothing was kept; send it again"}, 503
+            {"detail": f"the store failed ({error}), so this is not acknowledged; send it again"}, 503
         )
         response.headers["Retry-After"] = "5"
         return response

@@ -52,6 +52,8 @@ def eventually(condition, timeout_s=90):
 class Process:
     """A server that can be stopped and started again on the same port and folder."""
 
+    user = None
+
     def __init__(self, folder, port=None):
         self.folder, self.port, self.process = Path(folder), port or free_port(), None
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -76,6 +78,7 @@ class Process:
                 stdout=log,
                 stderr=log,
                 cwd=self.folder,
+                user=self.user,
                 env=os.environ | self.environment,
             )
         try:

@@ -87,15 +87,15 @@ def test_any_json_is_accounted_for(document):
 
 
 def test_a_message_that_breaks_the_pipeline_does_not_block_a_stream(monkeypatch):
-    process = TrainPipeline.process
+    process = TrainPipeline.receive
 
-    def fragile(self, connection, state, accounts, batch, blocks):
-        outcome = process(self, connection, state, accounts, batch, blocks)
+    def fragile(self, connection, state, batch, blocks):
+        outcome = process(self, connection, state, batch, blocks)
         if (batch.column("SPEED") == 0).any():
             raise ZeroDivisionError
         return outcome
 
-    monkeypatch.setattr(TrainPipeline, "process", fragile)
+    monkeypatch.setattr(TrainPipeline, "receive", fragile)
     bench = Bench()
     speeds = [12000, 12000, 0, 12000]
     bench.intake.take_stream(

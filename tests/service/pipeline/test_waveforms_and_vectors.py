@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from couplingwatch.service.pipeline.status import current_diagnoses
 from couplingwatch.service.store import waveforms
 from couplingwatch.service.store.history import History
 from support.harness import Bench, Served, command
@@ -180,7 +181,7 @@ def test_a_kept_waveform_can_be_fetched_and_shown(tmp_path):
 def test_el_dorado_is_diagnosed_as_a_crack_from_levels_alone():
     bench = Bench().post(el_dorado())
     assert bench.alarms[0].diagnoses[0].causes[0].cause == "cracked element"
-    (diagnosis,) = bench.pipeline.diagnoses()
+    (diagnosis,) = current_diagnoses(bench.pipeline)
     assert {"it came as a step", "slowing down hid it", "it keeps growing"} <= set(
         diagnosis.causes[0].supporting
     )
@@ -190,7 +191,7 @@ def test_el_dorado_is_diagnosed_as_a_crack_from_levels_alone():
 
 def test_one_probe_alone_is_first_blamed_on_the_instrument():
     bench = Bench().post(stream(SPEED=12000, VT1=runs((100, 0.5), (20, 1)), VT2=0.5, VC1=0.6))
-    assert bench.pipeline.diagnoses()[0].causes[0].cause == "instrument"
+    assert current_diagnoses(bench.pipeline)[0].causes[0].cause == "instrument"
 
 
 def test_a_spike_while_learning_hides_no_turn_and_a_dead_probe_is_no_vector():

@@ -1,0 +1,182 @@
+"""Keeps a consumer's partitions in step with the positions in the store, which alone are believed."""
+
+import logging
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
+
+from ..store import positions
+from ..store.database import Store
+from ..store.positions import Move, Position
+from .kafka_client import CONNECT_TIMEOUT_MS
+
+POLL_MS = 200
+FOLLOW_UP_MS = 50
+MOST_BYTES = 32 * 2**20
+
+Record = Any
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Place:
+    stored: Position
+    next_offset: int  # of the next record that is wanted
+    is_verified: bool  # whether the record before the stored position was seen to be the same
+
+
+class Partitions:
+    def __init__(self, consumer: KafkaConsumer, store: Store, group: str) -> None:
+        self._consumer, self._store, self._group = consumer, store, group
+        self._places: dict[TopicPartition, _Place] = {}
+        self._records: list[Record] = []
+        self._runs: list[tuple[TopicPartition, int, int]] = []  # which of them each partition gave
+
+    def fetch(self, most_records: int) -> list[Record]:
+        """The next records: all that are waiting, up to a limit."""
+        found: dict[TopicPartition, list[Record]] = {}
+        count = size = polls = 0
+        while count < most_records and size < MOST_BYTES:
+            polled = self._consumer.poll(timeout_ms=FOLLOW_UP_MS if polls else POLL_MS)
+            placed = self._place_new_partitions()
+            for partition in placed:
+                found.pop(partition, None)
+            for partition in polled.keys() - placed:
+                if fresh := self._fresh(partition, polled[partition]):
+                    found.setdefault(partition, []).extend(fresh)
+                    count += len(fresh)
+                    size += sum(each.serialized_value_size for each in fresh)
+            polls += 1
+            # The first poll gives what was fetched ahead, before the last batch was stored.
+            if not polled or (polls > 1 and not self._unfetched()):
+                break
+        self._records, self._runs = [], []
+        for partition in sorted(found.keys() & self._places.keys()):
+            self._runs.append((partition, len(self._records), len(self._records) + len(found[partition])))
+            self._records += found[partition]
+        return self._records
+
+    def moves_of(self, part: slice) -> list[Move]:
+        """For some of the fetched records, given that those before them are stored."""
+        return [
+            Move(
+                self._stream(partition),
+                _after(self._records[part.start - 1])
+                if part.start > start
+                else self._places[partition].stored,
+                _after(self._records[min(stop, part.stop) - 1]),
+            )
+            for partition, start, stop in self._runs
+            if start < part.stop and part.start < stop
+        ]
+
+    def mark_stored(self) -> None:
+        for partition, _, stop in self._runs:
+            self._places[partition].stored = _after(self._records[stop - 1])
+        self._records, self._runs = [], []
+        self.tell_the_group(waits=False)
+
+    def tell_the_group(self, *, waits: bool) -> None:
+        """The group's own offsets serve only the tools that show its lag."""
+        offsets = {
+            partition: OffsetAndMetadata(place.stored.next_offset, "", -1)
+            for partition, place in self._places.items()
+            if place.stored.next_offset
+        }
+        if offsets and waits:
+            self._consumer.commit(offsets, timeout_ms=1000)
+        elif offsets:
+            self._consumer.commit_async(offsets)
+
+    def forget(self) -> None:
+        self._places = {}
+
+    def check(self) -> None:
+        """Notice what brings no records: a dead broker, which raises, a restore, or a topic made anew."""
+        if not self._places:
+            return
+        ends = self._consumer.end_offsets(list(self._places), timeout_ms=CONNECT_TIMEOUT_MS)
+        stored = self._stored(set(self._places))
+        self._places = {
+            partition: place
+            for partition, place in self._places.items()
+            if place.stored == stored[partition] and place.next_offset <= ends[partition]
+        }
+
+    def lag(self) -> int:
+        return self._unfetched() + len(self._records)
+
+    def _unfetched(self) -> int:
+        return sum(
+            max((self._consumer.highwater(partition) or 0) - self._places[partition].next_offset, 0)
+            for partition in self._places.keys() & self._consumer.assignment()
+        )
+
+    def _place_new_partitions(self) -> set[TopicPartition]:
+        assigned = self._consumer.assignment()
+        self._places = {
+            partition: place for partition, place in self._places.items() if partition in assigned
+        }
+        if new := assigned - self._places.keys():
+            ends = self._consumer.end_offsets(list(new), timeout_ms=CONNECT_TIMEOUT_MS)
+            for partition, stored in self._stored(new).items():
+                self._places[partition] = _Place(stored, stored.next_offset, is_verified=False)
+                if 0 < stored.next_offset <= ends[partition]:
+                    self._consumer.seek(partition, stored.next_offset - 1)
+                else:
+                    self._start_over(partition)
+        return set(new)
+
+    def _fresh(self, partition: TopicPartition, records: list[Record]) -> list[Record]:
+        """Those that follow on from the last. After any other, the consumer is put right."""
+        if (place := self._places.get(partition)) is None:
+            return []
+        if not place.is_verified and records[0].offset == place.next_offset - 1:
+            if _after(records[0]) != place.stored:
+                self._start_over(partition)
+                return []
+            place.is_verified, records = True, records[1:]
+        if records and records[0].offset < place.next_offset:  # the group has moved it back
+            del self._places[partition]
+            return []
+        if records:
+            if place.next_offset and records[0].offset > place.next_offset:
+                self._warn_if_deleted(partition, place)
+            place.next_offset, place.is_verified = records[-1].offset + 1, True
+        return records
+
+    def _start_over(self, partition: TopicPartition) -> None:
+        place = self._places[partition]
+        if place.stored.next_offset:
+            log.warning(
+                "%s no longer has the last message taken, so it is read from its start",
+                self._stream(partition),
+            )
+        place.next_offset, place.is_verified = 0, True
+        self._consumer.seek_to_beginning(partition)
+
+    def _warn_if_deleted(self, partition: TopicPartition, place: _Place) -> None:
+        """Offsets also have gaps that mean nothing, such as the marks of transactions."""
+        if not place.is_verified:
+            first = self._consumer.beginning_offsets([partition], timeout_ms=CONNECT_TIMEOUT_MS)[partition]
+            if first > place.next_offset:
+                log.error(
+                    "%s: Kafka deleted %d messages before they were read; lengthen the topic's retention",
+                    self._stream(partition),
+                    first - place.next_offset,
+                )
+
+    def _stored(self, partitions: set[TopicPartition]) -> dict[TopicPartition, Position]:
+        with self._store.read() as connection:
+            found = positions.read(connection, map(self._stream, partitions))
+        return {each: found.get(self._stream(each), Position()) for each in partitions}
+
+    def _stream(self, partition: TopicPartition) -> str:
+        return f"kafka {self._group}/{partition.topic}/{partition.partition}"
+
+
+def _after(record: Record) -> Position:
+    return Position(record.offset + 1, zlib.crc32(record.value or b""))

@@ -1,0 +1,37 @@
+"""What the store needs of a database."""
+
+from contextlib import AbstractContextManager
+from typing import Protocol
+
+from sqlalchemy import Connection
+
+
+class StoreError(Exception):
+    """The database failed, so the transaction may not be acknowledged. It may work later."""
+
+
+class Duties(Protocol):
+    """Jobs that only one worker may do at a time."""
+
+    def take(self, name: str) -> bool:
+        """Whether this worker has a duty, now that it has tried to get it."""
+
+    def give_up(self, name: str) -> None: ...
+
+
+class Database(Protocol):
+    @property
+    def place(self) -> str:
+        """Where it is, for messages. It holds no secret."""
+
+    @property
+    def is_shared(self) -> bool: ...
+
+    @property
+    def duties(self) -> Duties: ...
+
+    def write(self) -> AbstractContextManager[Connection]: ...
+
+    def read(self) -> AbstractContextManager[Connection]: ...
+
+    def close(self) -> None: ...

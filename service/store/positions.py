@@ -1,0 +1,50 @@
+"""How far each stream of messages has been taken. It moves in the transaction that takes them."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection, select
+
+from .schema import positions
+from .statements import insert_new, key_groups, upsert
+
+
+class Position(NamedTuple):
+    next_offset: int = 0
+    checksum: int = 0  # of the last message, to notice a stream that was started anew
+
+
+class Move(NamedTuple):
+    stream: str
+    start: Position
+    end: Position
+
+
+class OvertakenError(Exception):
+    """A stream is no longer where this worker thought: another worker, or a restore, has moved it."""
+
+
+def read(connection: Connection, streams: Iterable[str], *, lock: bool = False) -> dict[str, Position]:
+    query = select(positions).order_by(positions.c.stream)
+    query = query.with_for_update() if lock else query
+    return {
+        row.stream: Position(row.next_offset, row.checksum)
+        for group in key_groups(streams)
+        for row in connection.execute(query.where(positions.c.stream.in_(group)))
+    }
+
+
+def advance(connection: Connection, moves: Sequence[Move]) -> None:
+    """Each message is taken once, as of two workers that start from one position only the first succeeds."""
+    moves = sorted(moves)
+    insert_new(
+        connection, positions, [_row(each.stream, each.start) for each in moves if each.start == Position()]
+    )
+    stored = read(connection, [each.stream for each in moves], lock=True)
+    if any(stored.get(each.stream) != each.start for each in moves):
+        raise OvertakenError
+    upsert(connection, positions, [_row(each.stream, each.end) for each in moves])
+
+
+def _row(stream: str, position: Position) -> dict[str, object]:
+    return {"stream": stream, **position._asdict()}

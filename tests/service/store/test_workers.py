@@ -1,0 +1,178 @@
+"""Several pipelines on one real PostgreSQL database."""
+
+import json
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from couplingwatch.service.alarms.timers import run_timers
+from couplingwatch.service.errors import InputError, UnreachableError
+from couplingwatch.service.live.background import Source
+from couplingwatch.service.live.intake import Message
+from couplingwatch.service.live.roster import Roster
+from couplingwatch.service.maintenance.apply import enter
+from couplingwatch.service.maintenance.record import Record
+from couplingwatch.service.pipeline.plant import OutdatedError
+from couplingwatch.service.store import journal, rejects, schema
+from couplingwatch.service.store.database import Store
+from couplingwatch.service.store.positions import Move, OvertakenError, Position
+from support.harness import Bench
+from support.plants import PLANT, edited, el_dorado, message, plant_of
+from support.postgresql import STORE_TABLE
+from support.servers import eventually, free_port
+
+SETTINGS = plant_of(PLANT + STORE_TABLE).store
+
+
+@pytest.fixture
+def worker(store_url, tmp_path):
+    with ExitStack() as stack:
+        yield lambda text=PLANT: Bench(text, stack.enter_context(closing(Store.open(tmp_path, SETTINGS))))
+
+
+def test_workers_that_start_together_build_one_schema(worker):
+    with ThreadPoolExecutor(3) as pool:
+        first, *_ = pool.map(lambda _: worker(), range(3))
+    with first.store.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+
+
+def test_workers_in_turn_give_the_results_of_one_process_on_sqlite(worker):
+    workers, messages = [worker(), worker()], el_dorado()
+    for turn, start in enumerate(range(0, len(messages), 17)):
+        workers[turn % 2].post(messages[start : start + 17])
+    assert workers[0].results() == workers[1].results() == Bench().post(messages).results()
+
+
+def test_workers_that_all_get_every_message_count_each_once(worker):
+    messages = el_dorado()[:400]
+
+    def feed(bench):
+        for start in range(0, len(messages), 10):
+            bench.post(messages[start : start + 10])
+        return bench
+
+    with ThreadPoolExecutor(3) as pool:
+        first, *_ = pool.map(feed, [worker(), worker(), worker()])
+    assert first.results() == Bench().post(messages).results()
+    with first.store.read() as connection:
+        counts = rejects.read_counts(connection)
+    assert (counts.accepted, counts.duplicates) == (1600, 3200)
+
+
+def test_a_worker_that_lost_its_partition_cannot_write_over_its_successor(worker):
+    def take(bench, minute, start, end):
+        payload = json.dumps(message(minute, SPEED=12000)).encode()
+        bench.intake.take([Message(payload, "test")], [Move("partition", start, end)])
+
+    old, successor = worker(), worker()
+    take(old, 0, Position(), Position(1, 7))
+    take(successor, 30, Position(1, 7), Position(3, 9))
+    with pytest.raises(OvertakenError):
+        take(old, 60, Position(1, 7), Position(2, 8))
+    assert old.coupling.operating_hours == 0.5
+    take(successor, 90, Position(3, 9), Position(4, 1))
+    assert old.coupling.operating_hours == 1.5
+
+
+def test_a_record_entered_at_one_worker_holds_at_the_others(worker):
+    first, second = worker(), worker()
+    second.post([message(0, SPEED=12000), message(30, SPEED=12000)])
+    enter(first.pipeline, Record(kind="replaced", coupling="CPL", serial="B-2", who="A", why="worn"))
+    second.post([message(60, SPEED=12000), message(120, SPEED=12000)])
+    fleet = first.pipeline.fleet()
+    assert [(each.serial, each.operating_hours) for each in fleet.fitted + fleet.removed] == [
+        ("B-2", 1.0),
+        ("A-1001", 0.5),
+    ]
+
+
+def test_the_newest_plant_file_wins_and_older_workers_stand_back(worker):
+    old = worker()
+    assert Roster(old.pipeline).take("timers")
+    new = worker(edited(stress="60000 psi"))
+    with pytest.raises(OutdatedError, match="restart this one"):
+        old.post(message(0, SPEED=12000))
+    assert not Roster(old.pipeline).take("timers")
+    assert Roster(new.pipeline).take("timers")
+    worker(f"# The edit is undone.\n{PLANT}\n[http]\nport = 1")
+    assert old.post(message(0, SPEED=12000)).counts.accepted == 1
+
+
+def test_a_train_that_another_worker_hears_is_not_silent(worker):
+    text = PLANT.replace('id = "K-101"', 'id = "K-101"\ndata_timeout = "1 h"')
+    timers, reader = worker(text), worker(text)
+    almost_ns = time.time_ns() + 3600 * 10**9
+    reader.post(message(0, SPEED=12000))
+    run_timers(timers.pipeline, almost_ns)
+    assert timers.alarms == []
+    for each in (timers, reader):
+        run_timers(each.pipeline, almost_ns + 600 * 10**9)
+    assert [each.kind for each in timers.events] == ["data"]
+
+
+def test_an_exclusive_source_runs_at_one_worker_and_moves_when_that_one_goes(worker):
+    running = []
+
+    def source_at(bench):
+        class Lone(Source):
+            name, trouble, is_exclusive = "lone", "", True
+
+            def _run(self):
+                running.append(bench)
+                self._stopping.wait()
+                running.remove(bench)
+
+        source = Roster(bench.pipeline).source(lambda: Lone("lone"))
+        source.start()
+        return source
+
+    first, second = worker(), worker()
+    sources = [source_at(first)]
+    eventually(lambda: running == [first])
+    sources.append(source_at(second))
+    assert not second.store.duties.take("source lone")
+    first.store.close()
+    eventually(lambda: running == [second])
+    for source in sources:
+        source.stop()
+
+
+def test_a_worker_frozen_within_a_statement_is_rolled_back(worker, postgresql, store_url):
+    bench, done = worker(), threading.Event()
+    with closing(postgresql.connect(f"{store_url}?application_name=couplingwatch")) as frozen:
+        frozen.execute("BEGIN")
+        frozen.execute("UPDATE trains SET state = ''")
+        frozen.pgconn.exec_(b"COPY audit FROM STDIN")  # now the server waits for it, with no timeout
+        threading.Thread(
+            target=lambda: (bench.post(message(0, SPEED=12000)), done.set()), daemon=True
+        ).start()
+        eventually(done.is_set)
+    assert bench.counts.accepted == 1
+
+
+def test_text_with_a_nul_is_no_fault_of_the_store(worker):
+    bench = worker().post(b'{"train": "\\u0000"}\0')
+    with bench.store.read() as connection:
+        assert journal.read_events(connection, "a\0b") == []
+        assert len(rejects.read_rejects(connection, 5)) == 1
+
+
+@pytest.mark.parametrize(
+    ("address", "error", "words"),
+    [
+        ("postgresql://watcher:hush@127.0.0.1:{port}/plant", UnreachableError, "that the server runs"),
+        ("postgresql://watcher:hush%@127.0.0.1:{port}/plant", InputError, "percent-encoded"),
+        ("hush", InputError, "must be like"),
+    ],
+)
+def test_a_bad_address_is_explained_without_its_password(tmp_path, monkeypatch, address, error, words):
+    monkeypatch.setenv("STORE_URL", address.format(port=free_port()))
+    with pytest.raises(error, match=words) as raised:
+        Store.open(tmp_path, SETTINGS)
+    assert "hush" not in str(raised.value)
