@@ -1,8 +1,8 @@
 """Running time, revolutions and starts, from speed and hour meter readings."""
 
 import math
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,9 @@ NS_PER_S = 1e9
 METER_TICK_S = 3600.0  # the coarsest meter counts whole hours
 METER_WAIT_NS = 48 * 3600 * 10**9  # long enough for a meter that is read once a day
 STARTED_SHARE = 0.1  # of rated speed; well above standstill, so that noise there counts no starts
+SHORTEST_STRETCH = 24  # rows; fewer are quicker one by one
 
+Floats = NDArray[np.float64]
 _Spell = tuple[int, float, float, float]
 
 
@@ -28,6 +30,12 @@ class Duty:
     def of(cls, spells: list[_Spell]) -> Self:
         times, running, cycles, unobserved = zip(*spells, strict=True) if spells else ((), (), (), ())
         return cls(np.array(times, dtype=np.int64), np.array(running), np.array(cycles), np.array(unobserved))
+
+    @classmethod
+    def join(cls, parts: list["Duty"]) -> "Duty":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -132,13 +140,57 @@ class DutyClock:
 
         `ends_spells` marks rows at which a spell must end even without a speed, as the load changes there.
         """
+        ends = np.zeros(len(time_ns), bool) if ends_spells is None else ends_spells
+        columns = time_ns, speed_hz, meter_s, ends
+        parts: list[Duty] = []
+        starts = done = 0
+        for first, stop in self._steady_stretches(rules, time_ns, speed_hz, meter_s):
+            duty, more = self._step_through(rules, *(each[done : first + 1] for each in columns))
+            parts.append(duty)
+            starts, done = starts + more, first + 1
+            if self.gap is None and self.meter.time_ns in (None, time_ns[first]):
+                parts.append(self._run_steadily(time_ns[first:stop], speed_hz[first:stop], meter_s[stop - 1]))
+                done = stop
+        if done < len(time_ns) or not parts:
+            duty, more = self._step_through(rules, *(each[done:] for each in columns))
+            parts.append(duty)
+            starts += more
+        return Duty.join(parts), starts
+
+    def unsettled(self) -> Duty:
+        """A gap that still waits for the meter, at the last duty. It is shown, but not yet recorded."""
+        return Duty.of(self.gap.assumed(self.gap.since_ns) if self.gap else [])
+
+    def _steady_stretches(
+        self, rules: DutyRules, time_ns: NDArray[np.int64], speed_hz: Floats, meter_s: Floats
+    ) -> list[tuple[int, int]]:
+        """Rows in which the train just runs, and its meter just counts. They can be taken all at once."""
+        if len(time_ns) < SHORTEST_STRETCH:
+            return []
+        runs = speed_hz >= max(STARTED_SHARE * rules.rated_speed_hz, rules.stopped_below_hz)
+        steps_ns = time_ns[1:] - time_ns[:-1]
+        goes_on = runs[1:] & runs[:-1] & (steps_ns <= rules.gap_limit_s * NS_PER_S)
+        if self.meter.time_ns is not None or not np.isnan(meter_s).all():
+            ticks_s = meter_s[1:] - meter_s[:-1]
+            goes_on &= (ticks_s >= 0) & (ticks_s <= steps_ns / NS_PER_S + METER_TICK_S)
+        breaks = np.concatenate(((0,), (~goes_on).nonzero()[0] + 1, (len(time_ns),)))
+        long = (breaks[1:] - breaks[:-1] >= SHORTEST_STRETCH).nonzero()[0]
+        return list(zip(breaks[long].tolist(), breaks[long + 1].tolist(), strict=True))
+
+    def _run_steadily(self, time_ns: NDArray[np.int64], speed_hz: Floats, last_meter_s: float) -> Duty:
+        """What `_step_through` would give for a steady stretch, of which it has taken the first row."""
+        running_s = (time_ns[1:] - time_ns[:-1]) / NS_PER_S
+        self.counted_until_ns = self.speed_time_ns = int(time_ns[-1])
+        self.speed_hz = float(speed_hz[-1])
+        if self.meter.time_ns is not None:
+            self.meter = HourMeter(self.speed_time_ns, float(last_meter_s), trusted=True)
+        return Duty(time_ns[1:], running_s, running_s * speed_hz[:-1], np.zeros(len(running_s)))
+
+    def _step_through(self, rules: DutyRules, *columns: NDArray[Any]) -> tuple[Duty, int]:
         spells: list[_Spell] = []
         starts = 0
         gap_limit_ns = rules.gap_limit_s * NS_PER_S
-        ends = [False] * len(time_ns) if ends_spells is None else ends_spells.tolist()
-        for now_ns, speed, meter, ends_spell in zip(
-            time_ns.tolist(), speed_hz.tolist(), meter_s.tolist(), ends, strict=True
-        ):
+        for now_ns, speed, meter, ends_spell in zip(*(each.tolist() for each in columns), strict=True):
             has_speed = not math.isnan(speed)
             has_meter = not math.isnan(meter) and self.meter.read(now_ns, meter)
             is_fresh = self.speed_time_ns is not None and now_ns - self.speed_time_ns <= gap_limit_ns
@@ -153,10 +205,6 @@ class DutyClock:
             if has_speed:
                 starts += self._take_speed(rules, now_ns, speed)
         return Duty.of(spells), starts
-
-    def unsettled(self) -> Duty:
-        """A gap that still waits for the meter, at the last duty. It is shown, but not yet recorded."""
-        return Duty.of(self.gap.assumed(self.gap.since_ns) if self.gap else [])
 
     def _uncounted_s(self, now_ns: int) -> float:
         return 0.0 if self.counted_until_ns is None else (now_ns - self.counted_until_ns) / NS_PER_S

@@ -1,6 +1,7 @@
 """Stress cycles, kept finely enough to work out the damage against any fatigue limit."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,6 +12,11 @@ BIN_WIDTH_PA = 0.5e6  # 2 % of the scatter of maraging steel; stored ledgers dep
 
 # Cycles, and their first and second moments of stress about the bin's lower edge.
 Moments = tuple[float, float, float]
+Bins = dict[int, Moments]
+
+FEW = 24
+_EMPTY = (0.0, 0.0, 0.0)
+_REFUSAL = "stress and cycles must be finite and not negative"
 
 
 @dataclass(frozen=True)
@@ -20,33 +26,30 @@ class CycleHistogram:
     Cycles below the material's limit are kept too: a weak part's own limit may lie under them.
     """
 
-    bins: dict[int, Moments] = field(default_factory=dict)
+    bins: Bins = field(default_factory=dict)
 
     def with_cycles(self, stress_pa: ArrayLike, cycles: ArrayLike) -> "CycleHistogram":
-        """Add `cycles` at `stress_pa`; either may be an array."""
-        stress, counts = np.broadcast_arrays(
-            np.atleast_1d(np.asarray(stress_pa, dtype=float)), np.asarray(cycles, dtype=float)
-        )
-        if not (np.isfinite(stress + counts) & (stress >= 0) & (counts >= 0)).all():
-            raise ValueError("stress and cycles must be finite and not negative")
-        stress, counts = stress[counts > 0], counts[counts > 0]
-        index, offset_pa = np.divmod(stress, BIN_WIDTH_PA)
-        touched, position = np.unique(index.astype(int), return_inverse=True)
-        keys = touched.tolist()
-        sums = np.array([self.bins.get(key, (0.0, 0.0, 0.0)) for key in keys]).reshape(-1, 3)
-        for power in range(3):
-            # One at a time and in order, so that the rounding is the same however a stream is cut.
-            np.add.at(sums[:, power], position, counts * offset_pa**power)
-        added = {key: (n, first, second) for key, (n, first, second) in zip(keys, sums.tolist(), strict=True)}
-        return CycleHistogram(self.bins | added)
+        """Add `cycles` at `stress_pa`; either may be an array.
+
+        They are added one at a time and in order, so that the rounding is the same however a stream is cut.
+        """
+        stress, counts = np.asarray(stress_pa, dtype=float), np.asarray(cycles, dtype=float)
+        if stress.shape != counts.shape:
+            stress, counts = np.broadcast_arrays(stress, counts)
+        add = _add_few if stress.size <= FEW else _add_many
+        return CycleHistogram(add(dict(self.bins), stress.ravel(), counts.ravel()))
 
     def plus(self, other: "CycleHistogram", times: float = 1.0) -> "CycleHistogram":
         """This history, followed by `times` repeats of another."""
+        return self.plus_all([(other, times)])
+
+    def plus_all(self, repeats: Iterable[tuple["CycleHistogram", float]]) -> "CycleHistogram":
         bins = dict(self.bins)
-        if times > 0:
-            for key, (n, first, second) in other.bins.items():
-                mine = bins.get(key, (0.0, 0.0, 0.0))
-                bins[key] = (mine[0] + times * n, mine[1] + times * first, mine[2] + times * second)
+        for other, times in repeats:
+            if times > 0:
+                for key, (n, first, second) in other.bins.items():
+                    mine = bins.get(key, _EMPTY)
+                    bins[key] = (mine[0] + times * n, mine[1] + times * first, mine[2] + times * second)
         return CycleHistogram(bins)
 
     @property
@@ -55,29 +58,34 @@ class CycleHistogram:
 
     @property
     def highest_stress_pa(self) -> float:
-        return float(self._points[0][0]) if self.bins else 0.0
+        return self._points[0][0] if self.bins else 0.0
 
     def excess_pa2(self, limit_pa: float) -> float:
         """The sum of `n * max(S - limit, 0)^2`: Stocco's Eq. 1 without its constant."""
-        stress_pa, cycles = self._points
-        return float(cycles @ np.maximum(stress_pa - limit_pa, 0.0) ** 2)
+        total = 0.0
+        for stress_pa, cycles in self._points:
+            if stress_pa <= limit_pa:
+                break
+            total += cycles * (stress_pa - limit_pa) ** 2
+        return total
 
     def limit_for_excess_pa(self, excess_pa2: float) -> float:
         """The inverse of `excess_pa2`. With no cycles, no limit is low enough: minus infinity."""
         if not self.bins:
             return -math.inf
-        stress_pa, cycles = self._points
-        depth_pa = stress_pa[0] - stress_pa
         # Between neighbouring stresses the excess is a quadratic in the limit.
-        count = np.cumsum(cycles)
-        mean_pa = np.cumsum(cycles * depth_pa) / count
-        spread_pa2 = np.cumsum(cycles * depth_pa**2) - count * mean_pa**2
-        excess_at_points = count * (depth_pa - mean_pa) ** 2 + spread_pa2
-        last = np.flatnonzero(excess_at_points <= excess_pa2)[-1]
-        return float(stress_pa[0] - mean_pa[last] - math.sqrt((excess_pa2 - spread_pa2[last]) / count[last]))
+        count, mean_pa, spread_pa2 = 0.0, self.highest_stress_pa, 0.0
+        for stress_pa, cycles in self._points:
+            below_pa = mean_pa - stress_pa
+            if count * below_pa**2 + spread_pa2 > excess_pa2:
+                break
+            share = cycles / (count + cycles)
+            spread_pa2 += count * share * below_pa**2
+            count, mean_pa = count + cycles, mean_pa - share * below_pa
+        return mean_pa - math.sqrt((excess_pa2 - spread_pa2) / count)
 
     @cached_property
-    def _points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def _points(self) -> list[tuple[float, float]]:
         """Stresses, highest first, and their cycles.
 
         A bin becomes two equal points, a deviation either side of its mean. That keeps its moments,
@@ -89,5 +97,32 @@ class CycleHistogram:
             deviation_pa = math.sqrt(max(second / n - mean_pa**2, 0.0))
             centre_pa = key * BIN_WIDTH_PA + mean_pa
             points += [(centre_pa + deviation_pa, n / 2), (centre_pa - deviation_pa, n / 2)]
-        stress_pa, cycles = np.array(sorted(points, reverse=True)).reshape(-1, 2).T
-        return stress_pa, cycles
+        return sorted(points, reverse=True)
+
+
+def _add_few(bins: Bins, stress_pa: NDArray[np.float64], cycles: NDArray[np.float64]) -> Bins:
+    for stress, count in zip(stress_pa.tolist(), cycles.tolist(), strict=True):
+        if not (0 <= stress < math.inf and 0 <= count < math.inf):
+            raise ValueError(_REFUSAL)
+        if count:
+            index, offset_pa = divmod(stress, BIN_WIDTH_PA)
+            n, first, second = bins.get(key := int(index), _EMPTY)
+            bins[key] = (n + count, first + count * offset_pa, second + count * (offset_pa * offset_pa))
+    return bins
+
+
+def _add_many(bins: Bins, stress_pa: NDArray[np.float64], cycles: NDArray[np.float64]) -> Bins:
+    """The same to the last bit, at a higher cost for the first and a lower one for each further."""
+    both = np.concatenate([stress_pa, cycles])
+    if not (both.min() >= 0 and both.max() < math.inf):
+        raise ValueError(_REFUSAL)
+    index, offset_pa = np.divmod(stress_pa, BIN_WIDTH_PA)
+    moments = np.array([cycles, cycles * offset_pa, cycles * (offset_pa * offset_pa)])
+    touched = [index[0]] if (index == index[0]).all() else np.unique(index)
+    for each in touched:
+        added = moments if len(touched) == 1 else moments[:, index == each]
+        added[:, 0] += bins.get(int(each), _EMPTY)
+        n, first, second = added.cumsum(axis=1)[:, -1].tolist()
+        if n:
+            bins[int(each)] = (n, first, second)
+    return bins

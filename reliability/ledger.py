@@ -14,7 +14,11 @@ RECENT_HOURS = 24
 
 def running_sum(start: float, values: NDArray[np.float64]) -> float:
     """It rounds the same way however a stream is cut; np.sum does not."""
-    return float(np.cumsum(np.append(start, values))[-1])
+    return float(_running_sums(start, values)[-1]) if np.count_nonzero(values) else start
+
+
+def _running_sums(start: float, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.concatenate(((start,), values)).cumsum()
 
 
 @dataclass(frozen=True)
@@ -58,18 +62,17 @@ class Ledger:
             return None
         hours = self.running_s / HOUR_S
         window_start = max(hours - RECENT_HOURS, 0.0)
-        duty = CycleHistogram()
-        for hour, cycles in self.recent.items():
-            share_inside = min(hour + 1 - window_start, 1.0)
-            duty = duty.plus(cycles, share_inside / (hours - window_start))
-        return duty
+        window_h = hours - window_start
+        return CycleHistogram().plus_all(
+            [(cycles, min(hour + 1 - window_start, 1.0) / window_h) for hour, cycles in self.recent.items()]
+        )
 
     def with_duty(self, duty: Duty, stress_pa: NDArray[np.float64]) -> "Ledger":
         """Record spells of running, each at its peak stress. One that takes no time is a slow cycle."""
         if not len(duty):
             return self
-        edges_s = np.cumsum(np.append(self.running_s, duty.running_s))
-        turning = np.flatnonzero(duty.running_s)
+        edges_s = _running_sums(self.running_s, duty.running_s)
+        turning = duty.running_s.nonzero()[0]
         return replace(
             self,
             slow_cycles=self.slow_cycles + len(duty) - len(turning),
@@ -86,12 +89,14 @@ class Ledger:
         newest = int(edges_s[-1] // HOUR_S)
         oldest = newest - RECENT_HOURS
         recent = {hour: cycles for hour, cycles in self.recent.items() if hour >= oldest}
-        first = max(int(np.searchsorted(edges_s, oldest * HOUR_S)) - 1, 0)
-        edges_s, spells, stress_pa = edges_s[first:], duty[first:], stress_pa[first:]
-        is_slow = spells.running_s == 0
-        per_s = spells.cycles / np.where(is_slow, 1.0, spells.running_s)
+        first = max(int(edges_s.searchsorted(oldest * HOUR_S)) - 1, 0)
+        edges_s, running_s, cycles = edges_s[first:], duty.running_s[first:], duty.cycles[first:]
+        is_slow = running_s == 0
+        per_s = cycles / (running_s + is_slow)
         for hour in range(max(int(edges_s[0] // HOUR_S), oldest), newest + 1):
-            inside_s = np.diff(edges_s.clip(hour * HOUR_S, (hour + 1) * HOUR_S))
-            cycles = per_s * np.where(is_slow, edges_s[1:] // HOUR_S == hour, inside_s)
-            recent[hour] = recent.get(hour, CycleHistogram()).with_cycles(stress_pa, cycles)
+            inside = np.minimum(np.maximum(edges_s, hour * HOUR_S), (hour + 1) * HOUR_S)
+            inside_s = inside[1:] - inside[:-1]
+            if is_slow.any():
+                inside_s[is_slow] = edges_s[1:][is_slow] // HOUR_S == hour
+            recent[hour] = recent.get(hour, CycleHistogram()).with_cycles(stress_pa[first:], per_s * inside_s)
         return recent

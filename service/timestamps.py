@@ -16,7 +16,8 @@ _MICROSECOND = timedelta(microseconds=1)
 
 
 def to_ns(moment: datetime) -> int:
-    return (moment - _EPOCH) // _MICROSECOND * 1000
+    since = moment - _EPOCH
+    return since.days * DAY_NS + since.seconds * NS_PER_S + since.microseconds * 1000
 
 
 def to_datetime(time_ns: int) -> datetime:

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import gc
 import io
 import sys
 
@@ -60,6 +61,7 @@ def main() -> None:
     """Exits with 2 for bad input, and with 1 if a server could not be reached."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name must not break an ASCII terminal
+    gc.set_threshold(100_000)  # batches make many objects but no cycles; the default costs a third of the time
     try:
         app(prog_name="couplingwatch")
     except (InputError, UnreachableError) as error:

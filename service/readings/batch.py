@@ -54,7 +54,7 @@ class Batch:
 
     @property
     def reading_count(self) -> int:
-        return int(np.count_nonzero(~np.isnan(self.values)))
+        return self.values.size - int(np.count_nonzero(np.isnan(self.values)))
 
     @property
     def first_ns(self) -> int:
@@ -70,17 +70,22 @@ class Batch:
     def with_tags(self, tags: tuple[str, ...]) -> "Batch":
         if tags == self.tags:
             return self
-        return Batch(
-            tags, self.time_ns, np.array([self.column(tag) for tag in tags]).reshape(len(tags), len(self))
-        )
+        try:
+            values = self.values.take([self.tags.index(tag) for tag in tags], axis=0)
+        except ValueError:
+            values = np.array([self.column(tag) for tag in tags]).reshape(len(tags), len(self))
+        return Batch(tags, self.time_ns, values)
 
     def split_at(self, time_ns: int) -> tuple["Batch", "Batch"]:
         """The rows before a time, and those from it on."""
-        row = int(np.searchsorted(self.time_ns, time_ns))
+        row = int(self.time_ns.searchsorted(time_ns))
         return self[:row], self[row:]
 
     def without_empty_rows(self) -> "Batch":
-        empty = np.asarray(np.isnan(self.values).all(axis=0))
+        missing = np.isnan(self.values)
+        if self.tags and not np.count_nonzero(missing):
+            return self
+        empty = np.asarray(missing.all(axis=0))
         return self[~empty] if empty.any() else self
 
     def without(self, known: "Batch") -> "Batch":

@@ -47,18 +47,49 @@ class _RefusedError(Exception):
     pass
 
 
+class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """Nearly every message has this form, which msgspec checks far faster than Python can."""
+
+    train: str
+    time: str
+    values: dict[str, float]
+
+
+_decode_usual = msgspec.json.Decoder(_Usual | list[_Usual]).decode
+
+
+class _Layout:
+    """A train's tags, in the order of its batches."""
+
+    def __init__(self, train: Train) -> None:
+        limits = [bounds(train, channel) for channel in train.channels]
+        self.tags = {
+            tag: _Tag(place, each.lowest, each.highest, each)
+            for place, (tag, each) in enumerate(zip(train.tags, limits, strict=True))
+        }
+        self.scales = np.array([[channel.unit.scale] for channel in train.channels])
+        self.offsets = np.array([[channel.unit.offset] for channel in train.channels])
+
+    def row(self, values: dict[str, float]) -> list[float] | None:
+        """None if any of them is refused."""
+        row, tags = [math.nan] * len(self.tags), self.tags
+        try:
+            for tag, value in values.items():
+                place, lowest, highest, _ = tags[tag]
+                if not lowest <= value <= highest:
+                    return None
+                row[place] = value
+        except KeyError:
+            return None
+        return row
+
+
 class MessageReader:
     """What is needed to read one plant's messages, worked out once."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.tags = {
-            train.id: {
-                channel.tag: _Tag(place, (limits := bounds(train, channel)).lowest, limits.highest, limits)
-                for place, channel in enumerate(train.channels)
-            }
-            for train in plant.trains
-        }
+        self.layouts = {train.id: _Layout(train) for train in plant.trains}
 
     def inbox(self, now_ns: int) -> "Inbox":
         return Inbox(self, now_ns + int(self.plant.site.clock_ahead_s * NS_PER_S))
@@ -68,14 +99,16 @@ class Inbox:
     """Gathers messages into one batch for each train. A bad value costs only itself."""
 
     def __init__(self, reader: MessageReader, latest_ns: int) -> None:
-        self._plant, self._tags, self._latest_ns = reader.plant, reader.tags, latest_ns
+        self._plant, self._layouts, self._latest_ns = reader.plant, reader.layouts, latest_ns
         self._times: dict[str, list[int]] = defaultdict(list)
-        self._rows: dict[str, list[list[float]]] = defaultdict(list)
+        self._values: dict[str, list[float]] = defaultdict(list)  # row after row
         self.waveforms: dict[str, list[Waveform]] = defaultdict(list)
         self.rejects: list[Reject] = []
         self.reading_count = 0
 
     def add(self, payload: bytes, origin: str) -> None:
+        if len(payload) <= LARGEST_MESSAGE_BYTES and self._add_usual(payload):
+            return
         try:
             document = _decode(payload)
         except _RefusedError as error:
@@ -95,13 +128,29 @@ class Inbox:
 
     def batches(self) -> dict[str, Batch]:
         batches = {}
-        for train_id, rows in self._rows.items():
-            train = self._plant.by_id[train_id]
-            values = np.array(rows, dtype=float).T.copy()
-            for column, channel in zip(values, train.channels, strict=True):
-                column[:] = channel.unit.to_si(column)
-            batches[train_id] = Batch.collect(train.tags, np.array(self._times[train_id], np.int64), values)
+        for train_id, times in self._times.items():
+            layout, given = self._layouts[train_id], self._values[train_id]
+            columns = np.fromiter(given, float, len(given)).reshape(len(times), -1).T
+            values = np.multiply(columns, layout.scales, order="C") + layout.offsets
+            batches[train_id] = Batch.collect(self._plant.by_id[train_id].tags, np.array(times, np.int64), values)
         return batches
+
+    def _add_usual(self, payload: bytes) -> bool:
+        """Take a message that has no fault at all, or else nothing of it."""
+        taken = []
+        try:
+            document = _decode_usual(payload)
+            for entry in document if type(document) is list else (document,):
+                if (row := self._layouts[entry.train].row(entry.values)) is None:
+                    return False
+                taken.append((entry, self._time_ns(entry.time), row))
+        except (msgspec.MsgspecError, ValueError, KeyError, _RefusedError):
+            return False
+        for entry, time_ns, row in taken:
+            self._times[entry.train].append(time_ns)
+            self._values[entry.train] += row
+            self.reading_count += len(entry.values)
+        return True
 
     def _add_entry(self, entry: Any, reasons: list[str]) -> int:
         """Take one object, and return how many of its readings were refused."""
@@ -112,7 +161,7 @@ class Inbox:
                 reasons.append(str(error))
             given = entry.get("values") if isinstance(entry, dict) else None
             return max(len(given), 1) if isinstance(given, dict) else 1
-        tags = self._tags[train_id]
+        tags = self._layouts[train_id].tags
         row = [math.nan] * len(tags)
         refused = 0
         for tag, value in values.items():
@@ -124,7 +173,7 @@ class Inbox:
             if len(reasons) < MOST_REASONS:
                 reasons.append(self._why_refused(train_id, tag, value))
         self._times[train_id].append(time_ns)
-        self._rows[train_id].append(row)
+        self._values[train_id] += row
         self.reading_count += len(values) - refused
         if "waveform" in entry:
             block, lost = read_waveform(self._plant.by_id[train_id], time_ns, entry["waveform"], reasons)
@@ -140,8 +189,8 @@ class Inbox:
             values = entry.get("values", {}) if "waveform" in entry else entry["values"]
         except KeyError as error:
             raise _RefusedError(f"the message has no {error}; send {SHAPE}") from None
-        if not isinstance(train_id, str) or train_id not in self._tags:
-            raise _RefusedError(f"unknown train {quoted(train_id)}; {suggestion(str(train_id), self._tags)}")
+        if not isinstance(train_id, str) or train_id not in self._layouts:
+            raise _RefusedError(f"unknown train {quoted(train_id)}; {suggestion(str(train_id), self._layouts)}")
         if not isinstance(values, dict):
             raise _RefusedError(f"'values' must be an object of tags and numbers, as in {SHAPE}")
         if "unit" in entry or "units" in entry:
@@ -172,7 +221,7 @@ class Inbox:
         return time_ns
 
     def _why_refused(self, train_id: str, tag: str, value: Any) -> str:
-        tags = self._tags[train_id]
+        tags = self._layouts[train_id].tags
         if tag not in tags:
             return f"train {train_id} has no tag {quoted(tag)}; {suggestion(str(tag), tags)}"
         if type(value) not in (float, int) or (isinstance(value, float) and not math.isfinite(value)):

@@ -110,3 +110,40 @@ def test_passing_over_stretches_misses_no_crossing(steps):
         ledger = ledger.with_duty(duty[row : row + 1], stress_pa[row : row + 1])
         expected += watch.check(ledger, expected[-1].level if expected else 0, row)
     assert watch.record(Ledger(), 0, duty, stress_pa) == (ledger, expected)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(1, 60),  # rows
+            st.sampled_from([NO, 0, 5, 80, 100]),
+            st.sampled_from([NO, 0, 1, 1, 1, -1, 500]),  # the meter's pace
+            st.sampled_from([1, 60, 3600, 3601]),  # seconds between rows
+        ),
+        min_size=1,
+        max_size=6,
+    ),
+    st.booleans(),
+)
+def test_long_steady_stretches_count_to_the_bit_as_row_by_row(stretches, has_meter):
+    lengths, *columns = np.array(stretches).T
+    speed_hz, pace, step_s = (np.repeat(each, lengths.astype(int)) for each in columns)
+    speed_hz = speed_hz * (1 + 1e-3 * np.sin(np.arange(len(speed_hz))))
+    time_ns = np.cumsum(step_s).astype(np.int64) * 10**9
+    meter_s = 1e7 + np.nancumsum(pace * step_s) + 0 * pace if has_meter else np.full(len(pace), NO)
+    whole, single = DutyClock.new(), DutyClock.new()
+    duty, starts = whole.advance(RULES, time_ns, speed_hz, meter_s)
+    rows = [
+        single.advance(RULES, time_ns[n : n + 1], speed_hz[n : n + 1], meter_s[n : n + 1])
+        for n in range(len(time_ns))
+    ]
+    assert (whole, starts) == (single, sum(more for _, more in rows))
+    np.testing.assert_equal(vars(duty), vars(Duty.join([part for part, _ in rows])))
+
+
+@given(st.lists(st.tuples(st.floats(7e8, 7.02e8), st.sampled_from([0, 1, 0.1, 6000.7])), min_size=30))
+def test_many_cycles_at_once_add_up_to_the_bit_as_one_by_one(cycles):
+    singly = CycleHistogram()
+    for stress_pa, number in cycles:
+        singly = singly.with_cycles(stress_pa, number)
+    assert CycleHistogram().with_cycles(*np.array(cycles).T) == singly

@@ -16,9 +16,9 @@ from ...readings.batch import Batch, Floats
 from ...results import Event
 from ...store.history import History
 from ...store.states import Checkpoints
-from ...timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
+from ...timestamps import BEGINNING_NS, DAY_NS, HOUR_NS, NS_PER_S
 from ..state import Account, Checkpoint, TrainState, UsageState
-from ..vibration.conditions import held
+from ..vibration.conditions import from_before
 from .charging import Held
 from .figures import FittedCoupling
 
@@ -103,8 +103,9 @@ class UsageStage:
 
     def _charge(self, usage: UsageState, accounts: Accounts, rows: Batch) -> list[Event]:
         speed_hz, meter_s = rows.column(self._speed_tag), rows.column(self._meter_tag)
-        loads = self._held(usage, rows)
-        load_is_read = np.asarray(~np.isnan(rows.with_tags(self._load_tags).values).all(axis=0))
+        loads, load_is_read = self._held(usage, rows), None
+        if self._load_tags:
+            load_is_read = np.asarray(~np.isnan(rows.with_tags(self._load_tags).values).all(axis=0))
         duty, starts = usage.clock.advance(self._rules, rows.time_ns, speed_hz, meter_s, load_is_read)
 
         def as_of(place: int) -> dict[str, float]:
@@ -113,7 +114,7 @@ class UsageStage:
             }
 
         usage.loads = as_of(-1)
-        if len(running := np.flatnonzero(loads.speed_hz[1:])):
+        if len(running := loads.speed_hz[1:].nonzero()[0]):
             usage.running_loads = as_of(int(running[-1]) + 1)
         return [
             event
@@ -122,9 +123,6 @@ class UsageStage:
         ]
 
     def _held(self, usage: UsageState, rows: Batch) -> Held:
-        def from_before(values: Floats, before: float) -> Floats:
-            return np.append(before, held(values, before))
-
         read_hz = rows.column(self._speed_tag)
         # Without any speed reading the train runs at rated speed, as far as anyone knows.
         before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
@@ -191,13 +189,14 @@ class UsageStage:
 
     def _add_checkpoint(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
         usage, checkpoints = state.usage, self._checkpoints(connection)
+        is_new_day = usage.checkpoint_ns // DAY_NS != usage.counted_until_ns // DAY_NS
         usage.checkpoint_ns = usage.counted_until_ns
         ledgers = {serial: accounts[serial].ledger for serial in self.couplings}
         checkpoints.add(
             usage.checkpoint_ns, Checkpoint(usage.clock, ledgers, usage.loads, usage.running_loads)
         )
-        oldest_ns = checkpoints.prune(state.newest_ns - self._horizon_ns)
-        usage.settled_ns = usage.settled_ns if oldest_ns is None else oldest_ns
+        if is_new_day and (oldest_ns := checkpoints.prune(state.newest_ns - self._horizon_ns)) is not None:
+            usage.settled_ns = oldest_ns
 
     def _rewind(self, connection: Connection, state: TrainState, accounts: Accounts, before_ns: int) -> Batch:
         """Go back to the last checkpoint before a time, and return all the readings since."""

@@ -69,10 +69,10 @@ class VibrationStage:
         if not self._probes:
             return [], 0
         detectors = self.detectors(state.vibration)
-        is_old = fresh.time_ns < detectors.levels.newest_ns()[:, np.newaxis]
-        late = int(np.count_nonzero(is_old & ~np.isnan(fresh.with_tags(self._tags).values)))
-        rows = fresh
+        rows, late = fresh, 0
         if min(fresh.first_ns - 1, state.vibration.judged_until_ns) < state.newest_ns:
+            is_old = fresh.time_ns < detectors.levels.newest_ns()[:, np.newaxis]
+            late = int(np.count_nonzero(is_old & ~np.isnan(fresh.with_tags(self._tags).values)))
             since_ns = min(fresh.first_ns, state.vibration.judged_until_ns + 1)
             rows = History(connection, self._train.id).around(self._train.tags, since_ns - self._wait_ns)
         ready = self._ready_count(state.vibration, detectors.levels, rows)
@@ -91,6 +91,9 @@ class VibrationStage:
         That is why results do not depend on how tags are spread over messages.
         """
         ready = len(rows)
+        is_whole = rows.tags == self._train.tags and not np.count_nonzero(np.isnan(rows.values[:, -1]))
+        if is_whole:
+            return ready
         values = rows.with_tags(self._tags).values
         heard = (bank.newest_ns() != NEVER_NS) | ~np.isnan(values).all(axis=1)
         awaited = [
@@ -107,7 +110,7 @@ class VibrationStage:
 
     def _judge(self, state: VibrationState, detectors: Detectors, rows: Batch, ready: int) -> list[Judged]:
         speed_hz, load = rows.column(self._speed_tag), held(rows.column(self._load_tag), state.load)
-        speed_rows = np.flatnonzero(~np.isnan(speed_hz[:ready]))
+        speed_rows = (~np.isnan(speed_hz[:ready])).nonzero()[0]
         findings: list[Finding] = []
         start, earlier_ns = 0, state.speed_ns or BEGINNING_NS
         if state.speed_ns is None:
@@ -131,6 +134,8 @@ class VibrationStage:
         if ready:
             state.judged_until_ns, state.load = int(rows.time_ns[ready - 1]), float(load[ready - 1])
         detectors.save(state)
+        if not findings:
+            return []
         speed_times = np.append(min(earlier_ns, rows.first_ns), rows.time_ns[speed_rows])
 
         def speed_is_known(time_ns: int) -> bool:

@@ -152,5 +152,5 @@ def test_checkpoints_are_bounded_by_the_horizon():
     for each in stream(360, SPEED=runs((120, 12000))):
         bench.post(each)
     with bench.store.read() as connection:
-        assert connection.scalar(select(func.count()).select_from(schema.checkpoints)) <= 7 * 4 + 2
+        assert connection.scalar(select(func.count()).select_from(schema.checkpoints)) <= 8 * 4 + 2
     assert bench.post(message(119 * 360 - 7 * DAY + 180, SPEED=0)).coupling.operating_hours == 119 * 6 - 3

@@ -1,0 +1,182 @@
+"""From Kafka to committed state, on real processes: the rate, the delay of an alarm, and a large plant.
+
+Usage: throughput.py [rate] [delay] [size] [--postgresql]. It needs Linux, as it reads /proc.
+"""
+
+import gc
+import itertools
+import os
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from kafka import KafkaConsumer, KafkaProducer
+from simulated_fleet import START, messages, plant_text, train_id
+
+from couplingwatch.service.plant.storage import Storage
+from couplingwatch.service.store import rejects
+from couplingwatch.service.store.database import Store
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.harness import Served
+from support.postgresql import Postgresql
+from support.servers import Tansu, eventually
+from support.webhook import Webhook
+
+PARTITIONS = 8
+TRAINS, STEPS = 200, 2000
+ON_POSTGRESQL = "--postgresql" in sys.argv
+
+
+class Sample(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    readings: int
+    memory_mb: float
+
+
+@contextmanager
+def topic(payloads=()):
+    with tempfile.TemporaryDirectory() as folder, Tansu(folder) as broker:
+        broker.create_topic("readings", PARTITIONS)
+        producer = KafkaProducer(
+            bootstrap_servers=broker.bootstrap, enable_idempotence=False, linger_ms=20, batch_size=2**18
+        )
+        with closing(producer):
+            for count, (key, value) in enumerate(payloads):
+                producer.send("readings", value, key=key)
+                if count % 20_000 == 0:
+                    producer.flush()
+            producer.flush()
+            yield broker, producer
+
+
+@contextmanager
+def worker(broker, text):
+    """Yields a function that samples it."""
+    text += f'[kafka]\nbootstrap = "{broker.bootstrap}"\ntopic = "readings"\n'
+    with ExitStack() as stack:
+        folder, settings = Path(stack.enter_context(tempfile.TemporaryDirectory())), Storage()
+        if ON_POSTGRESQL:
+            os.environ["STORE_URL"] = stack.enter_context(Postgresql()).new_database()
+            text, settings = f'{text}[store]\nurl_env = "STORE_URL"\n', Storage(url_env="STORE_URL")
+        process = Path(f"/proc/{stack.enter_context(Served(folder, text)).process.pid}")
+        store = stack.enter_context(closing(Store.open_to_read(folder / "data", settings)))
+
+        def sample():
+            with store.read() as connection:
+                readings = rejects.read_counts(connection).accepted
+            stat = (process / "stat").read_text().split()
+            cpu_s = (int(stat[13]) + int(stat[14])) / os.sysconf("SC_CLK_TCK")
+            peak_kb = (process / "status").read_text().partition("VmHWM:")[2].split()[0]
+            return Sample(time.monotonic(), cpu_s, readings, int(peak_kb) / 1024)
+
+        yield sample
+
+
+def commits(sample, readings):
+    """A sample just after each commit, until all readings are stored."""
+    seen = [sample()]
+    while seen[-1].readings < readings:
+        seen.append(eventually(lambda: (now := sample()).readings > seen[-1].readings and now, 300))
+    return seen[1:]
+
+
+def only_decoding(broker, count):
+    """Messages a second, and CPU seconds for each, from the first poll that gives any."""
+    consumer = KafkaConsumer(
+        "readings",
+        bootstrap_servers=broker.bootstrap,
+        group_id="bare",
+        auto_offset_reset="earliest",
+        enable_auto_commit=False,
+        max_poll_records=5000,
+        metrics_enabled=False,
+    )
+    with closing(consumer):
+        left = count = count - sum(map(len, eventually(lambda: consumer.poll(200)).values()))
+        wall_s, cpu_s = time.monotonic(), time.process_time()
+        while left:
+            for record in itertools.chain(*consumer.poll(200).values()):
+                msgspec.json.decode(record.value)
+                left -= 1
+        return count / (time.monotonic() - wall_s), (time.process_time() - cpu_s) / count
+
+
+def rate():
+    with topic(messages(TRAINS, range(STEPS))) as (broker, _):
+        bare_per_s, bare_cpu_s = only_decoding(broker, TRAINS * STEPS)
+        with worker(broker, plant_text(TRAINS)) as sample:
+            first, *_, last = commits(sample, 9 * TRAINS * STEPS)
+    count = (last.readings - first.readings) / 9
+    per_s, cpu_s = count / (last.wall_s - first.wall_s), (last.cpu_s - first.cpu_s) / count
+    print(f"Only consuming and decoding: {bare_per_s:,.0f} messages a second, {bare_cpu_s * 1e6:.0f} us of CPU each")
+    print(f"To committed state: {per_s:,.0f} a second, {cpu_s * 1e6:.0f} us each")
+    print(f"Ratio: {per_s / bare_per_s:.2f} (target at least 0.33)")
+    return per_s
+
+
+def delay(per_s):
+    """Each train's vibration steps up once, at its own time, while all go on sending."""
+    learnt, steps = 300, max(int(40 * per_s / TRAINS), 2 * TRAINS)
+    step_at = {number: learnt + 50 + number * (steps - 100) // TRAINS for number in range(TRAINS)}
+    live = list(messages(TRAINS, range(learnt, learnt + steps), step_at=step_at))
+    sent_s, heard_s = {}, []
+
+    class Stamped(list):
+        def append(self, alarm):
+            heard_s.append((alarm, time.monotonic()))
+
+    with Webhook() as webhook, topic(messages(TRAINS, range(learnt))) as (broker, producer):
+        webhook.received = Stamped()
+        with worker(broker, f'{plant_text(TRAINS)}[[notify]]\nwebhook = "{webhook.url}"\n') as sample:
+            commits(sample, 9 * TRAINS * learnt)
+            start_s = time.monotonic()
+            for count, (key, value) in enumerate(live):
+                if count % TRAINS == 0:
+                    time.sleep(max(start_s + count / per_s - time.monotonic(), 0))
+                    sent_s[learnt + count // TRAINS] = time.monotonic()
+                producer.send("readings", value, key=key)
+            offered_per_s = len(live) / (time.monotonic() - start_s)
+            eventually(lambda: {alarm["train"] for alarm, _ in heard_s} == set(map(train_id, step_at)))
+    decided = [msgspec.convert(alarm["time"], type(START)) - START for alarm, _ in heard_s]
+    delays_s = [at_s - sent_s[since.total_seconds() // 60] for since, (_, at_s) in zip(decided, heard_s, strict=True)]
+    median_s, p99_s = np.percentile(delays_s, [50, 99])
+    print(
+        f"Deciding reading to webhook, {len(delays_s)} alarms at {offered_per_s:,.0f} messages a second: "
+        f"median {median_s:.2f} s, p99 {p99_s:.2f} s (target under 1)"
+    )
+
+
+def size():
+    cpu_s = {}
+    for trains, steps in ((100, 3000), (1000, 1600)):
+        with (
+            topic(messages(trains, range(steps), has_meter=True)) as (broker, _),
+            worker(broker, plant_text(trains, has_meter=True)) as sample,
+        ):
+            seen = commits(sample, 10 * trains * steps)
+        cpu_s[trains] = (seen[-1].cpu_s - seen[0].cpu_s) / (seen[-1].readings - seen[0].readings)
+        peaks = ", ".join(f"{seen[quarter * len(seen) // 4 - 1].memory_mb:.0f}" for quarter in (1, 2, 3, 4))
+        print(f"{trains} trains: {cpu_s[trains] * 1e6:.1f} us of CPU a reading; peak MB by quarter {peaks}")
+    print(f"Ratio: {cpu_s[1000] / cpu_s[100]:.2f} (targets: at most 1.5, under 1,000 MB and flat)")
+
+
+def main():
+    gc.set_threshold(100_000)  # as in the service, so that the bare consumer is at no disadvantage
+    asked = {"rate", "delay", "size"} & set(sys.argv) or {"rate", "delay", "size"}
+    if asked & {"rate", "delay"}:
+        per_s = rate()
+        if "delay" in asked:
+            delay(per_s / 2)
+    if "size" in asked:
+        size()
+
+
+if __name__ == "__main__":
+    main()
