@@ -47,7 +47,9 @@ def main():
         }
         # The first round fills numba's cache and the system's.
         rounds = [{name: seconds(each) for name, each in commands.items()} for _ in range(ROUNDS + 1)][1:]
-    wall_s, cpu_s = ({name: statistics.median(each[name][part] for each in rounds) for name in commands} for part in (0, 1))
+    wall_s, cpu_s = (
+        {name: statistics.median(each[name][part] for each in rounds) for name in commands} for part in (0, 1)
+    )
     for name in commands:
         print(f"{name}: {wall_s[name]:.2f} s, {cpu_s[name]:.2f} s of CPU")
     print(f"Replay takes {wall_s['replay'] / wall_s['pandas']:.1f} times as long (target 4; --help, 0.3 s)")

@@ -31,7 +31,8 @@ def plant_text(trains: int, has_meter: bool = False) -> str:
         ]
         channels += [f'{{ tag = "{tag}", measures = "hours", unit = "h" }}' for tag in others[PROBES:]]
         parts.append(
-            f'[[train]]\nid = "{train_id(number)}"\nrated_speed = "6000 rpm"\nchannel = [{", ".join(channels)}]\n'
+            f'[[train]]\nid = "{train_id(number)}"\nrated_speed = "6000 rpm"\n'
+            f"channel = [{', '.join(channels)}]\n"
             f'[[train.coupling]]\nid = "C{number}"\nserial = "S{number}"\nmaterial = "maraging-250"\n'
             'stress = "50000 psi"\nscf = 1.333\n'
         )
@@ -56,5 +57,9 @@ def messages(
             values[number, 1 : 1 + PROBES] *= 2.2 if step >= first else 1
         time = START + timedelta(minutes=step)
         for number, row in enumerate(values.round(3).tolist()):
-            message = {"train": train_id(number), "time": time, "values": dict(zip(tags[number], row, strict=False))}
+            message = {
+                "train": train_id(number),
+                "time": time,
+                "values": dict(zip(tags[number], row, strict=False)),
+            }
             yield train_id(number).encode(), msgspec.json.encode(message)

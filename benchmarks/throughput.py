@@ -115,7 +115,7 @@ def rate():
             first, *_, last = commits(sample, 9 * TRAINS * STEPS)
     count = (last.readings - first.readings) / 9
     per_s, cpu_s = count / (last.wall_s - first.wall_s), (last.cpu_s - first.cpu_s) / count
-    print(f"Only consuming and decoding: {bare_per_s:,.0f} messages a second, {bare_cpu_s * 1e6:.0f} us of CPU each")
+    print(f"Only consuming and decoding: {bare_per_s:,.0f} a second, {bare_cpu_s * 1e6:.0f} us of CPU each")
     print(f"To committed state: {per_s:,.0f} a second, {cpu_s * 1e6:.0f} us each")
     print(f"Ratio: {per_s / bare_per_s:.2f} (target at least 0.33)")
     return per_s
@@ -145,7 +145,9 @@ def delay(per_s):
             offered_per_s = len(live) / (time.monotonic() - start_s)
             eventually(lambda: {alarm["train"] for alarm, _ in heard_s} == set(map(train_id, step_at)))
     decided = [msgspec.convert(alarm["time"], type(START)) - START for alarm, _ in heard_s]
-    delays_s = [at_s - sent_s[since.total_seconds() // 60] for since, (_, at_s) in zip(decided, heard_s, strict=True)]
+    delays_s = [
+        at_s - sent_s[since.total_seconds() // 60] for since, (_, at_s) in zip(decided, heard_s, strict=True)
+    ]
     median_s, p99_s = np.percentile(delays_s, [50, 99])
     print(
         f"Deciding reading to webhook, {len(delays_s)} alarms at {offered_per_s:,.0f} messages a second: "

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from ..errors import InputError, UnreachableError
-from . import history, plant_file, reliability, service
+from . import history, plant_file, reliability, service, store
 from .studies import life, papers, spectrum, stress, what_if
 
 __all__: list[str] = []
@@ -30,6 +30,8 @@ for command in (
     history.publish,
     reliability.record,
     reliability.fmeca,
+    store.backup,
+    store.restore,
     spectrum.spectrum,
     what_if.what_if,
     life.life,
@@ -61,7 +63,9 @@ def main() -> None:
     """Exits with 2 for bad input, and with 1 if a server could not be reached."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name must not break an ASCII terminal
-    gc.set_threshold(100_000)  # batches make many objects but no cycles; the default costs a third of the time
+    gc.set_threshold(
+        100_000
+    )  # batches make many objects but no cycles; the default costs a third of the time
     try:
         app(prog_name="couplingwatch")
     except (InputError, UnreachableError) as error:

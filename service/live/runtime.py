@@ -21,6 +21,7 @@ from ..store import outbox
 from ..store.database import Store
 from .background import Source, Worker
 from .clockwork import Clockwork
+from .housekeeper import Housekeeper
 from .intake import Intake
 from .roster import Roster
 
@@ -57,7 +58,11 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
         intake = Intake(pipeline, wake_sinks)
         sources = [roster.source(make) for make in _sources(plant, intake)]
         stack.enter_context(_working(deliveries))
-        stack.enter_context(_working([*sources, Clockwork(pipeline, roster, sinks, wake_sinks)]))
+        stack.enter_context(
+            _working(
+                [*sources, Clockwork(pipeline, roster, sinks, wake_sinks), Housekeeper(pipeline, roster)]
+            )
+        )
         yield Service(pipeline, intake, sources, deliveries, wake_sinks)
 
 

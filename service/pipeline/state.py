@@ -54,6 +54,7 @@ class TrainState(msgspec.Struct):
     suspended: list[Alarm] = []  # those that stood when the train left the plant file
     is_silent: bool = False
     keeping: list[tuple[str, int]] = []  # alarms, and their times, whose later waveforms are still to come
+    thinned_until_ns: int = BEGINNING_NS
     loose: LooseBlocks = field(default_factory=LooseBlocks)
     vibration: VibrationState = field(default_factory=VibrationState)
     usage: UsageState = field(default_factory=UsageState)

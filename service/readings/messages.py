@@ -132,7 +132,9 @@ class Inbox:
             layout, given = self._layouts[train_id], self._values[train_id]
             columns = np.fromiter(given, float, len(given)).reshape(len(times), -1).T
             values = np.multiply(columns, layout.scales, order="C") + layout.offsets
-            batches[train_id] = Batch.collect(self._plant.by_id[train_id].tags, np.array(times, np.int64), values)
+            batches[train_id] = Batch.collect(
+                self._plant.by_id[train_id].tags, np.array(times, np.int64), values
+            )
         return batches
 
     def _add_usual(self, payload: bytes) -> bool:
@@ -190,7 +192,9 @@ class Inbox:
         except KeyError as error:
             raise _RefusedError(f"the message has no {error}; send {SHAPE}") from None
         if not isinstance(train_id, str) or train_id not in self._layouts:
-            raise _RefusedError(f"unknown train {quoted(train_id)}; {suggestion(str(train_id), self._layouts)}")
+            raise _RefusedError(
+                f"unknown train {quoted(train_id)}; {suggestion(str(train_id), self._layouts)}"
+            )
         if not isinstance(values, dict):
             raise _RefusedError(f"'values' must be an object of tags and numbers, as in {SHAPE}")
         if "unit" in entry or "units" in entry:

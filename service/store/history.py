@@ -31,6 +31,8 @@ _LAST_BLOCKS = _FIRST_BLOCKS.order_by(None).order_by(history.c.first_ns.desc())
 _INSERT = insert(history)
 _DELETE = delete(history).where(_OF_TRAIN, history.c.first_ns == bindparam("block_ns"))
 
+_DELETE_EARLIER = delete(history).where(_OF_TRAIN, history.c.first_ns < _BLOCK_AT_START.correlate(None))
+
 
 class Block(msgspec.Struct):
     """A batch as little-endian arrays. It names its own tags, so the plant file may change."""
@@ -140,6 +142,10 @@ class History:
         blocks = self._blocks(since_ns, END_NS)
         if len(blocks) > 1:
             self.replace(blocks, Batch.join(blocks))
+
+    def delete_before(self, time_ns: int) -> None:
+        """Only whole blocks go, so a few older rows may stay."""
+        self._connection.execute(_DELETE_EARLIER, self._key | {"since_ns": time_ns})
 
     def replace(self, old_blocks: list[Batch], rows: Batch) -> None:
         records = _records(self._train, self._counted, rows)

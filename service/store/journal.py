@@ -29,6 +29,12 @@ def read_events(connection: Connection, train: str | None = None, newest: int | 
     return [msgspec.msgpack.decode(body, type=Event) for body in connection.scalars(query)][::-1]
 
 
+def events_since(connection: Connection, train: str, since_ns: int) -> list[Event]:
+    table = schema.events
+    query = select(table.c.body).where(table.c.train == train, table.c.time_ns >= since_ns)
+    return [msgspec.msgpack.decode(body, type=Event) for body in connection.scalars(query)]
+
+
 def save_alarm(connection: Connection, alarm: Alarm) -> None:
     row = {"id": alarm.id, "train": alarm.train, "standing": alarm.state != "normal"}
     upsert(connection, schema.alarms, [row | {"body": msgspec.msgpack.encode(alarm)}])

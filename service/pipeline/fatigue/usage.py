@@ -12,7 +12,7 @@ from couplingwatch.reliability.ledger import PriorService
 
 from ...plant.machine.train import Train
 from ...plant.plant import Plant
-from ...readings.batch import Batch, Floats
+from ...readings.batch import Batch
 from ...results import Event
 from ...store.history import History
 from ...store.states import Checkpoints

@@ -1,0 +1,104 @@
+"""The commands that copy a store."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError, UnreachableError
+from .arguments import PlantFile
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+DataFolder = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="The store's folder. Default: couplingwatch-data, beside the plant file."),
+]
+
+
+def backup(
+    plant_file: PlantFile,
+    file: Annotated[Path, Argument(metavar="FILE", help="The backup to write.", show_default=False)],
+    data: DataFolder = None,
+    replace: Annotated[bool, Option("--replace", help="Write over FILE if it exists.")] = False,
+) -> None:
+    """Copy the whole store to one file, as of one moment. The service may be running."""
+    from ..plant.loading import load_plant
+    from ..store.backup import back_up
+    from ..store.database import FILE_NAME, FOLDER_NAME, Store, StoreError
+
+    plant, folder = load_plant(plant_file), data or plant_file.parent / FOLDER_NAME
+    if file.is_dir() or (
+        file.resolve().parent == folder.resolve() and file.name.startswith((FILE_NAME, "lock"))
+    ):
+        raise InputError(f"{file}: is a folder, or a part of the store; name a file such as backup.db")
+    if file.exists() and not replace:
+        raise InputError(f"{file}: exists; choose another name, or add --replace")
+    try:
+        with closing(Store.open_to_read(folder, plant.store)) as store, store.read() as connection:
+            back_up(connection, file)
+            contents = _contents(connection)
+    except StoreError as error:
+        raise UnreachableError(
+            f"no backup was made ({error}); check the store, and the room for {file}"
+        ) from None
+    print(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB), with {contents}.")
+
+
+def restore(
+    plant_file: PlantFile,
+    source: Annotated[
+        Path,
+        Argument(
+            metavar="FILE", help="A backup, or the folder of a stopped embedded store.", show_default=False
+        ),
+    ],
+    data: DataFolder = None,
+    replace: Annotated[
+        bool,
+        Option(
+            "--replace", help="Replace a store that holds data. That is first saved in the store's folder."
+        ),
+    ] = False,
+) -> None:
+    """Fill the plant's store, embedded or PostgreSQL, from a backup. The service may be running."""
+    from ..plant.loading import load_plant
+    from ..store import backup as backups
+    from ..store.database import FILE_NAME, FOLDER_NAME, Store, StoreError
+
+    plant, folder = load_plant(plant_file), data or plant_file.parent / FOLDER_NAME
+    if plant.store.url_env is None and source.resolve() in (folder.resolve(), folder.resolve() / FILE_NAME):
+        raise InputError(
+            f"{source}: is the store itself; to move it, first name the new one in [store] url_env"
+        )
+    try:
+        with (
+            backups.opened(source) as connection,
+            closing(Store.open(folder, plant.store, as_owner=False)) as store,
+        ):
+            kept = backups.restore(connection, store, replaced_goes_to=folder if replace else None)
+            print(f"Restored {_contents(connection)} to {store.place}.")
+    except StoreError as error:
+        raise UnreachableError(f"nothing was restored ({error}); check the store, and try again") from None
+    if kept:
+        print(f"What it held before is in {kept}.")
+
+
+def _contents(connection: "Connection") -> str:
+    from sqlalchemy import func, select
+
+    from ..formats import count
+    from ..store import schema
+
+    tables = {
+        "train": schema.trains,
+        "ledger": schema.ledgers,
+        "event": schema.events,
+        "alarm": schema.alarms,
+    }
+    return ", ".join(
+        count(connection.scalar(select(func.count()).select_from(table)) or 0, noun)
+        for noun, table in tables.items()
+    )
