@@ -142,7 +142,7 @@ class Inbox:
         taken = []
         try:
             document = _decode_usual(payload)
-            for entry in document if type(document) is list else (document,):
+            for entry in document if isinstance(document, list) else (document,):
                 if (row := self._layouts[entry.train].row(entry.values)) is None:
                     return False
                 taken.append((entry, self._time_ns(entry.time), row))
