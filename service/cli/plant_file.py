@@ -84,17 +84,36 @@ def _notes(plant: "Plant") -> list[str]:
             notes.append(
                 f"{train.id}: With one probe, a step gives shutdown advice only if it keeps growing."
             )
-    return notes
+    return notes + _exposed_passwords(plant)
+
+
+def _exposed_passwords(plant: "Plant") -> list[str]:
+    from ..sinks.http import is_loopback
+
+    unencrypted = [
+        *([plant.mqtt] if plant.mqtt and not plant.mqtt.uses_tls else []),
+        *(each for each in plant.opcua if each.security_policy == "none"),
+    ]
+    return [
+        f"{server.url}: The connection is not encrypted, so others on the network may learn the password."
+        for server in unencrypted
+        if server.password_env and not is_loopback(server.host)
+    ]
 
 
 def _probes(plant: "Plant") -> list[tuple[str, Callable[[], str]]]:
     from ..sinks.configured import sinks_of
-    from ..sources import kafka_client
+    from ..sources import kafka_client, mqtt_client, opcua
 
     for token in plant.http.tokens:
         token.value()
-    probes: list[tuple[str, Callable[[], str]]] = [(sink.name, sink.probe) for sink in sinks_of(plant)]
-    return [("kafka", partial(kafka_client.probe, plant.kafka)), *probes] if plant.kafka else probes
+    probes: list[tuple[str, Callable[[], str]]] = []
+    if plant.kafka:
+        probes.append(("kafka", partial(kafka_client.probe, plant.kafka)))
+    if plant.mqtt:
+        probes.append(("mqtt", partial(mqtt_client.probe, plant.mqtt)))
+    probes += [(server.label, partial(opcua.probe, server, plant)) for server in plant.opcua]
+    return probes + [(sink.name, sink.probe) for sink in sinks_of(plant)]
 
 
 def _try(name: str, probe: Callable[[], str]) -> dict[str, object]:
