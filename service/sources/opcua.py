@@ -44,8 +44,9 @@ class _Tally:
 class OpcUaSource(StreamSource):
     is_exclusive = True  # each subscriber gets every change
 
-    def __init__(self, settings: OpcUa, plant: Plant, intake: Intake) -> None:
-        self._settings, self._server, self._tags = settings, _server(settings), tags_of(settings, plant)
+    def __init__(self, settings: OpcUa, intake: Intake) -> None:
+        self._settings, self._server = settings, _server(settings)
+        self._tags = tags_of(settings, intake.pipeline.plant)
         self._waiting: deque[Reading] = deque(maxlen=MOST_WAITING)
         self._refused: dict[Tag, str] = {}
         self._server_trouble = ""

@@ -8,6 +8,7 @@ from couplingwatch.service.store.history import History
 from couplingwatch.service.timestamps import BEGINNING_NS
 
 from .harness import Bench
+from .plants import plant_of
 
 
 class SourceBench(Bench):
@@ -34,7 +35,7 @@ class SourceBench(Bench):
         """Every transaction fails in SQLite itself, at its last statement."""
         self._execute(
             *(
-                f"CREATE TRIGGER fail_{verb} BEFORE {verb} ON counters "
+                f"CREATE TRIGGER fail_{verb} BEFORE {verb} ON tallies "
                 "BEGIN SELECT RAISE(ABORT, 'database or disk is full'); END"
                 for verb in ("INSERT", "UPDATE")
             )
@@ -50,7 +51,7 @@ class SourceBench(Bench):
 
 @contextmanager
 def source_bench(folder, text):
-    with closing(Store.open(folder / "data")) as store:
+    with closing(Store.open(folder / "data", plant_of(text).store)) as store:
         yield SourceBench(text, store)
 
 

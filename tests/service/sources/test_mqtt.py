@@ -1,13 +1,17 @@
 import json
 import ssl
+from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
+from couplingwatch.service.live import roster
 from couplingwatch.service.sources import mqtt, mqtt_client, stream
 from couplingwatch.service.sources.mqtt import MqttSource
 from support.harness import Served, command
 from support.mosquitto import Mosquitto, password_file
 from support.plants import EL_DORADO_MINUTES, EL_DORADO_STEP, PLANT, at, el_dorado, message
+from support.postgresql import STORE_TABLE
 from support.secure_relay import make_certificate
 from support.servers import eventually, free_port
 from support.sources import source_bench, working
@@ -76,6 +80,27 @@ def test_nothing_is_acknowledged_while_the_store_fails(tmp_path, mosquitto, vers
             mosquitto.publish(speeds(100, 1))
             eventually(lambda: bench.totals.accepted == 101)
         assert bench.totals.duplicates == 0  # so the rest were acknowledged
+
+
+def test_one_of_two_workers_reads_and_the_other_takes_over(tmp_path, mosquitto, store_url, monkeypatch):
+    monkeypatch.setattr(roster, "LOOK_EVERY_S", 0.05)
+    text = with_mqtt(mosquitto.port) + STORE_TABLE
+
+    def standing_by(bench):
+        make = partial(MqttSource, bench.pipeline.plant.mqtt, bench.intake)
+        return working(roster.Roster(bench.pipeline).source(make))
+
+    with source_bench(tmp_path, text) as second, ExitStack() as first_worker:
+        first = first_worker.enter_context(source_bench(tmp_path, text))
+        reading = first_worker.enter_context(standing_by(first))
+        eventually(lambda: reading.details().get("connected"))
+        with standing_by(second) as waiting:
+            mosquitto.publish(speeds(0, 20))
+            eventually(lambda: reading.details()["messages"] == 20)
+            assert waiting.details() == {}
+            first_worker.close()
+            mosquitto.publish(speeds(20, 20))
+            eventually(lambda: second.totals.accepted == 40)
 
 
 def test_a_backlog_comes_in_few_transactions_of_bounded_size(tmp_path, mosquitto, monkeypatch):

@@ -33,8 +33,7 @@ def with_opcua(url, more="", **nodes):
 
 
 def source_of(bench):
-    plant = bench.pipeline.plant
-    return working(OpcUaSource(plant.opcua[0], plant, bench.intake))
+    return working(OpcUaSource(bench.pipeline.plant.opcua[0], bench.intake))
 
 
 def ago(seconds):
