@@ -1,15 +1,12 @@
 """The features of a waveform file."""
 
 import math
-import re
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from couplingwatch.detectors.waveforms.features import (
-    FEWEST_SAMPLES,
     Features,
     SpeedSource,
     analyse,
@@ -17,14 +14,10 @@ from couplingwatch.detectors.waveforms.features import (
 )
 from couplingwatch.detectors.waveforms.orders import FEWEST_TURNS, ORDERS
 
-from ..errors import InputError, quoted, suggestion
-from ..files.roles import words_of
+from ..files.options import listed
 from ..files.signals import Signal, Signals
-from ..files.table import folded
-from ..units import Dimension, parse_unit, parse_vibration_unit
+from ..units import Dimension, parse_vibration_unit
 
-_TACHOMETER = re.compile(r"\b(tach\w*|key ?phas\w*|key|kph?|trigger|pulse)\b")
-_SPEED = re.compile(r"\b(rpm|speed|drehzahl)\b")
 _SPEED_NOTES = {
     SpeedSource.ESTIMATED: "The speed is a guess from the spectrum, and may be a multiple; give --speed.",
     SpeedSource.UNKNOWN: "No running speed stands out, so there are no orders; give --speed.",
@@ -39,41 +32,16 @@ class Study:
     notes: list[str]
 
     @classmethod
-    def of(
-        cls,
-        path: Path,
-        file: Signals,
-        *,
-        rate_hz: float | None,
-        speed_hz: float | None,
-        tachometer: str | None,
-        unit: str | None,
-    ) -> Self:
-        notes = []
-        if rate_hz and file.rate_hz and not math.isclose(rate_hz, file.rate_hz, rel_tol=0.005):
-            notes.append(f"--rate overrules the file's own {file.rate_hz:.6g} samples a second.")
-        if (rate_hz := rate_hz or file.rate_hz) is None:
-            raise InputError(
-                f"{path}: has no evenly spaced time column; give the samples a second with --rate"
-            )
-        pulse = _tachometer(path, file.signals, tachometer)
-        speeds = [
-            each
-            for each in file.signals
-            if each is not pulse and _SPEED.search(words_of(f"{each.name} {each.unit}"))
-        ]
-        channels = [
-            Signal(each.name, each.unit or unit or "", each.samples)
-            for each in file.signals
-            if not any(each is other for other in (pulse, *speeds))
-        ]
-        if not channels or len(channels[0].samples) < FEWEST_SAMPLES:
-            raise InputError(f"{path}: needs a column of vibration with at least {FEWEST_SAMPLES} samples")
+    def of(cls, file: Signals, *, speed_hz: float | None, unit: str | None) -> Self:
+        notes, pulse, rate_hz = list(file.notes), file.tachometer, file.rate_hz
+        channels = [replace(each, unit=each.unit or unit or "") for each in file.signals]
+        if unit and (own := sorted({each.unit for each in channels} - {unit})):
+            notes.append(f"--unit is not used where the file states one: {listed(own)}.")
         features = analyse(
             np.array([each.samples for each in channels]),
             rate_hz,
             tachometer=pulse.samples if pulse else None,
-            speed_hz=speed_hz or (_mean_speed_hz(speeds[0]) if speeds else None),
+            speed_hz=speed_hz or file.speed_hz,
         )
         if pulse and not features.has_phase:
             notes.append(
@@ -182,22 +150,3 @@ ORDER_HEADINGS = ["Channel", *(f"{order:g}X" for order in ORDERS)]
 
 def _text(value: float) -> str:
     return f"{value:.3g}" if math.isfinite(value) else "-"
-
-
-def _tachometer(path: Path, signals: list[Signal], name: str | None) -> Signal | None:
-    if name is None:
-        return next((each for each in signals if _TACHOMETER.search(words_of(each.name))), None)
-    for each in signals:
-        if folded(each.name) in (folded(name), f"channel {name}"):
-            return each
-    raise InputError(
-        f"{path}: has no column {quoted(name)}; {suggestion(name, (each.name for each in signals))}"
-    )
-
-
-def _mean_speed_hz(signal: Signal) -> float | None:
-    try:
-        unit = parse_unit(signal.unit or words_of(signal.name).rpartition(" ")[2], Dimension.SPEED)
-    except ValueError:
-        return None
-    return max(unit.to_si(float(signal.samples.mean())), 0.0)

@@ -7,15 +7,18 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...errors import InputError
-from ..arguments import AsJson, Mark, ReportFile, blaming
+from ..arguments import AsJson, Encoding, Mark, ReportFile, blaming
 
 
 def spectrum(
-    file: Annotated[Path, Argument(metavar="FILE", help="A table of samples, or a WAV file.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A table of samples, or WAV, UFF, TDMS or MAT.")],
     rate: Annotated[
         float | None, Option(metavar="HZ", help="Samples a second, if the file does not say.")
     ] = None,
     speed: Annotated[str | None, Option(metavar="Q", help='The running speed, such as "1800 rpm".')] = None,
+    channel: Annotated[
+        list[str] | None, Option(metavar="COL", help="A channel, by name or number; may be given again.")
+    ] = None,
     tachometer: Annotated[
         str | None, Option(metavar="COL", help="The once-a-turn pulse, by name or number.")
     ] = None,
@@ -23,12 +26,15 @@ def spectrum(
         str | None, Option(metavar="U", help="The unit of the samples, if the file does not say.")
     ] = None,
     decimal: Mark = None,
+    encoding: Encoding = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet.")] = None,
     report: ReportFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Levels, and amplitude and phase at 0.5X to 5X, of a waveform."""
-    from ...files.signals import read_signals
+    from ...files.signals import SignalOptions, read_signals
     from ...spectrum.study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
+    from ...text import parse_encoding
     from ...units import Dimension, parse_quantity, parse_vibration_unit
     from .. import output
 
@@ -36,13 +42,14 @@ def spectrum(
         speed_hz = parse_quantity(speed, Dimension.SPEED) if speed else None
     with blaming("--unit"):
         unit = unit and parse_vibration_unit(unit).base
+    with blaming("--encoding"):
+        encoding = encoding and parse_encoding(encoding)
     if not all(
         value is None or (math.isfinite(value) and 1e-3 <= value <= 1e9) for value in (rate, speed_hz)
     ):
         raise InputError("--rate and --speed must be above zero, and of a size that machines have")
-    study = Study.of(
-        file, read_signals(file, decimal), rate_hz=rate, speed_hz=speed_hz, tachometer=tachometer, unit=unit
-    )
+    options = SignalOptions(channel or (), tachometer, rate, decimal, encoding, sheet)
+    study = Study.of(read_signals(file, options), speed_hz=speed_hz, unit=unit)
     if report:
         from ...reports.page import write_report
         from ...spectrum.report import render_report

@@ -11,27 +11,11 @@ TURNS = shaft_turns(29.7)
 TABLE = pd.DataFrame(
     {"time": np.arange(8192) / RATE_HZ, "x (g)": tones(TURNS, {1: (0.5, 30), 2: (0.2, 0)})[0]}
 )
-FORMS = {
-    "heading": (lambda: TABLE.to_csv(index=False), []),
-    "no heading": (lambda: TABLE.to_csv(index=False, header=False), []),
-    "counter": (lambda: TABLE.iloc[:, 1].to_csv(header=False), ["--rate", RATE_HZ]),
-    "one column": (lambda: TABLE.iloc[:, 1].to_csv(index=False, header=False), ["--rate", RATE_HZ]),
-    "remarks": (lambda: TABLE.assign(note="ok").to_csv(index=False), []),
-    "units row": (lambda: "time,x\nsec,counts\n" + TABLE.to_csv(index=False, header=False), []),
-    "blanks": (lambda: TABLE.to_csv(index=False, header=False, sep=" "), []),
-    "German": (lambda: "Messung 4\n\n" + TABLE.to_csv(index=False, sep=";", decimal=","), []),
-    "milliseconds": (
-        lambda: TABLE.assign(time=TABLE.time * 1e3).to_csv(index=False, header=["t [ms]", "x"]),
-        [],
-    ),
-}
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_forms(tmp_path, form):
-    text, options = FORMS[form]
-    (tmp_path / "w.csv").write_text(text())
-    (channel,) = command("spectrum", tmp_path / "w.csv", *options, "--json").json["channels"]
+def test_levels_and_orders_without_any_option(tmp_path):
+    TABLE.to_csv(tmp_path / "w.csv", index=False)
+    (channel,) = command("spectrum", tmp_path / "w.csv", "--json").json["channels"]
     assert (channel["speed_rpm"], channel["rms"]) == pytest.approx((1782, (0.29 / 2) ** 0.5), rel=0.005)
     assert channel["orders"]["1"] == pytest.approx({"amplitude": 0.5, "phase_deg": 30}, rel=0.01)
 
@@ -56,25 +40,6 @@ def test_wav_with_a_tachometer_and_a_report(tmp_path):
         9806.65 * np.hypot(0.5, 0.1) / (2 * np.pi * 29.7 * 2**0.5), rel=0.01
     )
     assert "Spectrum: &lt;b&gt;.wav" in (tmp_path / "r.html").read_text()
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("", "no rows of plain numbers"),
-        (TABLE.iloc[:, 1].to_csv(index=False), "--rate"),
-        (TABLE.drop(range(100, 110)).to_csv(index=False), "evenly spaced"),
-        (TABLE.head(9).to_csv(index=False), "at least 64"),
-        (TABLE.to_csv(index=False) + "0.8,Bad", "line 8194: 'Bad' is not a number"),
-        ("RIFF\0\0\0\0WAVE", "cannot be read as WAV"),
-    ],
-    ids=range(6),
-)
-def test_refusals(tmp_path, text, words):
-    (tmp_path / "w.csv").write_text(text)
-    run = command("spectrum", tmp_path / "w.csv")
-    assert (run.status, run.out) == (2, "")
-    assert words in run.err
 
 
 def test_imbalance_raises_1x_on_a_real_rig():
