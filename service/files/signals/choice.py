@@ -20,13 +20,14 @@ from ..table import folded
 from .facts import SPEED_NAME, is_sample_rate, speed_hz_of
 from .record import Contents, Signal, SignalOptions, Signals, Trace, check_size
 
+MOST_NAMED = 5
 _TACHOMETER = re.compile(r"\b(tach\w*|key ?phas\w*|key|kph?|trigger|pulse)\b")
 
 
 def choose(source: Source, contents: Contents, options: SignalOptions) -> Signals:
     traces, notes = _named_apart(contents.traces), list(contents.notes)
     if not traces:
-        found = f", only {listed(contents.others, 5)}" if contents.others else ""
+        found = f", only {listed(contents.others, MOST_NAMED)}" if contents.others else ""
         raise InputError(f"{source.name}: holds no time history{found}; export the samples themselves")
     asked = list(dict.fromkeys(_find(source, traces, name) for name in options.channels))
     pulse = _find(source, traces, options.tachometer) if options.tachometer else None
@@ -41,9 +42,12 @@ def choose(source: Source, contents: Contents, options: SignalOptions) -> Signal
     check_size(source, len(channels), len(channels) * first.count, "choose fewer with --channel, or cut it")
     rate_hz = _rate_hz(source, first, options.rate_hz, notes)
     if not asked and (apart := [each for each in rest if each not in channels and each is not pulse]):
-        notes.append(f"Left out: {listed([_about(each) for each in apart], 5)}; --channel chooses others.")
+        more = f" and {len(apart) - MOST_NAMED} more" if len(apart) > MOST_NAMED else ""
+        notes.append(
+            f"Left out: {', '.join(map(_about, apart[:MOST_NAMED]))}{more}; --channel chooses others."
+        )
     if contents.others:
-        notes.append(f"Left out, as no time history: {listed(contents.others, 5)}.")
+        notes.append(f"Left out, as no time history: {listed(contents.others, MOST_NAMED)}.")
     signals = [_signal(source, each) for each in channels]
     speed_hz = _mean_speed_hz(speeds[0], notes) if speeds else contents.speed_hz
     return Signals(signals, rate_hz, _signal(source, pulse) if pulse else None, speed_hz, notes)
@@ -95,7 +99,7 @@ def _timing(trace: Trace) -> tuple[str, int]:
 
 def _about(trace: Trace) -> str:
     rate = f" at {trace.rate_hz:,.6g} Hz" if trace.rate_hz else ""
-    return f"{trace.name} ({count(trace.count, 'sample')}{rate})"
+    return f"{quoted(trace.name, 200)} ({count(trace.count, 'sample')}{rate})"
 
 
 def _sampled_together(source: Source, traces: Sequence[Trace], are_asked: bool) -> list[Trace]:

@@ -155,6 +155,13 @@ def _contents(source: Source, leaves: list[Leaf]) -> Contents:
             traces = without_clock(source, traces, contents.notes)
         contents.traces += [_in_scope(each, scope, unit) for each in traces]
     contents.speed_hz = speeds_hz.pop() if len(speeds_hz) == 1 else None
+    if contents.speed_hz is None:
+        contents.notes += [
+            f'{".".join((*scope, name))} does not say what it is; if the speed, give --speed "{value:g} Hz".'
+            for scope, stated in facts.items()
+            for name, value, _ in stated
+            if name.lower() == "rate" and isinstance(value, float)
+        ][:1]
     return contents
 
 

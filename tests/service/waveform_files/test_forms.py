@@ -205,6 +205,13 @@ def test_a_speed_beside_the_samples(path, version):
     assert read_signals(path).speed_hz == pytest.approx(59.4)
 
 
+def test_a_bare_rate_is_named_and_not_used(path):
+    write_mat(path, {"bearing": {"gs": X, "sr": RATE_HZ, "rate": 25}}, "5")
+    assert read_signals(path).notes == [
+        'bearing.rate does not say what it is; if the speed, give --speed "25 Hz".'
+    ]
+
+
 def test_channels_at_several_rates(path):
     slow = {"wf_increment": 2 / RATE_HZ}
     channels = {"fast/x": (X, TIMED), "fast/y": (Y, TIMED), "slow/x": (X[::2], slow)}
@@ -212,7 +219,7 @@ def test_channels_at_several_rates(path):
     write_tdms(path, channels | {"log/n": (np.full(3, 3564.0), {"wf_increment": 1.0, "unit_string": "rpm"})})
     run = command("spectrum", path, "--json")
     assert [each["name"] for each in run.json["channels"]] == ["fast/x", "fast/y"]
-    assert "Left out: slow/x (1,024 samples at 5,120 Hz); --channel" in run.err
+    assert "Left out: 'slow/x' (1,024 samples at 5,120 Hz); --channel" in run.err
     (chosen,) = command("spectrum", path, "--channel", "FAST/X", "--json").json["channels"]
     assert chosen["orders"]["1"] == pytest.approx({"amplitude": 0.5, "phase_deg": 300}, rel=0.01)
     other = command("spectrum", path, "--channel", "slow/x", "--json").json

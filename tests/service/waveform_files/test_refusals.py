@@ -18,7 +18,7 @@ REFUSALS = {
     "empty": ("", "no rows of plain numbers"),
     "no time": (TABLE.iloc[:, 1].to_csv(index=False), "give the samples a second with --rate"),
     "lost sample": (TABLE.drop(1000).to_csv(index=False), "not evenly spaced, as at line 1002"),
-    "short": (TABLE.head(9).to_csv(index=False), "x (9 samples at 10,240 Hz) is too short"),
+    "short": (TABLE.head(9).to_csv(index=False), "'x' (9 samples at 10,240 Hz) is too short"),
     "bad cell": (CLEAN + "0.8,Bad,1", "line 2050: 'Bad' is not a number"),
     "bad first cell": ("0,Bad,1\n" + "".join(LINES[2:]), "line 1: 'Bad' is not a number"),
     "bad row": ("".join([*LINES[:9], "NaN,NaN,NaN\n", *LINES[9:]]), "line 10: 'NaN' is not a number"),
