@@ -186,6 +186,15 @@ def test_an_empty_row_that_may_be_a_lost_sample_is_named(path):
     assert "as at line 82" in read_signals(path).notes[0]
 
 
+def test_the_first_sheet_unless_another_is_named(path):
+    with pd.ExcelWriter(path, engine="xlsxwriter") as book:
+        for name in ("x", "y"):
+            TABLE.head(99)[["time (s)", f"{name} (g)"]].to_excel(book, sheet_name=name, index=False)
+    for options, name in (([], "x"), (["--sheet", "Y"], "y")):
+        run = command("spectrum", path, *options, "--json")
+        assert (run.json["channels"][0]["name"], "--sheet chooses" in run.err) == (name, not options)
+
+
 def test_whole_numbers_that_start_like_uff(path):
     path.write_text("    -1\n    58\n" + "     7\n    -3\n" * 40)
     assert read_signals(path, SignalOptions(rate_hz=100)).signals[0].samples[:3].tolist() == [-1, 58, 7]
