@@ -119,7 +119,7 @@ def test_init_writes_a_valid_file_and_never_overwrites(tmp_path):
     path = tmp_path / "mine.toml"
     assert command("init", path).status == 0
     assert command("check", path, "--json").json["couplings"] == 1
-    path.write_text(re.sub(r"(?m)^# (\[|\w+ = )", r"\1", text := path.read_text()))
+    path.write_text(re.sub(r'(?m)^# (\[|[\w".]+ = )', r"\1", text := path.read_text()))
     assert command("check", path, "--offline").status == 0
     assert command("init", path).status == 2
     assert path.read_text() != text

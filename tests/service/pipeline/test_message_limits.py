@@ -43,6 +43,11 @@ def test_entries(encode):
     assert "has over 250,000 entries; send it in parts" in refusal(encode([READING, *[0] * 250_000]))
 
 
+def test_entries_that_are_all_sound(monkeypatch):
+    monkeypatch.setattr(messages, "MOST_ENTRIES", 3)
+    assert "entries; send it in parts" in refusal([READING] * 4)
+
+
 @ENCODINGS
 def test_nesting(encode):
     assert Bench().post(encode(READING | {"extra": nested(31)})).counts.accepted == 1
