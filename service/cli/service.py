@@ -22,7 +22,7 @@ def serve(
     port: Port = None,
     host: Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")] = None,
 ) -> None:
-    """Watch a plant: take readings over HTTP and from Kafka, and send out figures and alarms."""
+    """Watch a plant: take readings from HTTP, Kafka, MQTT and OPC UA, and send out figures and alarms."""
     from ..live.stopping import StopSignal
 
     stop = StopSignal()

@@ -30,3 +30,7 @@ class Source(Worker):
     trouble: str
     lag: int | None = None  # in messages
     is_exclusive = False  # whether only one of several workers may run it
+
+    def details(self) -> dict[str, object]:
+        """What else /api/v1/status shows of it."""
+        return {}

@@ -36,17 +36,22 @@ class _Standby(Source):
     def __init__(self, first: Source, make: Callable[[], Source], roster: Roster) -> None:
         self.name, self.trouble = first.name, ""
         self._make, self._roster = make, roster
+        self._running: Source | None = None
         super().__init__(f"standby {first.name}")
+
+    def details(self) -> dict[str, object]:
+        return source.details() if (source := self._running) else {}
 
     def _run(self) -> None:
         while not self._stopping.is_set():
             if self._has_duty():
-                source = self._make()
+                source = self._running = self._make()
                 source.start()
                 while not self._stopping.wait(LOOK_EVERY_S) and self._has_duty():
                     self.trouble, self.lag = source.trouble, source.lag
                 source.stop()
                 source.join(STOP_WITHIN_S)
+                self._running = None
             self._stopping.wait(LOOK_EVERY_S)
 
     def _has_duty(self) -> bool:

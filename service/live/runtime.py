@@ -71,6 +71,14 @@ def _sources(plant: Plant, intake: Intake) -> Iterator[Callable[[], Source]]:
         from ..sources.kafka import KafkaSource
 
         yield partial(KafkaSource, plant.kafka, intake)
+    if plant.mqtt:
+        from ..sources.mqtt import MqttSource
+
+        yield partial(MqttSource, plant.mqtt, intake)
+    for server in plant.opcua:
+        from ..sources.opcua import OpcUaSource
+
+        yield partial(OpcUaSource, server, intake)
 
 
 @contextmanager

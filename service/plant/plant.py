@@ -17,6 +17,7 @@ from .failure_modes import FmecaRules
 from .fields import Duration, Name, Section, key
 from .machine.coupling import Coupling, FatigueRules, FieldHistory, OwnMaterial
 from .machine.train import Train, refuse_repeats
+from .sources import Mqtt, OpcUa, check_nodes
 from .storage import Storage
 
 
@@ -42,6 +43,8 @@ class Plant(Section):
     store: Storage = Storage()
     http: Http = Http()
     kafka: Kafka | None = None
+    mqtt: Mqtt | None = None
+    opcua: list[OpcUa] = Field(default_factory=list)
     influxdb: InfluxDb | None = None
     notify: list[Notify] = Field(default_factory=list)
 
@@ -53,6 +56,7 @@ class Plant(Section):
         refuse_repeats("serial", (coupling.serial for coupling in couplings))
         refuse_repeats("material name", [*BUILT_IN_MATERIALS, *(own.name for own in self.own_materials)])
         refuse_repeats("notify name", self.notify_names)
+        check_nodes(self.opcua, self.by_id)
         topics = [
             each for each in (self.fmeca.kafka_topic, *(route.kafka_topic for route in self.notify)) if each
         ]

@@ -20,8 +20,12 @@ from .quality import Bounds, bounds
 from .waveforms import Waveform, read_waveform
 
 LARGEST_MESSAGE_BYTES = 16 * 2**20
+MOST_ENTRIES = 250_000
+DEEPEST = 32
 SHAPE = '{"train": "K-101", "time": "2026-02-19T08:00:00Z", "values": {"K101.SPEED": 12000}}'
 MOST_REASONS = 20
+_TOO_MANY = f"the message has over {MOST_ENTRIES:,} entries; send it in parts"
+_TOO_DEEP = f"the message is nested over {DEEPEST} deep; send {SHAPE}"
 _MESSAGEPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # a map or an array
 
 
@@ -110,7 +114,7 @@ class Inbox:
         if len(payload) <= LARGEST_MESSAGE_BYTES and self._add_usual(payload):
             return
         try:
-            document = _decode(payload)
+            _check_shape(document := _decode(payload))
         except _RefusedError as error:
             self.rejects.append(Reject(origin, [str(error)], 1, payload, unreadable=True))
             return
@@ -148,6 +152,8 @@ class Inbox:
                 taken.append((entry, self._time_ns(entry.time), row))
         except (msgspec.MsgspecError, ValueError, KeyError, _RefusedError):
             return False
+        if len(taken) > MOST_ENTRIES:
+            return False
         for entry, time_ns, row in taken:
             self._times[entry.train].append(time_ns)
             self._values[entry.train] += row
@@ -157,7 +163,7 @@ class Inbox:
     def _add_entry(self, entry: Any, reasons: list[str]) -> int:
         """Take one object, and return how many of its readings were refused."""
         try:
-            train_id, time_ns, values = self._envelope(entry)
+            train_id, time_ns, values = self._envelope(entry, hints=len(reasons) < MOST_REASONS)
         except _RefusedError as error:
             if len(reasons) < MOST_REASONS:
                 reasons.append(str(error))
@@ -183,7 +189,7 @@ class Inbox:
             refused += lost
         return refused
 
-    def _envelope(self, entry: Any) -> tuple[str, int, dict[str, Any]]:
+    def _envelope(self, entry: Any, *, hints: bool) -> tuple[str, int, dict[str, Any]]:
         if not isinstance(entry, dict):
             raise _RefusedError(f"a message must be an object or a list of them, such as {SHAPE}")
         try:
@@ -192,9 +198,8 @@ class Inbox:
         except KeyError as error:
             raise _RefusedError(f"the message has no {error}; send {SHAPE}") from None
         if not isinstance(train_id, str) or train_id not in self._layouts:
-            raise _RefusedError(
-                f"unknown train {quoted(train_id)}; {suggestion(str(train_id), self._layouts)}"
-            )
+            hint = suggestion(str(train_id), self._layouts) if hints else ""  # a search, among all trains
+            raise _RefusedError(f"unknown train {quoted(train_id)}; {hint}")
         if not isinstance(values, dict):
             raise _RefusedError(f"'values' must be an object of tags and numbers, as in {SHAPE}")
         if "unit" in entry or "units" in entry:
@@ -238,9 +243,13 @@ def _decode(payload: bytes) -> Any:
     if len(payload) > LARGEST_MESSAGE_BYTES:
         raise _RefusedError(f"the message is over {LARGEST_MESSAGE_BYTES // 2**20} MB; send it in parts")
     if payload[:1] and payload[0] in _MESSAGEPACK_STARTS:
+        if payload[0] == 0xDD and int.from_bytes(payload[1:5]) > MOST_ENTRIES:  # a long array says so itself
+            raise _RefusedError(_TOO_MANY)
         try:
             return msgspec.msgpack.decode(payload)
-        except (msgspec.MsgspecError, ValueError, TypeError, RecursionError) as error:
+        except RecursionError:
+            raise _RefusedError(_TOO_DEEP) from None
+        except (msgspec.MsgspecError, ValueError, TypeError) as error:
             raise _RefusedError(f"the message is not JSON or MessagePack ({error}); send {SHAPE}") from None
     try:
         return msgspec.json.decode(payload)
@@ -248,8 +257,21 @@ def _decode(payload: bytes) -> Any:
         pass
     try:
         return json.loads(payload)  # slower, but takes NaN, byte-order marks and UTF-16
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise _RefusedError(_TOO_DEEP) from None
+    except ValueError as error:
         raise _RefusedError(f"the message is not JSON ({str(error)[:100]}); send {SHAPE}") from None
+
+
+def _check_shape(document: Any) -> None:
+    if isinstance(document, list) and len(document) > MOST_ENTRIES:
+        raise _RefusedError(_TOO_MANY)
+    level = [[document]]
+    for _ in range(DEEPEST + 1):
+        within = (each.values() if isinstance(each, dict) else each for each in level)
+        if not (level := [each for part in within for each in part if type(each) in (dict, list)]):
+            return
+    raise _RefusedError(_TOO_DEEP)
 
 
 def _encode(entries: list[Any]) -> bytes:

@@ -5,10 +5,10 @@ from typing import Any
 from kafka import KafkaConsumer
 from kafka.errors import KafkaError
 
-from ..errors import InputError, UnreachableError
+from ..errors import UnreachableError
 from ..plant.connections import Kafka
 from ..plant.fields import secret
-from ..sinks.http import tls_context
+from .stream import client_tls
 
 CONNECT_TIMEOUT_MS = 5000
 
@@ -27,16 +27,7 @@ def client_options(settings: Kafka) -> dict[str, Any]:
         options["sasl_plain_username"] = settings.username
         options["sasl_plain_password"] = secret(settings.password_env, "[kafka] password_env")
     if settings.security_protocol.endswith("SSL"):
-        options["ssl_context"] = context = tls_context(settings.ca_file)
-        if settings.certificate_file:
-            password = secret(settings.key_password_env, "[kafka] key_password_env")
-            try:
-                context.load_cert_chain(settings.certificate_file, settings.key_file, password or "")
-            except OSError as error:
-                raise InputError(
-                    f"{settings.certificate_file}: cannot be loaded ({error.strerror}); "
-                    "check certificate_file, key_file and key_password_env"
-                ) from None
+        options["ssl_context"] = client_tls(settings, "[kafka]")
     return options
 
 

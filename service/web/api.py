@@ -97,5 +97,7 @@ def _status(service: Service) -> dict[str, object]:
         backlog = backlogs.get(name, outbox.Backlog())
         trouble = delivery.trouble or None
         sinks.append({"name": name, "waiting": backlog.waiting, "parked": backlog.parked, "trouble": trouble})
-    sources = [{"name": source.name, "trouble": source.trouble or None} for source in service.sources]
+    sources = [
+        {"name": each.name, "trouble": each.trouble or None} | each.details() for each in service.sources
+    ]
     return {"readings": counts, "sources": sources, "sinks": sinks}

@@ -4,6 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import date, time
 from itertools import islice
 from typing import Any
@@ -51,6 +52,18 @@ def open_sheets(source: Source, options: ReadOptions, report: Report) -> list[Ta
     if others:
         report.remark(f"{source.name}: sheets that are hidden or hold no history: {listed(others)}")
     return list(histories.values())
+
+
+def open_sheet(source: Source, options: ReadOptions, report: Report) -> Table:
+    """The chosen sheet or else the first, whatever it holds."""
+    if not options.sheets:
+        _check_archive(source)
+        with _opened(source) as book:
+            names = book.sheetnames
+        if names[1:]:
+            report.remark(f"Of the sheets {listed(names)} the first is read; --sheet chooses another.")
+        options = replace(options, sheets=names[:1])
+    return open_sheets(source, options, report)[0]
 
 
 def _check_archive(source: Source) -> None:

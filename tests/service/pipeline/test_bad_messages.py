@@ -16,7 +16,7 @@ from support.plants import at, message
     [
         (b"\xff\x00\x01", "not JSON"),
         (b'{"train": "K-101", ', "not JSON"),
-        (b"[" * 100_000, "not JSON"),
+        (b"[" * 100_000, "nested over"),
         (7, "must be an object"),
         ({"train": "K-101", "values": {"SPEED": 1}}, "has no 'time'"),
         (message(90, "K101", SPEED=1), "did you mean 'K-101'"),
