@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import atexit
 import gc
 import io
 import sys
@@ -63,9 +64,9 @@ def main() -> None:
     """Exits with 2 for bad input, and with 1 if a server could not be reached."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name must not break an ASCII terminal
-    gc.set_threshold(
-        100_000
-    )  # batches make many objects but no cycles; the default costs a third of the time
+    # Imports and batches make many objects but few cycles. The default collector costs a third of the time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="couplingwatch")
     except (InputError, UnreachableError) as error:
