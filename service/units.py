@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
@@ -62,47 +63,65 @@ class Unit:
 
 NO_UNIT = Unit("")
 
-# Spellings that pint lacks or reads otherwise: to it, a mil is an angle, g a gram and Nm a yarn count.
-_SPELLINGS = {
-    spelling: meaning
-    for meaning, spellings in {
-        "rpm": "rpm cpm 1/min /min min-1 min^-1 r/min rev/min u/min tr/min t/min giri/min obr/min",
-        "Hz": "hz cps rps rev/s",
-        "hour": "h hr hrs hours std",
-        "thou": "mil mils",
-        "um": "um µm μm micron microns",
-        "mm": "mm",
-        "in": "in",
-        "in/s": "ips in/s in/sec",
-        "mm/s": "mm/s mm/sec mmps",
-        "standard_gravity": "g gs g's",
-        "millistandard_gravity": "mg",
-        "m/s^2": "m/s2 m/s² m/sec2",
-        "psi": "psi",
-        "ksi": "ksi kpsi",
-        "MPa": "mpa n/mm2 n/mm²",
-        "GPa": "gpa",
-        "kW": "kw",
-        "MW": "mw",
-        "hp": "hp",
-        "N*m": "nm n-m n.m n·m",
-        "kN*m": "knm kn-m kn.m kn·m",
-        "lbf*ft": "ft-lb lb-ft ftlb lbft ft-lbf lbf-ft ft*lb lb*ft",
-        "lbf*in": "in-lb lb-in inlb lbin in-lbf lbf-in in*lb lb*in",
-        "kg/m^3": "kg/m3 kg/m³",
-        "g/cm^3": "g/cm3 g/cm³ g/cc",
-        "lb/in^3": "lb/in3 lb/in³",
-        "lbf/in": "lb/in",
-        "deg": "deg °",
-        "degC": "c °c degc",
-        "degF": "f °f degf",
-    }.items()
+_INCH_M = 0.0254
+_GRAVITY_M_PER_S2 = 9.80665
+_POUND_KG = 0.45359237
+_POUND_FORCE_N = _POUND_KG * _GRAVITY_M_PER_S2
+_PSI_PA = _POUND_FORCE_N / _INCH_M**2
+
+# The usual units by their exact definitions, in lower case. pint does the rest, but it is slow to start,
+# and it reads some of these otherwise: to it, a mil is an angle, g a gram and Nm a yarn count.
+_USUAL_UNITS = {
+    Dimension.SPEED: {
+        "rpm cpm 1/min /min min-1 min^-1 r/min rev/min u/min tr/min t/min giri/min obr/min omw/min": 1 / 60,
+        "krpm kcpm": 1000 / 60,
+        "hz cps rps rev/s 1/s": 1.0,
+        "rad/s": 1 / math.tau,
+    },
+    Dimension.TIME: {"s sec": 1.0, "min": 60.0, "h hr hrs hour hours std": 3600.0, "d day days": 86400.0},
+    Dimension.STRESS: {"psi": _PSI_PA, "ksi kpsi": 1000 * _PSI_PA, "mpa n/mm2 n/mm^2": 1e6, "gpa": 1e9},
+    Dimension.TORQUE: {
+        "nm n*m n-m n.m n·m": 1.0,
+        "knm kn*m kn-m kn.m kn·m": 1e3,
+        "lbf*ft ft-lb lb-ft ftlb lbft ft-lbf lbf-ft ft*lb lb*ft": 12 * _POUND_FORCE_N * _INCH_M,
+        "lbf*in in-lb lb-in inlb lbin in-lbf lbf-in in*lb lb*in": _POUND_FORCE_N * _INCH_M,
+    },
+    Dimension.POWER: {"w": 1.0, "kw": 1e3, "mw": 1e6, "hp": 550 * 12 * _POUND_FORCE_N * _INCH_M},
+    Dimension.ANGLE: {"deg °": math.pi / 180, "rad": 1.0, "mrad": 1e-3},
+    Dimension.LENGTH: {
+        "m": 1.0,
+        "mm": 1e-3,
+        "um μm micron microns": 1e-6,
+        "in inch": _INCH_M,
+        "mil mils thou": _INCH_M / 1000,
+    },
+    Dimension.TEMPERATURE: {"k": 1.0, "c °c degc": 1.0, "f °f degf": 5 / 9},
+    Dimension.VELOCITY: {"m/s": 1.0, "mm/s mm/sec mmps": 1e-3, "ips in/s in/sec inch/s inch/sec": _INCH_M},
+    Dimension.ACCELERATION: {
+        "g gs g's": _GRAVITY_M_PER_S2,
+        "mg": _GRAVITY_M_PER_S2 / 1000,
+        "m/s^2 m/s2 m/sec2": 1.0,
+        "mm/s^2 mm/s2 mm/sec2": 1e-3,
+        "in/s^2 in/s2 in/sec2": _INCH_M,
+    },
+    Dimension.DENSITY: {
+        "kg/m^3 kg/m3": 1.0,
+        "g/cm^3 g/cm3 g/cc": 1e3,
+        "lb/in^3 lb/in3": _POUND_KG / _INCH_M**3,
+    },
+    Dimension.STIFFNESS: {"n/mm": 1e3, "kn/mm": 1e6, "lbf/in lb/in": _POUND_FORCE_N / _INCH_M},
+}
+_USUAL = {
+    spelling: (dimension, scale)
+    for dimension, units in _USUAL_UNITS.items()
+    for spellings, scale in units.items()
     for spelling in spellings.split()
 }
-_AMPLITUDES: dict[Amplitude, str] = {
-    "pp": r"p[-/ ]?p|pk[-/ ]?pk|ptp|p-t-p|peak[- ](?:to[- ])?peak",
-    "pk": r"(?:[0o]-)?(?:pk|peak)|[0o]-p",
-    "rms": r"rms|eff",
+_ZEROS_K = {"c": 273.15, "f": 459.67 * 5 / 9}
+AMPLITUDES: dict[Amplitude, str] = {
+    "pp": r"p[-/ ]?p|pk[-/ ]?(?:to[- ])?pk|ptp|p2p|p-t-p|peak[-/ ]?(?:to[- ]?)?peak|s-s|c-c",
+    "pk": r"(?:[0o]-|zero[- ]to[- ])?(?:pk|peak)|[0o]-p|pico|picco|spitze|cr[eê]te",
+    "rms": r"rms|eff\.?",
 }
 _VIBRATION = (Dimension.LENGTH, Dimension.VELOCITY, Dimension.ACCELERATION)
 _PLAIN_UNIT = re.compile(
@@ -123,12 +142,18 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     """Raises ValueError, with the cure, unless `text` is a unit of that dimension."""
     text = text.strip()
     refusal = ValueError(f"{quoted(text)} is not a unit of {dimension.noun}; use {dimension.examples}")
-    expression = _SPELLINGS.get(text.lower().replace(" ", ""), text)
-    if not _PLAIN_UNIT.fullmatch(expression):  # pint would evaluate any arithmetic
+    spelling = unicodedata.normalize("NFKC", text).lower().replace(" ", "").replace("\u2212", "-")
+    if spelling in _USUAL:
+        its_dimension, scale = _USUAL[spelling]
+        if its_dimension is not dimension:
+            raise refusal
+        zero = _ZEROS_K.get(spelling[-1], 0.0) if dimension is Dimension.TEMPERATURE else 0.0
+        return Unit(text, scale, zero, dimension)
+    if not _PLAIN_UNIT.fullmatch(text):  # pint would evaluate any arithmetic
         raise refusal
     registry = _registry()
     try:
-        unit = registry.parse_units(expression)
+        unit = registry.parse_units(text)
         zero, one = (float(registry.Quantity(x, unit).to(dimension.si_unit).magnitude) for x in (0.0, 1.0))
         has_angle = "radian" in str(registry.get_root_units(unit)[1])
     except Exception:  # pint raises errors of many unrelated types
@@ -146,8 +171,8 @@ def parse_vibration_unit(text: str) -> Unit:
     if text.lower() == "none":
         return NO_UNIT
     base, amplitude = text, None
-    for kind, pattern in _AMPLITUDES.items():
-        if match := re.fullmatch(rf"(.+?)[\s_,(]*(?:{pattern})\)?", text, re.IGNORECASE):
+    for kind, pattern in AMPLITUDES.items():
+        if match := re.fullmatch(rf"(.+?)[-\s_,(]*(?:{pattern})\)?", text, re.IGNORECASE):
             base, amplitude = match[1], kind
             break
     for dimension in _VIBRATION:

@@ -12,7 +12,7 @@ from ..files.options import DateOrder, DecimalMark
 
 PlantFile = Annotated[Path, Argument(metavar="PLANT.toml", help="The plant file.", show_default=False)]
 HistoryFiles = Annotated[
-    list[Path], Argument(metavar="FILE...", help="History files: a time column, and a column for each tag.")
+    list[Path], Argument(metavar="FILE...", help="History files: CSV, xlsx, Parquet or JSON Lines.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 TimeColumn = Annotated[str | None, Option("--time", metavar="COL", help="The time column.")]
@@ -22,6 +22,18 @@ Zone = Annotated[
 ]
 Order = Annotated[DateOrder | None, Option("--date-order", help="For dates such as 01/02/2026.")]
 Mark = Annotated[DecimalMark | None, Option("--decimal", help="For numbers such as 1,234.")]
+Encoding = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="For text that is not Unicode, such as cp1250.")
+]
+Sheets = Annotated[
+    list[str] | None, Option("--sheet", metavar="NAME", help="A workbook's sheet; may be given again.")
+]
+GoodQuality = Annotated[
+    list[str] | None,
+    Option(
+        "--good-quality", metavar="FLAG", help="A quality flag that means good, or any; may be given again."
+    ),
+]
 ReportFile = Annotated[
     Path | None, Option("--report", metavar="FILE.html", help="Write a report with charts, as one HTML file.")
 ]

@@ -5,20 +5,24 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument, Option
+from typer import Option
 
 from ..errors import InputError
-from ..files.options import ReadOptions, Report
+from ..files.options import ReadOptions, Report, listed
 from ..formats import count
+from ..text import parse_encoding
 from ..timestamps import iso, local_text, parse_zone, to_datetime
 from .arguments import (
     AsJson,
+    Encoding,
+    GoodQuality,
     HistoryFiles,
     Mark,
     Order,
     PlantFile,
     ReportFile,
     ServiceUrl,
+    Sheets,
     TimeColumn,
     Zone,
     blaming,
@@ -34,7 +38,7 @@ PUBLISH_VALUES = 10_000
 
 
 def scan(
-    file: Annotated[Path, Argument(metavar="FILE", help="A history file with a time column.")],
+    files: HistoryFiles,
     channel: Annotated[
         list[str] | None, Option(metavar="COL", help="A vibration column; may be given again.")
     ] = None,
@@ -44,18 +48,20 @@ def scan(
     timezone: Zone = None,
     date_order: Order = None,
     decimal: Mark = None,
+    encoding: Encoding = None,
+    sheet: Sheets = None,
+    good_quality: GoodQuality = None,
     report: ReportFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Look for vibration steps in a history file. It needs no plant file."""
-    from ..files.survey import Choice, survey
+    """Look for vibration steps in history files. It needs no plant file."""
+    from ..files.history.survey import Choice, survey
     from . import output
 
-    with blaming("--timezone"):
-        options = ReadOptions(parse_zone(timezone or "UTC"), time, date_order, decimal)
+    options = _options(timezone or "UTC", time, date_order, decimal, encoding, sheet, good_quality)
     with _recording() as recording:
         with output.progress_bar("Reading") as progress:
-            plant = survey(file, Choice(channel or (), speed, load), options, recording, progress)
+            plant = survey(files, Choice(channel or (), speed, load), options, recording, progress)
         result = _replayed(plant, recording, report)
         (train,) = plant.trains
         names = [each.tag for each in train.vibration]
@@ -82,17 +88,21 @@ def replay(
     timezone: Zone = None,
     date_order: Order = None,
     decimal: Mark = None,
+    encoding: Encoding = None,
+    sheet: Sheets = None,
+    good_quality: GoodQuality = None,
     report: ReportFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Run history files through a plant: hours, damage, MTBF and alarms. Nothing is stored or sent."""
+    from ..plant.loading import load_plant
     from . import output
 
-    with _plant_recording(plant_file, files, time, timezone, date_order, decimal) as (
-        plant,
-        recording,
-        options,
-    ):
+    plant = load_plant(plant_file)
+    options = _options(
+        timezone or plant.site.timezone, time, date_order, decimal, encoding, sheet, good_quality
+    )
+    with _plant_recording(plant, files, options) as recording:
         result = _replayed(plant, recording, report)
         if as_json:
             _print_json(recording, result, couplings=result.couplings)
@@ -116,14 +126,22 @@ def publish(
     timezone: Zone = None,
     date_order: Order = None,
     decimal: Mark = None,
+    encoding: Encoding = None,
+    sheet: Sheets = None,
+    good_quality: GoodQuality = None,
     as_json: AsJson = False,
 ) -> None:
     """Send history files to a running service, over HTTP or through Kafka."""
+    from ..plant.loading import load_plant
     from ..readings.messages import to_messages
     from ..replay import nothing_usable
     from . import output
 
-    with _plant_recording(plant_file, files, time, timezone, date_order, decimal) as (plant, recording, _):
+    plant = load_plant(plant_file)
+    options = _options(
+        timezone or plant.site.timezone, time, date_order, decimal, encoding, sheet, good_quality
+    )
+    with _plant_recording(plant, files, options) as recording:
         sent = 0
         with (
             closing(_publisher(plant_file, plant, to, url)) as publisher,
@@ -171,26 +189,36 @@ def _recording() -> Iterator["Recording"]:
         output.notify(recording.report.lines())
 
 
+def _options(
+    zone: object,
+    time: TimeColumn,
+    date_order: Order,
+    decimal: Mark,
+    encoding: Encoding,
+    sheets: Sheets,
+    good_quality: GoodQuality,
+) -> ReadOptions:
+    with blaming("--encoding"):
+        encoding = encoding and parse_encoding(encoding)
+    with blaming("--timezone"):
+        return ReadOptions(
+            parse_zone(zone), time, date_order, decimal, encoding, sheets or (), good_quality or ()
+        )
+
+
 @contextmanager
-def _plant_recording(
-    plant_file: Path, files: list[Path], time: TimeColumn, timezone: Zone, date_order: Order, decimal: Mark
-) -> Iterator[tuple["Plant", "Recording", ReadOptions]]:
-    from ..files.recording import record_for_plant
-    from ..plant.loading import load_plant
+def _plant_recording(plant: "Plant", files: list[Path], options: ReadOptions) -> Iterator["Recording"]:
+    from ..files.history.matching import record_for_plant
     from . import output
 
-    plant = load_plant(plant_file)
-    with blaming("--timezone"):
-        options = ReadOptions(parse_zone(timezone or plant.site.timezone), time, date_order, decimal)
     with _recording() as recording:
         with output.progress_bar("Reading") as progress:
             record_for_plant(plant, files, options, recording, progress)
-        yield plant, recording, options
+        yield recording
 
 
 def _replayed(plant: "Plant", recording: "Recording", report: Path | None) -> "Replayed":
     from .. import replay as offline
-    from ..files.recording import listed
     from . import output
 
     with output.progress_bar("Judging", recording.reading_count) as progress:

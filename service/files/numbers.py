@@ -1,39 +1,52 @@
 """Cells to numbers. What is not plainly a number is a gap, and never a zero."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
 from ..readings.batch import Floats
+from . import arrays
+from .arrays import Cells, Mask
 from .options import DecimalMark
 
-_GROUP_SPACES = " '\u2019\u00a0\u202f"
+_GROUP_SPACES = " '\u2019\u00a0\u2009\u202f"
+_NATIVE = r"-?[0-9]+\.[0-9]+e0"
 
 
-def _number(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}{_GROUP_SPACES}]\d{{3}})+|\d+)"
-    return re.compile(rf"[-+\u2212]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+def _pattern(decimal: str, group: str) -> str:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}{_GROUP_SPACES}][0-9]{{3}})+(?:[{decimal}][0-9]*)?"
+    plain = rf"(?:[0-9]+(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    return f"[-+\u2212]?(?:{grouped}|{plain})"
 
 
-_PATTERNS = {DecimalMark.POINT: _number(".", ","), DecimalMark.COMMA: _number(",", ".")}
-_TO_PLAIN = {
-    DecimalMark.POINT: str.maketrans("\u2212", "-", "," + _GROUP_SPACES),
-    DecimalMark.COMMA: str.maketrans("\u2212,", "-.", "." + _GROUP_SPACES),
-}
+_PATTERNS = {DecimalMark.POINT: _pattern(".", ","), DecimalMark.COMMA: _pattern(",", ".")}
+_COMPILED = {mark: re.compile(f"{pattern}|{_NATIVE}") for mark, pattern in _PATTERNS.items()}
+_EITHER_WAY = r"[-+]?[1-9][0-9]{0,2}[%s][0-9]{3}"
+_GROUP_MARK = {DecimalMark.POINT: ",", DecimalMark.COMMA: "."}
+
+
+def native_text(number: float) -> str:
+    """A workbook's true number, spelt so that no decimal mark applies to it and it proves none."""
+    text = arrays.text_of(number)
+    return f"{text}e0" if "." in text and "e" not in text else text
 
 
 def _marks(cell: str) -> list[DecimalMark]:
-    return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+    return [mark for mark, pattern in _COMPILED.items() if pattern.fullmatch(cell)]
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(_marks(cell))
+    return any(pattern.fullmatch(cell) for pattern in _COMPILED.values())
 
 
-def has_comma_number(cells: Iterable[str]) -> bool:
-    return any("," in cell and looks_like_number(cell) for cell in cells)
+def are_numbers(cells: Cells) -> Mask:
+    """With either mark."""
+    if arrays.is_text(cells):
+        return arrays.matching(cells, "|".join(_PATTERNS.values()))
+    return np.isfinite(to_numbers(cells, DecimalMark.POINT))
 
 
 def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
@@ -42,22 +55,48 @@ def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
     return max(DecimalMark, key=proofs.count) if proofs else None
 
 
-def first_ambiguous(cells: Sequence[str], marks: str) -> str | None:
-    """A cell such as `1,234`, whose value depends on what one of `marks` means."""
-    return next((cell for cell in cells if any(m in cell for m in marks) and len(_marks(cell)) == 2), None)
+def proving(cells: Cells, mark: DecimalMark) -> Mask:
+    """Cells such as `0,5`, which are numbers with this mark alone."""
+    (other,) = set(DecimalMark) - {mark}
+    return arrays.matching(cells, _PATTERNS[mark]) & ~arrays.matching(cells, f"{_PATTERNS[other]}|{_NATIVE}")
 
 
-def to_numbers(cells: "pd.Series", mark: DecimalMark) -> Floats:
-    """NaN for cells that are empty, infinite or not numbers."""
-    if cells.dtype.kind in "fiu":
-        values = cells.to_numpy(float, na_value=np.nan)
-    else:
-        pattern, plain = _PATTERNS[mark], _TO_PLAIN[mark]
+def ambiguous(cells: Cells, signs: str) -> Mask:
+    """Cells such as `1,234`, whose value depends on what one of `signs` means."""
+    return arrays.matching(cells, _EITHER_WAY % signs)
 
-        def number(cell: object) -> float:
-            if isinstance(cell, str):
-                return float(text.translate(plain)) if pattern.fullmatch(text := cell.strip()) else np.nan
-            return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else np.nan
 
-        values = np.fromiter(map(number, cells.tolist()), float, len(cells))
-    return np.where(np.isfinite(values), values, np.nan)
+def to_numbers(cells: Cells | Iterable[str], mark: DecimalMark) -> Floats:
+    """NaN for cells that are empty, infinite or not numbers. The result may be read-only."""
+    column: Cells = cells if isinstance(cells, pa.Array) else arrays.text_cells([c.strip() for c in cells])
+    if pa.types.is_timestamp(column.type) or not len(column):
+        return np.full(len(column), np.nan)
+    values = _parsed(column, mark) if arrays.is_text(column) else _floats(column)
+    infinite = np.isinf(values)
+    return np.where(infinite, np.nan, values) if infinite.any() else values
+
+
+def _floats(cells: Cells) -> Floats:
+    floats = cells if pa.types.is_float64(cells.type) else cells.cast(pa.float64())
+    return arrays.to_numpy(floats, np.float64, np.nan)
+
+
+def _parsed(cells: Cells, mark: DecimalMark) -> Floats:
+    values = np.full(len(cells), np.nan)
+    rows = np.flatnonzero(arrays.matching(cells, _PATTERNS[mark]))
+    if len(rows):
+        values[rows] = _plain(arrays.take(cells, rows), mark)
+    if mark is DecimalMark.COMMA and len(rows := np.flatnonzero(arrays.matching(cells, _NATIVE))):
+        values[rows] = _floats(arrays.take(cells, rows))
+    return values
+
+
+def _plain(numbers: Cells, mark: DecimalMark) -> Floats:
+    compute = arrays.compute()
+    numbers = compute.replace_substring(numbers, _GROUP_MARK[mark], "")
+    if mark is DecimalMark.COMMA:
+        numbers = compute.replace_substring(numbers, ",", ".")
+    with suppress(pa.ArrowInvalid):  # few files need the slower steps below
+        return _floats(numbers)
+    numbers = compute.replace_substring_regex(numbers, f"[{_GROUP_SPACES}]", "")
+    return _floats(compute.replace_substring(numbers, "\u2212", "-"))

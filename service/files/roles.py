@@ -5,7 +5,7 @@ import unicodedata
 
 from ..plant.machine.channel import unit_for
 from ..units import NO_UNIT, Dimension, Unit
-from .table import Column
+from .table import Column, Named
 
 
 def _words(text: str) -> re.Pattern[str]:
@@ -13,35 +13,55 @@ def _words(text: str) -> re.Pattern[str]:
 
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_TIME = _words(
+    r"time|(?:time|date)(?:stamp|time|utc)|localtime|date|epoch|unix\w*|utc|zeit(?:stempel|punkt)?|datum\w*|"
+    r"uhrzeit|horodat\w*|heure|temps|fecha\w*|hora|tiempo|tempo|data|ora|orario|tijd(?:stip|stempel)?"
+)
+_SHORT_TIME = re.compile(r"(?:t|ts|dt)(?: (?:local|s|ms|us|ns))?")
 _LEFT_ALONE = _words(
-    r"id index idx no nr num number seq\w* count\w* zahler snapshot sample row line record batch serial "
-    r"status state event\w* flag quality alarm anomaly changepoint label kurtosis crest\w* skew\w* phase "
-    r"temp\w* thermo\w* press\w* druck presion flow\w* debit caudal portata current strom courant corriente "
-    r"corrente volt\w* spannung tension battery humi\w* oil tank limit threshold gap position src"
+    r"id index idx seq\w* count\w* cnt \w*zahler compteur contador contatore teller snapshot samples? row "
+    r"record batch serial starts cycles status state event\w* flag quality alarm anomaly changepoint label "
+    r"kurtosis crest\w* skew\w* phase fase angle winkel \w*temp\w* thermo\w* press\w* \w*druck presion "
+    r"druk flow\w* \w*durchfluss debit caudal portata vazao current \w*strom stroom courant corriente "
+    r"volt\w* \w*spannung spanning tension\w* tensao battery humi\w* oil tank limit threshold gap position "
+    r"corrente src wind kwh mwh energy valve rssi (?:water|fuel|drum|sump|liquid)\slevel power\sfactor"
 )
+_PLACES = _words(r"oil tank valve wind flow\w* press\w* \w*druck presion position id")
+_FOREIGN_UNIT = re.compile(r"°?[cfk]|deg ?[cf]?|°|bar[ag]?|psi[ag]?|[km]?pa|k?a|ma|k?v|[km]wh", re.IGNORECASE)
+_NUMBERING = _words(r"no nr num numbers? numero nummer line")  # `No. 2 bearing vibration` is no counter
 _SET_POINT = _words(r"set\w* sp soll\w* cmd command ref\w* consigne consigna")
-_HOURS = _words(r"hours? hrs? runtime runhours \w*stunden heures horas ore \w*uren")
-_SHAFT_SPEED = _words(r"rpm cpm speed \w*drehzahl toerental giri regime rotacao rotation tacho\w*")
-_FREQUENCY = _words(r"hz freq\w* frecuencia")
-_SPEED_OR_VELOCITY = _words(r"vitesse velocidad velocita velocidade snelheid")
+_HOURS = _words(
+    r"hours? hrs? hourmeter run\s?(?:time|hours) operating\stime \w*stunden\w* \w*laufzeit heures horaire "
+    r"horas horometro horimetro ore contaore \w*uren\w*"
+)
+_SHAFT_SPEED = _words(
+    r"rpm cpm speed spd \w*drehzahl toerental giri regime rotacao rotation revoluciones tach tacho\w*"
+)
+_FREQUENCY = _words(r"hz \w*freq\w* frecuencia")
+_SPEED_OR_VELOCITY = _words(r"vitesse velocidad velocita velocidade snelheid geschwindigkeit")
 _LOAD = _words(
-    r"load power torque kw mw last \w*leistung drehmoment charge puissance couple carga "
-    r"potencia carico potenza coppia vermogen belasting"
+    r"load power torque kw mw (?:motor)?last \w*leistung \w*drehmoment charge puissance couple carga par "
+    r"potencia carico potenza coppia binario \w*vermogen belasting koppel"
 )
+_SURELY_VIBRATION = _words(r"vib\w* \w*schwing\w* \w*trilling\w*")
 _VIBRATION = _words(
-    r"vib\w* schwing\w* trilling\w* rms peak pk pp vel velocity oavelocity acc accel\w* "
-    r"aceler\w* beschleunigung "
-    r"disp displacement level amplitude overall mils? um ips v[a-z]{0,2} \dx"
+    r"rms rmsmg peak peakmg pk pp vel velocity oavelocity acc accel\w* aceler\w* \w*beschleunigung "
+    r"versnelling disp displacement deplacement desplazamiento spostamento deslocamento verplaatsing "
+    r"level amplitude overall mils? um ips v[a-z]{0,2} \dx"
 )
-_STATISTICS = _words(r"rms rmsmg peak peakmg pk pp max overall level amplitude vel velocity acc accel\w* \dx")
-_PEAK = _words(r"peak pk max")
+_STATISTICS = _words(
+    r"rms rmsmg peak peakto peakmg pk pp max overall oa level amplitude vel velocity oavelocity acc accel\w* "
+    r"disp displacement \dx"
+)
+_PEAK = _words(r"peak peakmg pk max")
 _UNIT_ENDINGS = {
-    r"mm (?:s|sec)": "mm/s",
+    r"mm (?:s|sec)|mms": "mm/s",
+    r"in (?:s|sec)|ips": "ips",
+    r"m s 2": "m/s^2",
     r"rpm|cpm": "rpm",
     r"hz": "Hz",
     r"mils?": "mil",
     r"um": "um",
-    r"ips": "ips",
     r"g": "g",
 }
 
@@ -56,45 +76,71 @@ def words_of(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", text.casefold()))
 
 
+def is_time_name(name: str) -> bool:
+    words = words_of(name)
+    return bool(_SHORT_TIME.fullmatch(words) or (_TIME.search(words) and not _HOURS.search(words)))
+
+
+def without_time_words(name: str) -> str:
+    """`VT1 Time` gives `VT1`."""
+    return " ".join(word for word in re.split(r"[\s_]+", name) if not is_time_name(word))
+
+
 def unit_of(column: Column, measures: str) -> Unit:
     """The unit that a column states, or none."""
     words, text = words_of(column.name), column.unit
     for ending, spelling in _UNIT_ENDINGS.items():
         if not text and (match := re.search(rf"\b(?:{ending})(?: (pp|pk|rms))?$", words)):
-            amplitude = match[1] or ("rms" if measures == "vibration" and "rms" in words.split() else "")
-            text = f"{spelling} {amplitude}".strip()
+            text = f"{spelling} {match[1] or ''}".strip()
     try:
-        return unit_for(measures, text) if text else NO_UNIT
+        unit = unit_for(measures, text) if text else NO_UNIT
     except ValueError:
         return NO_UNIT
+    if measures == "vibration" and unit.dimension and not unit.amplitude and "rms" in words.split():
+        return unit_for(measures, f"{text} rms")
+    return unit
 
 
 def role_of(column: Column) -> str | None:
     """`speed`, `hours`, `load`, `vibration` or `other`; None if the heading gives nothing away."""
-    words = words_of(column.header)
-    if not column.has_numbers:
-        return "other"
+    words = words_of(f"{column.name} {column.unit}")
+    if _HOURS.search(words) or (column.unit and unit_of(column, "hours").scale == 3600):
+        return "hours"
     vibration_unit = unit_of(column, "vibration")
-    if _LEFT_ALONE.search(words):
+    is_vibration_unit = vibration_unit.dimension is not None and (
+        vibration_unit.dimension is not Dimension.LENGTH or vibration_unit.amplitude is not None
+    )
+    # `Oil pump vibration` and `High pressure casing, mm/s` say where the probe is.
+    is_vibration = is_vibration_unit or bool(_SURELY_VIBRATION.search(words))
+    if _LEFT_ALONE.search(_PLACES.sub("", words) if is_vibration else words):
         return "other"
-    if unit_of(column, "speed").dimension and not _VIBRATION.search(words):
-        return "speed"
-    if vibration_unit.dimension in (Dimension.VELOCITY, Dimension.ACCELERATION) or vibration_unit.amplitude:
+    if unit_of(column, "speed").dimension:
+        return "other" if is_vibration or _STATISTICS.search(words) else "speed"
+    if is_vibration:
         return "vibration"
+    if _FOREIGN_UNIT.fullmatch(column.unit):
+        return "other"
     for role, pattern in (
-        ("hours", _HOURS),
         ("load", _LOAD),
         ("speed", _SHAFT_SPEED),
+        ("other", _NUMBERING),
         ("vibration", _VIBRATION),
+        ("speed", _FREQUENCY),
+        ("speed", _SPEED_OR_VELOCITY),
     ):
         if pattern.search(words):
             return role
-    return "speed" if _FREQUENCY.search(words) or _SPEED_OR_VELOCITY.search(words) else None
+    return None
 
 
-def best_of(columns: list[Column]) -> Column | None:
-    """A measured value before a set point."""
-    return min(columns, key=lambda column: bool(_SET_POINT.search(words_of(column.header))), default=None)
+def best_of(columns: list[Named]) -> Named | None:
+    """A measured value before a set point, and a shaft's speed before a frequency."""
+
+    def doubts(column: Named) -> tuple[bool, bool]:
+        words = words_of(column.header)
+        return bool(_SET_POINT.search(words)), not _SHAFT_SPEED.search(words)
+
+    return min(columns, key=doubts, default=None)
 
 
 def probe_of(column: Column) -> str:
@@ -103,7 +149,7 @@ def probe_of(column: Column) -> str:
     return " ".join(_STATISTICS.sub("", words).split()) or "probe"
 
 
-def without_twin_peaks(columns: list[Column]) -> list[Column]:
+def without_twin_peaks(columns: list[Named]) -> list[Named]:
     """Peak values are the noisier, so they are left out where their probe has another level."""
     steady = {probe_of(each) for each in columns if not _PEAK.search(words_of(each.name))}
     return [each for each in columns if not (_PEAK.search(words_of(each.name)) and probe_of(each) in steady)]

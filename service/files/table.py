@@ -1,20 +1,21 @@
-"""A file as named columns of raw cells, and how its heading is found among the first rows."""
+"""A file as named columns of raw cells, whatever its format."""
 
-import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-
-import pandas as pd
+from functools import cached_property
+from typing import Generic, Literal, TypeVar
 
 from ..errors import InputError, quoted, suggestion
-from .dates import looks_like_time
-from .numbers import looks_like_number
-from .unit_words import is_unit, split_unit
+from . import arrays
+from .arrays import Cells, Indexes, Mask
+from .options import DecimalMark, Report
 
-CHUNK_CELLS = 500_000
 SAMPLE_ROWS = 500
+CHUNK_CELLS = 100_000
+
+# What a column is expected to hold. A format may use that to parse it at once, or give text all the same.
+Expected = Literal["text", "utc time", "local time"] | DecimalMark
 
 
 def folded(name: str) -> str:
@@ -22,93 +23,97 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     place: int
     header: str
     name: str  # the header without its unit
-    unit: str
-    sample: tuple[str, ...]  # some cells that are not empty
+    unit: str = ""
+    sample: tuple[str, ...] = ()  # some cells that are not empty
+    aliases: tuple[str, ...] = ()  # from other rows of the heading
+    is_key: bool = False  # the format itself says that the column tells series apart
 
-    @property
-    def has_numbers(self) -> bool:
-        return any(map(looks_like_number, self.sample))
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        cells = self.sample[:: len(self.sample) // 20 + 1]
+        return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
+
+
+@dataclass(frozen=True)
+class Chunk:
+    lines: Indexes
+    cells: dict[int, Cells]  # by the column's place
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, column: Column) -> Cells:
+        return self.cells[column.place]
+
+    def where(self, rows: Mask) -> "Chunk":
+        if rows.all():
+            return self
+        (kept,) = rows.nonzero()
+        return Chunk(self.lines[kept], {place: arrays.take(each, kept) for place, each in self.cells.items()})
 
 
 @dataclass(frozen=True)
 class Table:
-    """`chunks` gives frames of cells, labelled by column place and by line number."""
+    """`read` gives the columns at some places, from the top each time, and in chunks that are not empty."""
 
-    path: Path
+    source: str  # for messages: the file, and its sheet
+    form: str
     columns: list[Column]
-    chunks: Callable[[], Iterator[pd.DataFrame]]
+    read: Callable[[Mapping[int, Expected], Report], Iterator[Chunk]]
     separator: str = ""
+    title: str = ""  # what stands above the heading
+    line_word: str = "line"
 
-    def find(self, name: str) -> Column | None:
-        for spelling in (lambda text: text, folded):
-            wanted = spelling(name)
-            found = [each for each in self.columns if wanted in (spelling(each.header), spelling(each.name))]
-            if len(found) > 1:
-                raise InputError(
-                    f"{self.path}: has {len(found)} columns named {quoted(name)}; rename all but one"
-                )
-            if found:
-                return found[0]
-        return None
+    def look_through(self, columns: Iterable[Column]) -> Iterator[Chunk]:
+        """A pass to settle a doubt. What it skips is left to the main pass to report."""
+        return self.read({column.place: "text" for column in columns}, Report())
 
-    def require(self, name: str) -> Column:
+    def place(self, chunk: Chunk, row: int, *columns: Column) -> str:
+        cells = " ".join(arrays.text_at(chunk[column], row) for column in columns)
+        return f"{self.source}, {self.line_word} {chunk.lines[row]}" + (f", {quoted(cells)}" * bool(columns))
+
+
+Named = TypeVar("Named", bound=Column)
+
+
+@dataclass(frozen=True)
+class Names(Generic[Named]):
+    """Finds a column by its header as written, else without regard to case and spacing, else by an alias."""
+
+    source: str
+    columns: Sequence[Named]
+
+    @cached_property
+    def _indexes(self) -> tuple[dict[str, list[Named]], ...]:
+        indexes: tuple[dict[str, list[Named]], ...] = ({}, {}, {})
+        for column in self.columns:
+            own = {column.header, column.name}
+            spellings = (own, set(map(folded, own)), set(map(folded, column.aliases)))
+            for index, names in zip(indexes, spellings, strict=True):
+                for name in names:
+                    index.setdefault(name, []).append(column)
+        return indexes
+
+    def all(self, name: str) -> list[Named]:
+        exact, loose, aliases = self._indexes
+        return exact.get(name) or loose.get(folded(name)) or aliases.get(folded(name), [])
+
+    def find(self, name: str) -> Named | None:
+        return self.only(name, self.all(name))
+
+    def only(self, name: str, found: Sequence[Named]) -> Named | None:
+        if len(found) > 1:
+            headers = list(dict.fromkeys(quoted(each.header) for each in found))
+            cure = f"use a full name: {' or '.join(headers[:4])}" if headers[1:] else "rename all but one"
+            raise InputError(f"{self.source}: has {len(found)} columns named {quoted(name)}; {cure}")
+        return found[0] if found else None
+
+    def require(self, name: str) -> Named:
         if column := self.find(name):
             return column
         hint = suggestion(name, (each.header for each in self.columns))
-        raise InputError(f"{self.path}: has no column {quoted(name)}; {hint}")
-
-
-def _filled(row: Sequence[str]) -> int:
-    return sum(map(bool, row))
-
-
-def _is_data(row: Sequence[str]) -> bool:
-    return any(looks_like_time(cell) or looks_like_number(cell) for cell in row)
-
-
-def _is_names(row: Sequence[str]) -> bool:
-    numbers = sum(map(looks_like_number, row))
-    return _filled(row) >= 2 and not any(map(looks_like_time, row)) and numbers < _filled(row) / 2
-
-
-def _is_units(row: Sequence[str]) -> bool:
-    units = sum(is_unit(cell) or bool(re.fullmatch(r"[\[(].*[\])]|-|units?", cell, re.I)) for cell in row)
-    return (units > 0 and units >= _filled(row) - 1) or units >= 0.7 * len(row) > 0
-
-
-def find_heading(path: Path, rows: Sequence[Sequence[str]]) -> tuple[list[Column], int]:
-    """The columns of a table whose first rows are given, and how many rows lie above its data."""
-    widths = sorted(len(row) for row in rows if _is_data(row))
-    if not widths:
-        raise InputError(f"{path}: has no data rows; export the history again, with times and values")
-    # Details of the export may stand above the table. They are narrower, or have no heading above them.
-    width = widths[len(widths) // 2]
-    filled = max(_filled(row) for row in rows if _is_data(row))
-    above: list[int] = []
-    for number, row in enumerate(rows):
-        wide = len(row) >= width - 1
-        if (above and _is_units(row)) or (_is_names(row) and wide and _filled(row) >= min(filled, width) / 2):
-            above.append(number)
-        elif above and _is_data(row):
-            break
-    else:
-        raise InputError(
-            f"{path}: has no row of column names above its data; add one, such as time,speed,VT1"
-        )
-    has_units = len(above) > 1 and _is_units(rows[above[-1]])
-    headers, units = (rows[above[-2]], rows[above[-1]]) if has_units else (rows[above[-1]], ())
-    data = rows[above[-1] + 1 :]
-    columns = []
-    for place, header in enumerate(headers):
-        name, unit = split_unit(header)
-        stated = units[place].strip("[]() -") if place < len(units) else ""
-        sample = tuple(row[place] for row in data if place < len(row) and row[place])
-        if header or sample:
-            header = header or f"column {place + 1}"
-            columns.append(Column(place, header, name or header, stated or unit, sample))
-    return columns, above[-1] + 1
+        raise InputError(f"{self.source}: has no column {quoted(name)}; {hint}")

@@ -2,26 +2,51 @@
 
 import re
 
+from ..units import AMPLITUDES
+
 # Loose on purpose: this only tells a unit from a name. `units.py` says what it is worth.
 _BASE = (
-    r"k?rpm|cpm|hz|1/min|[ur]/min|tr/min|rad/s|h|hrs?|hours|min|s|ms|mils?|[uµμ]m|microns?|mm|in|"
-    r"(?:mm|in|m)/s(?:ec)?(?:\^?2|²)?|ips|m?g|[km]?w|hp|k?n|k?n[-*.· ]?m|%|°[cf]?|deg "
-    r"?[cf]?|bar|psi|[km]?pa|a|v"
+    r"k?[rc]pm|[rc]ps|hz|(?:1|[urt]|tr|rev|giri|obr|omw)/min|min(?:\^?-1|⁻¹)|m?rad(?:/s)?|"
+    r"h|hrs?|hours?|std|min|s|sec|ms|mils?|thou|[uµμ](?:m|in)|microns?|[cm]m|in|inch(?:es)?|"
+    r"(?:[uµμcm]?m|in|inch|ft)/s(?:ec)?(?:\^?2|²)?|ips|m?g|g'?s|ge|db|[km]?w|hp|k?n|k?n[-*.· ]?m|"
+    r"(?:ft|in)[-*. ]?lbf?|lbf?[-*. ]?(?:ft|in)|%|°[cf]?|deg ?[cf]?|bar|psi|[km]?pa|m?a|m?v"
 )
-_AMPLITUDE = r"p[-/ ]?p|pk[- ]?pk|(?:0-)?(?:pk|peak)|0-p|peak[- ]to[- ]peak|rms|eff"
-_UNIT = re.compile(rf"(?:{_BASE})(?:[ _,]*(?:{_AMPLITUDE}))?", re.IGNORECASE)
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
-_AFTER_MARK = re.compile(r"(.+?)(?:\s+/\s+|,\s*|\s+in\s+)(.+)")
+_AMPLITUDE = "|".join(AMPLITUDES.values())
+_UNIT = re.compile(rf"(?:{_BASE})(?:[-\s_,(]*(?:{_AMPLITUDE})\)?)?|{_AMPLITUDE}", re.IGNORECASE)
+_STARTS_LIKE_UNIT = re.compile(rf"(?=\S\S)(?:{_BASE})(?![^\W\d_])", re.IGNORECASE)
+_BRACKETED = re.compile(
+    rf"(.*?)[\s_]*[(\[{{]((?:[^()\[\]]|\([^()]*\))+)[)\]}}](?:[\s_]*[(\[]?({_AMPLITUDE})[)\]]?)?",
+    re.IGNORECASE,
+)
+_MARK = re.compile(r"\s*/\s*|,\s*|\s+(?:in|en)\s+|[\s_]+")
+_LONGEST_HEADER = 300
 
 
 def is_unit(text: str) -> bool:
     return bool(_UNIT.fullmatch(text.strip()))
 
 
+def starts_like_unit(text: str) -> bool:
+    """As `mm/s avg` does, which is no mere remark."""
+    return bool(_STARTS_LIKE_UNIT.match(text))
+
+
+def is_amplitude(text: str) -> bool:
+    return bool(re.fullmatch(_AMPLITUDE, text, re.IGNORECASE))
+
+
 def split_unit(header: str) -> tuple[str, str]:
-    """`VT1 (mil pp)`, `VT1 [mil pp]` and `VT1 / mil pp` all give the name and the unit."""
+    """`VT1 (mil pp)`, `VT1 [mil] pp`, `VT1 / mil pp` and `VT1 mil pp` all give the name and the unit."""
+    if len(header) > _LONGEST_HEADER:
+        return header, ""
     if match := _BRACKETED.fullmatch(header):
-        return match[1], match[2].strip()
-    if (match := _AFTER_MARK.fullmatch(header)) and is_unit(match[2]):
-        return match[1], match[2].strip()
+        name, unit = match[1], f"{match[2].strip()} {match[3] or ''}".strip()
+        inner_name, inner_unit = split_unit(name)
+        return (inner_name, inner_unit) if is_unit(inner_unit) and not is_unit(unit) else (name, unit)
+    for mark in _MARK.finditer(header, 1):
+        unit = header[mark.end() :]
+        # After a mere blank or underscore, `h`, `v` and `in` are directions and ends, and `min` a statistic.
+        is_plain = mark[0].strip(" _") or re.match(r"[rc]pm|hz|mil|[uµμ]m|ips|\w+/|g\W", unit, re.IGNORECASE)
+        if is_plain and is_unit(unit) and not is_amplitude(unit):
+            return header[: mark.start()], unit
     return header, ""

@@ -11,14 +11,17 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from ..errors import InputError
+from ..files.history.survey import Choice, survey
 from ..files.options import DateOrder, DecimalMark, ReadOptions, Report
 from ..files.recording import Recording
-from ..files.survey import Choice, survey
 from ..plant.plant import Plant
 from ..replay import replay
+from ..text import parse_encoding
+from ..timestamps import parse_zone
 from .api import body_chunks
 
 LARGEST_UPLOAD_BYTES = 256 * 2**20
+LARGEST_UNPACKED_BYTES = 2**30
 
 
 def upload_routes(plant: Plant) -> APIRouter:
@@ -33,7 +36,26 @@ def upload_routes(plant: Plant) -> APIRouter:
         speed: str | None = None,
         date_order: DateOrder | None = None,
         decimal: DecimalMark | None = None,
+        channel: str = "",
+        timezone: str = "",
+        encoding: str = "",
+        sheet: str = "",
+        good_quality: str = "",
     ) -> HTMLResponse:
+        try:
+            options = ReadOptions(
+                parse_zone(timezone or plant.site.timezone),
+                time,
+                date_order,
+                decimal,
+                encoding and parse_encoding(encoding),
+                [sheet] if sheet else (),
+                _items(good_quality),
+                largest_bytes=LARGEST_UNPACKED_BYTES,
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        choice = Choice(_items(channel), speed)
         if not one_at_a_time.acquire(blocking=False):
             raise HTTPException(
                 429, "another file is being scanned; try again in a moment", {"Retry-After": "5"}
@@ -44,8 +66,7 @@ def upload_routes(plant: Plant) -> APIRouter:
                 with path.open("wb") as file:
                     async for chunk in body_chunks(request, LARGEST_UPLOAD_BYTES):
                         file.write(chunk)
-                options = ReadOptions(plant.site.timezone, time, date_order, decimal)
-                return HTMLResponse(await run_in_threadpool(_scan, path, name, Choice(speed=speed), options))
+                return HTMLResponse(await run_in_threadpool(_scan, path, name, choice, options))
         finally:
             one_at_a_time.release()
 
@@ -55,11 +76,17 @@ def upload_routes(plant: Plant) -> APIRouter:
 def _scan(path: Path, name: str, choice: Choice, options: ReadOptions) -> str:
     try:
         with closing(Recording(Report())) as recording:
-            plant = survey(path, choice, options, recording, lambda _: None, Path(name).stem)
+            plant = survey([path], choice, options, recording, lambda _: None, Path(name).stem)
             page = replay(plant, recording, lambda _: None, report_name=name, stands_alone=False).report
     except InputError as error:
-        text = re.sub(
-            r"--(time|speed|date-order|decimal)\b", r"the option \1", str(error)
-        )  # as the page has them
-        raise InputError(text.replace(str(path), name)) from None
+        raise InputError(_as_on_page(str(error)).replace(str(path), name)) from None
     return page.replace(str(path), "the file")
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _as_on_page(message: str) -> str:
+    options = "time|speed|channel|date-order|decimal|timezone|encoding|sheet|good-quality"
+    return re.sub(rf"--({options})\b", lambda option: f"the option {option[1].replace('-', ' ')}", message)

@@ -84,7 +84,7 @@ def test_files_may_overlap_and_come_in_any_order(tmp_path, plant_file):
     ("line", "words"),
     [
         ("2099-02-01T00:30:00Z,12000", "far in the future"),
-        ("2026-02-01T00:30:00Z,NaN", "line 4, 'NaN'"),
+        ("2026-02-01T00:30:00Z,NaN", "line 4, 'nan'"),
         ("2026-02-01T00:30:00Z,I/O Timeout", "taken as a gap"),
         ("2026-02-01T00:30:00Z,720000", "check the unit"),
         ("2026-02-01T00:30:00Z,0,5", "more cells than the heading"),

@@ -1,0 +1,155 @@
+"""What each column of a history table is for: a time, a tag's name, a value or its quality."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from ..numbers import looks_like_number
+from ..roles import without_time_words, words_of
+from ..table import Column, Table
+from ..times.columns import TimeColumns, find_times
+from ..unit_words import split_unit
+from .quality import flag_subject, is_flag
+
+_VALUE_WORD = r"value ?y?|val|(?:mess|ist)?wert|valeur|valore?|waarde"
+_VALUE = re.compile(
+    rf"(?:(?:ip trend|ip input|ip|tag|var|numeric|float|real|double|data) ?)?(?:{_VALUE_WORD})(?: \d+)?"
+    r"|reading|avg|mean|column \d+"
+)
+_VALUE_ENDING = re.compile(rf"(.+?)[\s._:/|-]+(?:{_VALUE_WORD})", re.IGNORECASE)
+_ID = r"(?: ?(?:name|id|no|nr|path))?"
+_MACHINE = re.compile(
+    r"(?:asset|machine|equipment|device|train|site|plant|element|maschine|anlage|aggregat|equipement|"
+    rf"maquina|equipo|macchina|sensor|capteur|sensore|probe|bearing|location|tags){_ID}"
+)
+_TAG = re.compile(
+    r"(?:(?:pi |ip )?tag|(?:pi |data |measur\w+ )?point|signal|channel|item|var|variable|parameter|metric|"
+    rf"attribute|node|axis|direction|messstelle|messpunkt|kanal|etiqueta|variabile|variavel){_ID}"
+)
+_TAG_IF_LONG = re.compile(r"name|nom|nombre|nome|naam|path|key|field|measurement|series|topic")
+_UNIT = re.compile(
+    r"(?:ip )?(?:eng(?:ineering)? ?)?units?(?: of measure| abbreviation)?|uom|eu|"
+    r"einheit|unite|unidade?|unita|eenheid"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A column of values, and the columns that say when they were taken and how good they are."""
+
+    column: Column
+    times: TimeColumns
+    flags: tuple[Column, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    fields: list[Field]
+    keys: list[Column]  # they name the machine and then the tag that a row is of
+    unit: Column | None
+    unused_times: list[Column]
+
+    @property
+    def times(self) -> list[TimeColumns]:
+        return list(dict.fromkeys(field.times for field in self.fields))
+
+
+def is_plain_value(name: str) -> bool:
+    """A name such as `Value`, which leaves it to something else to say of what."""
+    return bool(_VALUE.fullmatch(words_of(name)))
+
+
+def find_layout(table: Table, time_column: str | None) -> Layout:
+    times = find_times(table, time_column)
+    rest = [each for each in table.columns if not any(each in one.columns for one in times)]
+    values = [each for each in rest if is_plain_value(each.name) and not each.name.startswith("column")]
+    keys = _keys(rest, is_long=len(values) == 1)
+    unit = next((each for each in rest if keys and values and _UNIT.fullmatch(words_of(each.name))), None)
+    rest = [each for each in rest if each not in keys and each is not unit]
+    flags = [each for each in rest if is_flag(each, is_long=bool(keys and values))]
+    rest = values if keys and len(values) == 1 else [each for each in rest if each not in flags]
+    own_times = _own_times(times, rest)
+    flags_of = _flags_of(rest, flags)
+    fields = [
+        Field(_named(each, own_times.get(each)), own_times.get(each, times[0]), tuple(flags_of[each]))
+        for each in rest
+    ]
+    used = {field.times for field in fields}
+    return Layout(fields, keys, unit, [each.main for each in times if each not in used])
+
+
+def _keys(columns: list[Column], *, is_long: bool) -> list[Column]:
+    if declared := [each for each in columns if each.is_key]:
+        return declared
+
+    def is_text(column: Column) -> bool:
+        return bool(column.sample) and not column.mostly(looks_like_number)
+
+    def holds_names(column: Column) -> bool:
+        is_id = is_long or re.search(r"(id|no|nr|tag)$", words_of(column.name))
+        return is_text(column) or bool(is_id and column.mostly(str.isdigit))
+
+    def named(pattern: re.Pattern[str]) -> list[Column]:
+        return [each for each in columns if pattern.fullmatch(words_of(each.name)) and holds_names(each)]
+
+    keys = named(_MACHINE) + (named(_TAG) or (named(_TAG_IF_LONG) if is_long else []))
+    if keys or not is_long:
+        return keys
+    # Beside a plain `Value`, a column of words that repeat names the tags, whatever its heading.
+    others = [each for each in columns if flag_subject(each) is None and not is_plain_value(each.name)]
+    repeating = [each for each in others if len(set(each.sample)) <= len(each.sample) / 2]
+    names = [each for each in repeating if is_text(each) or words_of(each.name) == "id"]
+    return [each for each in names if not _UNIT.fullmatch(words_of(each.name))][:1]
+
+
+def _own_times(times: list[TimeColumns], values: list[Column]) -> dict[Column, TimeColumns]:
+    """In `time, speed, time, VT1`, each value has the time on its left."""
+    in_order = sorted(times, key=lambda each: each.main.place)
+    edges = [each.main.place for each in in_order] + [max((each.place for each in values), default=0) + 1]
+    groups = {
+        one: members
+        for one, (left, right) in zip(in_order, pairwise(edges), strict=True)
+        if (members := [each for each in values if left < each.place < right])
+    }
+
+    def belong(one: TimeColumns, first: Column) -> bool:
+        subject = words_of(without_time_words(one.main.name)).rstrip(" 0123456789")
+        return subject in words_of(first.name) or is_plain_value(first.name) or subject == "column"
+
+    are_alike = len(set(map(len, groups.values()))) == 1 and all(
+        len(set(one.main.sample)) > 1 for one in groups
+    )
+    if len(groups) > 1 and (are_alike or all(belong(one, members[0]) for one, members in groups.items())):
+        return {member: one for one, members in groups.items() for member in members}
+    return {}
+
+
+def _named(column: Column, own_times: TimeColumns | None) -> Column:
+    if not is_plain_value(column.name) and (ending := _VALUE_ENDING.fullmatch(column.name)):
+        name, unit = split_unit(ending[1])
+        return replace(column, name=name, unit=column.unit or unit, aliases=(*column.aliases, column.name))
+    if own_times and is_plain_value(column.name) and (tag := without_time_words(own_times.main.name)):
+        return replace(column, header=tag, name=tag, unit=column.unit or own_times.main.unit)
+    return column
+
+
+def _flags_of(values: list[Column], flags: list[Column]) -> dict[Column, list[Column]]:
+    """A flag is of the value that it names; else of the whole row or, if it repeats, of its neighbour."""
+    flags_of: dict[Column, list[Column]] = {each: [] for each in values}
+    by_name = {words_of(_named(each, None).name): each for each in values} if flags else {}
+    kinds = [words_of(each.name).rstrip(" 0123456789") for each in flags]
+    for flag, kind in zip(flags, kinds, strict=True):
+        subject = flag_subject(flag) or ""
+        if subject in by_name:
+            owners = [by_name[subject]]
+        elif subject.strip(" 0123456789") and len(values) > 1:
+            owners = []  # of something that is not in the file
+        elif kinds.count(kind) > 1 and values:
+            side = -1 if flags[0].place > values[0].place else 1
+            neighbours = [each for each in values if (each.place - flag.place) * side > 0]
+            owners = neighbours[-1:] if side < 0 else neighbours[:1]
+        else:
+            owners = values
+        for owner in owners:
+            flags_of[owner].append(flag)
+    return flags_of

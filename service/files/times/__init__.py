@@ -1,0 +1,1 @@
+"""Finds the times in a table, and turns them into UTC."""
