@@ -180,12 +180,16 @@ def _publisher(plant_file: Path, plant: "Plant", to: str | None, url: str | None
 
 @contextmanager
 def _recording() -> Iterator["Recording"]:
-    """A run that gets to its end says what was skipped, and why."""
+    """A run ends by saying what was read, what was skipped and why. That may also explain a refusal."""
     from ..files.recording import Recording
     from . import output
 
     with closing(Recording(Report())) as recording:
-        yield recording
+        try:
+            yield recording
+        except InputError as error:
+            output.notify(line for line in recording.report.lines() if line not in str(error))
+            raise
         output.notify(recording.report.lines())
 
 

@@ -54,6 +54,7 @@ class Recording:
         for match in matches:
             by_train.setdefault(match.train, []).append(match)
         groups = list(by_train.values())
+        empty = dict.fromkeys((match.train, match.tag) for match in matches)
         for piece in file.read([[match.series for match in group] for group in groups]):
             members = [groups[piece.group][n] for n in piece.members]
             for match, values in zip(members, piece.values, strict=True):
@@ -61,11 +62,15 @@ class Recording:
                     values *= match.scale
                 if match.offset:
                     values += match.offset
+                if (match.train, match.tag) in empty and not np.isnan(values).all():
+                    del empty[match.train, match.tag]
             tags = tuple(match.tag for match in members)
             batch = collect(tags, piece.time_ns, piece.values, partial(_tell_repeats, self.report))
             self._spool.add(members[0].train, batch)
             self.reading_count += batch.reading_count
             progress(self.report.rows)
+        if empty:
+            self.report.remark(f"{file.source}: has no usable value of {listed([tag for _, tag in empty])}")
 
     def unchecked(
         self, train_id: str, tags: tuple[str, ...], report: Report | None = None
@@ -98,7 +103,10 @@ def _tell_repeats(report: Report, tag: str, time_ns: Times, differs: Mask) -> No
     report.skip(int((~differs).sum()), "value", why)
     first = f"{quoted(tag)} at {iso(time_ns[differs.argmax()])}"
     report.skip(
-        int(differs.sum()), "value", f"{why} that DIFFERS; are machines mixed, or times cut short?", first
+        int(differs.sum()),
+        "value",
+        f"{why} that differs; if many do, look for mixed machines or rounded times",
+        first,
     )
 
 

@@ -14,7 +14,7 @@ def _words(text: str) -> re.Pattern[str]:
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _TIME = _words(
-    r"time|(?:time|date)(?:stamp|time|utc)|localtime|date|epoch|unix\w*|utc|zeit(?:stempel|punkt)?|datum\w*|"
+    r"time|(?:time|date)(?:stamp|time|utc)|t?stamp|localtime|date|epoch|unix\w*|utc|zeit(?:stempel|punkt)?|datum\w*|"
     r"uhrzeit|horodat\w*|heure|temps|fecha\w*|hora|tiempo|tempo|data|ora|orario|tijd(?:stip|stempel)?"
 )
 _SHORT_TIME = re.compile(r"(?:t|ts|dt)(?: (?:local|s|ms|us|ns))?")
@@ -45,12 +45,12 @@ _LOAD = _words(
 )
 _SURELY_VIBRATION = _words(r"vib\w* \w*schwing\w* \w*trilling\w*")
 _VIBRATION = _words(
-    r"rms rmsmg peak peakmg pk pp vel velocity oavelocity acc accel\w* aceler\w* \w*beschleunigung "
+    r"rms peak peakmg pk pp vel velocity acc accel\w* aceler\w* \w*beschleunigung "
     r"versnelling disp displacement deplacement desplazamiento spostamento deslocamento verplaatsing "
     r"level amplitude overall mils? um ips v[a-z]{0,2} \dx"
 )
 _STATISTICS = _words(
-    r"rms rmsmg peak peakto peakmg pk pp max overall oa level amplitude vel velocity oavelocity acc accel\w* "
+    r"rms peak peakto peakmg pk pp max overall oa level amplitude vel velocity acc accel\w* "
     r"disp displacement \dx"
 )
 _PEAK = _words(r"peak peakmg pk max")
@@ -70,6 +70,7 @@ def words_of(name: str) -> str:
     """`meanAbs_speed2` gives `mean abs speed 2`."""
     text = unicodedata.normalize("NFKD", name.replace("µ", "u").replace("μ", "u"))
     text = "".join(char for char in text if not unicodedata.combining(char))
+    text = re.sub(r"RMS|OA(?=[A-Z][a-z])", r" \g<0> ", text)
     text = re.sub(
         r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Z]{2})", " ", text
     )
@@ -104,14 +105,15 @@ def unit_of(column: Column, measures: str) -> Unit:
 def role_of(column: Column) -> str | None:
     """`speed`, `hours`, `load`, `vibration` or `other`; None if the heading gives nothing away."""
     words = words_of(f"{column.name} {column.unit}")
-    if _HOURS.search(words) or (column.unit and unit_of(column, "hours").scale == 3600):
-        return "hours"
     vibration_unit = unit_of(column, "vibration")
     is_vibration_unit = vibration_unit.dimension is not None and (
         vibration_unit.dimension is not Dimension.LENGTH or vibration_unit.amplitude is not None
     )
     # `Oil pump vibration` and `High pressure casing, mm/s` say where the probe is.
     is_vibration = is_vibration_unit or bool(_SURELY_VIBRATION.search(words))
+    is_in_hours = column.unit not in ("", "H") and unit_of(column, "hours").scale == 3600  # H is horizontal
+    if not is_vibration and (is_in_hours or _HOURS.search(words)):
+        return "hours"
     if _LEFT_ALONE.search(_PLACES.sub("", words) if is_vibration else words):
         return "other"
     if unit_of(column, "speed").dimension:

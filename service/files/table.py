@@ -89,18 +89,20 @@ class Names(Generic[Named]):
 
     @cached_property
     def _indexes(self) -> tuple[dict[str, list[Named]], ...]:
-        indexes: tuple[dict[str, list[Named]], ...] = ({}, {}, {})
+        indexes: tuple[dict[str, list[Named]], ...] = ({}, {}, {}, {})
         for column in self.columns:
             own = {column.header, column.name}
-            spellings = (own, set(map(folded, own)), set(map(folded, column.aliases)))
+            spellings = ({column.header}, own, set(map(folded, own)), set(map(folded, column.aliases)))
             for index, names in zip(indexes, spellings, strict=True):
                 for name in names:
                     index.setdefault(name, []).append(column)
         return indexes
 
     def all(self, name: str) -> list[Named]:
-        exact, loose, aliases = self._indexes
-        return exact.get(name) or loose.get(folded(name)) or aliases.get(folded(name), [])
+        headers, names, loose, aliases = self._indexes
+        return (
+            headers.get(name) or names.get(name) or loose.get(folded(name)) or aliases.get(folded(name), [])
+        )
 
     def find(self, name: str) -> Named | None:
         return self.only(name, self.all(name))

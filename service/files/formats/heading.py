@@ -75,6 +75,8 @@ class _Body:
     def has(self, row: Row) -> bool:
         if self._time_place is None:
             return looks_like_number(_cell(row, self._number_place or 0))
+        if self._number_place is not None and _is_time(_cell(row, self._number_place)):
+            return False  # as in a title that gives the start and the end
         return _is_time(_cell(row, self._time_place)) and (
             self._time_place == 0 or _filled(row) >= self._filled or any(map(looks_like_number, row))
         )

@@ -40,14 +40,14 @@ def _open_lines(source: Source, options: ReadOptions, report: Report) -> Table:
     start = decode(source.head[:20_000], source.encoding).strip()
     if not start and len(source.head) <= 20_000:
         raise InputError(f"{source.name}: is empty; export the history again")
-    if "\0" in start[:2000].rstrip("\0") or start.startswith("\0"):
+    if len(re.findall(r"[\0-\x08\x0e-\x19]", start[:2000])) > len(start[:2000]) / 20:
         raise InputError(f"{source.name}: is not a text table; export it as CSV, xlsx, Parquet or JSON Lines")
     if source.encoding.startswith("cp") and not options.encoding:
         report.remark(
             f"{source.name}: is not UTF-8, so it is read as {source.encoding}; "
             "if names look wrong, give --encoding"
         )
-    if re.match(r'[\s\[]*\{\s*("|$)|\[\s*\[', start):
+    if re.match(r'((#|//).*\n)*[\s\[]*\{\s*("|$)|\[\s*\[', start):
         from .json_lines import open_json_lines
 
         return open_json_lines(source)

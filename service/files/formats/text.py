@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +26,6 @@ COMPILED_FROM_BYTES = 8 * 2**20  # a smaller file is read before numba has start
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
 _TIME_TYPES = {"utc time": pa.timestamp("ns", "UTC"), "local time": pa.timestamp("ns")}
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-_RULER = re.compile(r"[-=+| \t]*---[-=+|\s]*")
 
 
 def open_text(source: Source) -> Table:
@@ -46,7 +45,7 @@ class _TextTable:
             )
         self._separator = separator
         start = int(bool(declared))
-        rows = list(self._rows(lines[start:], start + 1, is_sample=True))
+        rows = list(self._rows(lines[start:], start + 1, may_go_on=len(lines) >= SAMPLE_ROWS))
         self._heading = find_heading(source.name, [row for _, row in rows])
         self._first_line = rows[self._heading.rows][0]
         widths = [len(row) for _, row in rows[self._heading.rows :] if any(row)]
@@ -138,28 +137,23 @@ class _TextTable:
             return None
         return {place: cells[str(place)] for place in expected}
 
-    def _rows(self, lines: list[str], first_line: int, *, is_sample: bool = False) -> Iterator[NumberedRow]:
+    def _rows(self, lines: list[str], first_line: int, *, may_go_on: bool = False) -> Iterator[NumberedRow]:
+        """If the file `may_go_on`, the lines may end within a cell in quotes."""
         if self._separator == BLANKS:
             for line, text in enumerate(lines, first_line):
-                yield line, [] if _RULER.fullmatch(text) else split_cells(text, BLANKS)
+                yield line, split_cells(text, BLANKS) if text.strip("-=+| \t\r\n") else []
             return
         # A quotation mark that is still open at the end takes the added line in.
         reader = csv.reader(chain(lines, ["\n"]), delimiter=self._separator, skipinitialspace=True)
         done = 0
         with suppress(csv.Error):
             while done < len(lines):
-                row = [cell.strip() for cell in next(reader)]
-                further = lines[done + 1 : reader.line_num]
-                if (
-                    reader.line_num > len(lines)
-                    and is_sample
-                    and len(lines) >= SAMPLE_ROWS
-                    and len(further) < 20
-                ):
-                    return
-                if reader.line_num > len(lines) or any(map(self._is_row, further)):
+                row = next(reader)
+                is_open, spans_lines = reader.line_num > len(lines), reader.line_num > done + 1
+                if (spans_lines and any(map(self._holds_rows, row))) or (is_open and not may_go_on):
                     break
-                yield first_line + done, row
+                if not is_open:
+                    yield first_line + done, [cell.strip() for cell in row]
                 done = reader.line_num
         if done < len(lines):
             raise InputError(
@@ -167,10 +161,10 @@ class _TextTable:
                 "long; mend or remove that line"
             )
 
-    def _is_row(self, text: str) -> bool:
-        """Whether a line within quotes is rather a row that a stray quotation mark has swallowed."""
-        cells = [cell.strip(' "\r\n') for cell in text.split(self._separator)]
-        return len(cells) > 1 and any(looks_like_date(cell) or re.match(r"\d{5}", cell) for cell in cells)
+    def _holds_rows(self, cell: str) -> bool:
+        """Whether a stray quotation mark has swallowed the rows below it."""
+        below = [line.split(self._separator) for line in cell.splitlines()[1:] if self._separator in line]
+        return any(looks_like_date(part) or re.match(r" *\d{5}", part) for parts in below for part in parts)
 
     def _whole(
         self, rows: Iterable[NumberedRow], last_line: int | None, report: Report
@@ -190,15 +184,14 @@ class _TextTable:
 
 
 def _first_lines(source: Source) -> Iterator[str]:
-    count = size_bytes = 0
-    for block in source.blocks():
-        for line in _LINE.finditer(block):
-            yield line[0].decode()
-            count, size_bytes = count + bool(line[0].strip()), size_bytes + len(line[0])
-            if count >= SAMPLE_ROWS or (
-                size_bytes > HEAD_BYTES and (count > 20 or size_bytes > 8 * HEAD_BYTES)
-            ):
-                return
+    """Enough that are not empty, but fewer of a very wide table."""
+    filled = size_bytes = 0
+    lines = (match[0] for block in source.blocks() for match in _LINE.finditer(block))
+    for line in islice(lines, 100 * SAMPLE_ROWS):
+        yield line.decode()
+        filled, size_bytes = filled + bool(line.strip(b" ,;|\t\r\n")), size_bytes + len(line)
+        if filled >= SAMPLE_ROWS or size_bytes > (HEAD_BYTES if filled > 20 else 8 * HEAD_BYTES):
+            return
 
 
 def _trimmed(column: pa.ChunkedArray) -> arrays.Cells:

@@ -31,6 +31,9 @@ class Decimals:
         }
         proofs = Counter(filter(None, self._own.values()))
         self.usual = stated or max(proofs, key=proofs.__getitem__, default=None)
+        if self.usual is None and table.separator not in ("", ","):
+            has_points = any("." in cell for each in columns for cell in each.sample)
+            self.usual = self._proven_anywhere if has_points else None
 
     def expected(self, column: Column) -> Expected:
         return (

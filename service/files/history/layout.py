@@ -1,6 +1,7 @@
 """What each column of a history table is for: a time, a tag's name, a value or its quality."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -8,7 +9,7 @@ from ..numbers import looks_like_number
 from ..roles import without_time_words, words_of
 from ..table import Column, Table
 from ..times.columns import TimeColumns, find_times
-from ..unit_words import split_unit
+from ..unit_words import is_unit, split_unit
 from .quality import flag_subject, is_flag
 
 _VALUE_WORD = r"value ?y?|val|(?:mess|ist)?wert|valeur|valore?|waarde"
@@ -20,33 +21,35 @@ _VALUE_ENDING = re.compile(rf"(.+?)[\s._:/|-]+(?:{_VALUE_WORD})", re.IGNORECASE)
 _ID = r"(?: ?(?:name|id|no|nr|path))?"
 _MACHINE = re.compile(
     r"(?:asset|machine|equipment|device|train|site|plant|element|maschine|anlage|aggregat|equipement|"
-    rf"maquina|equipo|macchina|sensor|capteur|sensore|probe|bearing|location|tags){_ID}"
+    rf"maquina|equipo|macchina){_ID}"
 )
+_SENSOR = re.compile(rf"(?:sensor|capteur|sensore|probe|bearing|location|tags){_ID}")
 _TAG = re.compile(
     r"(?:(?:pi |ip )?tag|(?:pi |data |measur\w+ )?point|signal|channel|item|var|variable|parameter|metric|"
     rf"attribute|node|axis|direction|messstelle|messpunkt|kanal|etiqueta|variabile|variavel){_ID}"
 )
+_NUMBERED = re.compile(r"[A-Za-z]*[- ]?\d+[A-Z]?")
 _TAG_IF_LONG = re.compile(r"name|nom|nombre|nome|naam|path|key|field|measurement|series|topic")
 _UNIT = re.compile(
-    r"(?:ip )?(?:eng(?:ineering)? ?)?units?(?: of measure| abbreviation)?|uom|eu|"
-    r"einheit|unite|unidade?|unita|eenheid"
+    r"(.*?) ?\b(?:(?:ip )?(?:eng(?:ineering)? ?)?units?(?: of measure| abbreviation)?|uom|eu|"
+    r"einheit|unite|unidade?|unita|eenheid)"
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A column of values, and the columns that say when they were taken and how good they are."""
+    """A column of values, and the columns that give their time, their quality and their unit."""
 
     column: Column
     times: TimeColumns
     flags: tuple[Column, ...]
+    unit: Column | None
 
 
 @dataclass(frozen=True)
 class Layout:
     fields: list[Field]
     keys: list[Column]  # they name the machine and then the tag that a row is of
-    unit: Column | None
     unused_times: list[Column]
 
     @property
@@ -64,18 +67,35 @@ def find_layout(table: Table, time_column: str | None) -> Layout:
     rest = [each for each in table.columns if not any(each in one.columns for one in times)]
     values = [each for each in rest if is_plain_value(each.name) and not each.name.startswith("column")]
     keys = _keys(rest, is_long=len(values) == 1)
-    unit = next((each for each in rest if keys and values and _UNIT.fullmatch(words_of(each.name))), None)
-    rest = [each for each in rest if each not in keys and each is not unit]
-    flags = [each for each in rest if is_flag(each, is_long=bool(keys and values))]
-    rest = values if keys and len(values) == 1 else [each for each in rest if each not in flags]
+    rest = [each for each in rest if each not in keys]
+    is_long = bool(keys and values)
+    units = [each for each in rest if _holds_units(each, is_long=is_long)]
+    flags = [each for each in rest if is_flag(each, is_long=is_long)]
+    if is_long and any("opc" in words_of(each.name) for each in flags):  # beside the historian's own codes
+        flags = [each for each in flags if "opc" in words_of(each.name)]
+    rest = values if keys and len(values) == 1 else [each for each in rest if each not in flags + units]
     own_times = _own_times(times, rest)
-    flags_of = _flags_of(rest, flags)
+    flags_of, units_of = _share_out(rest, flags, flag_subject), _share_out(rest, units, _unit_subject)
     fields = [
-        Field(_named(each, own_times.get(each)), own_times.get(each, times[0]), tuple(flags_of[each]))
+        Field(
+            _named(each, own_times.get(each)),
+            own_times.get(each, times[0]),
+            tuple(flags_of[each]),
+            next(iter(units_of[each]), None),
+        )
         for each in rest
     ]
     used = {field.times for field in fields}
-    return Layout(fields, keys, unit, [each.main for each in times if each not in used])
+    return Layout(fields, keys, [each.main for each in times if each not in used])
+
+
+def _unit_subject(column: Column) -> str | None:
+    match = _UNIT.fullmatch(words_of(column.name))
+    return match[1] if match else None
+
+
+def _holds_units(column: Column, *, is_long: bool) -> bool:
+    return _unit_subject(column) is not None and (is_long or column.mostly(is_unit))
 
 
 def _keys(columns: list[Column], *, is_long: bool) -> list[Column]:
@@ -92,14 +112,19 @@ def _keys(columns: list[Column], *, is_long: bool) -> list[Column]:
     def named(pattern: re.Pattern[str]) -> list[Column]:
         return [each for each in columns if pattern.fullmatch(words_of(each.name)) and holds_names(each)]
 
-    keys = named(_MACHINE) + (named(_TAG) or (named(_TAG_IF_LONG) if is_long else []))
-    if keys or not is_long:
-        return keys
+    # A `Unit` such as `GT-2` is a machine.
+    machines = named(_MACHINE) + [
+        each for each in named(re.compile("unit")) if each.mostly(_NUMBERED.fullmatch)
+    ]
+    tags = named(_SENSOR) + (named(_TAG) or (named(_TAG_IF_LONG) if is_long else []))
+    if tags or not is_long:
+        return machines + tags
     # Beside a plain `Value`, a column of words that repeat names the tags, whatever its heading.
-    others = [each for each in columns if flag_subject(each) is None and not is_plain_value(each.name)]
-    repeating = [each for each in others if len(set(each.sample)) <= len(each.sample) / 2]
-    names = [each for each in repeating if is_text(each) or words_of(each.name) == "id"]
-    return [each for each in names if not _UNIT.fullmatch(words_of(each.name))][:1]
+    others = [each for each in columns if flag_subject(each) is None and _unit_subject(each) is None]
+    others = [each for each in others if each not in machines and not is_plain_value(each.name)]
+    rows = max(len(each.sample) for each in columns)
+    repeating = [each for each in others if len(set(each.sample)) <= rows / 2 < len(each.sample)]
+    return machines + [each for each in repeating if is_text(each) or words_of(each.name) == "id"][:1]
 
 
 def _own_times(times: list[TimeColumns], values: list[Column]) -> dict[Column, TimeColumns]:
@@ -133,23 +158,25 @@ def _named(column: Column, own_times: TimeColumns | None) -> Column:
     return column
 
 
-def _flags_of(values: list[Column], flags: list[Column]) -> dict[Column, list[Column]]:
-    """A flag is of the value that it names; else of the whole row or, if it repeats, of its neighbour."""
-    flags_of: dict[Column, list[Column]] = {each: [] for each in values}
-    by_name = {words_of(_named(each, None).name): each for each in values} if flags else {}
-    kinds = [words_of(each.name).rstrip(" 0123456789") for each in flags]
-    for flag, kind in zip(flags, kinds, strict=True):
-        subject = flag_subject(flag) or ""
+def _share_out(
+    values: list[Column], notes: list[Column], subject_of: Callable[[Column], str | None]
+) -> dict[Column, list[Column]]:
+    """A flag or unit is of the value that it names; else of the row or, if it repeats, of its neighbour."""
+    notes_of: dict[Column, list[Column]] = {each: [] for each in values}
+    by_name = {words_of(_named(each, None).name): each for each in values} if notes else {}
+    kinds = [words_of(each.name).rstrip(" 0123456789") for each in notes]
+    for note, kind in zip(notes, kinds, strict=True):
+        subject = subject_of(note) or ""
         if subject in by_name:
             owners = [by_name[subject]]
         elif subject.strip(" 0123456789") and len(values) > 1:
             owners = []  # of something that is not in the file
         elif kinds.count(kind) > 1 and values:
-            side = -1 if flags[0].place > values[0].place else 1
-            neighbours = [each for each in values if (each.place - flag.place) * side > 0]
+            side = -1 if notes[0].place > values[0].place else 1
+            neighbours = [each for each in values if (each.place - note.place) * side > 0]
             owners = neighbours[-1:] if side < 0 else neighbours[:1]
         else:
             owners = values
         for owner in owners:
-            flags_of[owner].append(flag)
-    return flags_of
+            notes_of[owner].append(note)
+    return notes_of

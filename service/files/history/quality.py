@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError, quoted
 from .. import arrays
 from ..arrays import Mask
-from ..options import ReadOptions, listed
+from ..options import ReadOptions, Report, listed
 from ..roles import words_of
 from ..table import Chunk, Column, Table, folded
 
@@ -69,8 +69,8 @@ def _code(text: str) -> int | None:
 class QualityReader:
     """Reads one column of flags. An empty flag says nothing against its value."""
 
-    def __init__(self, table: Table, column: Column, options: ReadOptions) -> None:
-        self._table, self.column = table, column
+    def __init__(self, table: Table, column: Column, options: ReadOptions, report: Report) -> None:
+        self._table, self.column, self._report = table, column, report
         self._stated_good = {folded(each) for each in options.good_quality}
         name = _NAME.search(words_of(column.name))
         self._true_is_good = not (name and name["doubt"])
@@ -107,9 +107,14 @@ class QualityReader:
         codes = self._codes
         if any(each in _OPC_CLASSIC_GOOD for each in codes):
             return code in _OPC_CLASSIC_GOOD
+        if codes in ({0}, {1}, {100}):
+            self._report.remark(
+                f"{self._table.source}: {quoted(self.column.header)} is always {code}, which is taken as good"
+            )
+            return True
         if all(each <= 0 or each >= _OPC_UA_DOUBTFUL for each in codes):
             return code == 0
-        return True if codes in ({1}, {100}) else None
+        return None
 
     @cached_property
     def _codes(self) -> set[int]:

@@ -86,7 +86,9 @@ class HistoryFile:
             times: TimeReader(table, times, options, report)
             for times in dict.fromkeys(f.times for f in wanted)
         }
-        flags = {flag: QualityReader(table, flag, options) for field in wanted for flag in field.flags}
+        flags = {
+            flag: QualityReader(table, flag, options, report) for field in wanted for flag in field.flags
+        }
         expected: dict[int, Expected] = {each.place: "text" for each in (*self._keys.columns, *flags)}
         expected |= {field.column.place: self._decimals.expected(field.column) for field in wanted}
         for clock in clocks.values():

@@ -62,45 +62,44 @@ def _distinct_rows(chunk: Chunk, columns: Sequence[Column]) -> tuple[list[tuple[
 
 
 def find_series(table: Table, layout: Layout, keys: Keys, path: Path) -> list[Series]:
+    units = _census(table, layout, keys) if keys.columns or any(each.unit for each in layout.fields) else {}
     if not keys.columns:
-        return [_whole_column(field, path, is_alone=len(layout.fields) == 1) for field in layout.fields]
-    present: dict[tuple[int, Field], None] = {}
-    units: dict[int, str] = {}
-    columns = [*keys.columns, *(field.column for field in layout.fields), *filter(None, [layout.unit])]
-    for chunk in table.look_through(columns):
-        key = keys.of(chunk)
-        for field in layout.fields:
-            with_values = np.unique(key[arrays.filled(chunk[field.column]) & (key != NO_KEY)])
-            present |= {(each, field): None for each in with_values.tolist()}
-        check_columns(table.source, max(len(present), len(keys.names)), "tags")
-        if layout.unit:
-            _note_units(table, chunk, key, layout.unit, keys, units)
+        stem = Path(path.name.removesuffix(".gz")).stem if len(layout.fields) == 1 else ""
+        return [_whole_column(field, units.get((0, field), ""), stem) for field in layout.fields]
     varying = [len({name.casefold() for name in names}) > 1 for names in zip(*keys.names, strict=True)]
     return [
-        _keyed(field, key, keys.names[key], varying, units.get(key, ""))
-        for key, field in sorted(present, key=lambda each: (each[0], each[1].column.place))
+        _keyed(field, key, keys.names[key], varying, units[key, field])
+        for key, field in sorted(units, key=lambda each: (each[0], each[1].column.place))
     ]
 
 
-def _note_units(
-    table: Table, chunk: Chunk, key: Indexes, column: Column, keys: Keys, units: dict[int, str]
-) -> None:
-    texts, which = arrays.distinct(chunk[column])
-    for row in np.unique(key * len(texts) + which, return_index=True)[1].tolist():
-        number, unit = int(key[row]), texts[which[row]]
-        if unit and number != NO_KEY and folded(units.setdefault(number, unit)) != folded(unit):
-            raise InputError(
-                f"{table.place(chunk, row, column)}: {quoted(keys.names[number][-1])} is also given in "
-                f"{quoted(units[number])}; export it in one unit, or each unit as a file"
-            )
+def _census(table: Table, layout: Layout, keys: Keys) -> dict[tuple[int, Field], str]:
+    """Which keys have values in which fields, and the unit that stands beside them, if any."""
+    units: dict[tuple[int, Field], str] = {}
+    columns = [each for field in layout.fields for each in (field.column, field.unit) if each]
+    for chunk in table.look_through([*keys.columns, *columns]):
+        key = keys.of(chunk)
+        for field in layout.fields:
+            (rows,) = (arrays.filled(chunk[field.column]) & (key != NO_KEY)).nonzero()
+            texts, which = arrays.distinct(chunk[field.unit]) if field.unit else ([""], 0 * key)
+            for row in rows[np.unique((key * len(texts) + which)[rows], return_index=True)[1]].tolist():
+                series, unit = (int(key[row]), field), texts[which[row]]
+                known = units[series] = units.get(series) or unit
+                if field.unit and unit not in ("", field.unit.header) and folded(unit) != folded(known):
+                    raise InputError(
+                        f"{table.place(chunk, row, field.unit)}: this tag is also given in {quoted(known)}; "
+                        "export it in one unit, or each unit as a file"
+                    )
+        check_columns(table.source, max(len(units), len(keys.names)), "tags")
+    return units
 
 
-def _whole_column(field: Field, path: Path, *, is_alone: bool) -> Series:
+def _whole_column(field: Field, unit: str, file_stem: str) -> Series:
     column = field.column
     aliases = (*column.aliases, *_short_forms(column.name))
-    if is_alone and is_plain_value(column.name):  # a file for each tag
-        aliases += (Path(path.name.removesuffix(".gz")).stem,)
-    return Series(column.place, column.header, column.name, column.unit, aliases=aliases, field=field)
+    if file_stem and is_plain_value(column.name):  # a file for each tag
+        aliases += (file_stem,)
+    return Series(column.place, column.header, column.name, unit or column.unit, aliases=aliases, field=field)
 
 
 def _keyed(field: Field, key: int, names: tuple[str, ...], varying: list[bool], unit: str) -> Series:

@@ -126,7 +126,7 @@ def _condition(pool: _Pool, role: str, name: str | None, choice: Choice, report:
     best = roles.best_of(found := pool.of_role(role, taken))
     if best and len(found) > 1:
         report.remark(
-            f"of {listed([each.header for each in found])}, {best.header} is the {role} used; see --{role}"
+            f"several columns look like the {role} ({listed([each.header for each in found])}); see --{role}"
         )
     return best
 

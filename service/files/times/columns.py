@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass
+from datetime import UTC
+from itertools import groupby
 
 import numpy as np
 
@@ -11,12 +13,16 @@ from ..options import DecimalMark
 from ..roles import is_time_name, words_of
 from ..table import Column, Names, Table
 from . import dates
-from .zones import DAY_US
+from .zones import DAY_US, fixed_offset_us
 
 LATEST_US = 7_258_118_400 * 10**6  # the year 2200, near the end of what nanoseconds can hold
 EARLIEST_COUNT_US = 3e14  # 1979; seconds, milliseconds and so on cannot be confused from there on
 EXCEL_DAYS = (32_874, 54_789)  # 1990 to 2050
 EXAMPLE = "times such as 2026-02-19 08:00:00"
+
+_BARE_CLOCK = re.compile(r"(?:^|[T ])(\d\d?):\d\d[\d:.,]*$")
+_HALF = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"time ?zone|tz|zeitzone|(?:utc|tz|time ?zone) ?offset")
 
 
 @dataclass(frozen=True)
@@ -24,10 +30,11 @@ class TimeColumns:
     main: Column
     clock: Column | None = None  # the time of day, where it stands apart from the date
     unit_us: float | None = None  # of a count since 1970 or, if it is a day, of Excel's days
+    endings: tuple[Column, ...] = ()  # AM or PM, and the offset, where they stand apart
 
     @property
     def columns(self) -> list[Column]:
-        return [self.main, self.clock] if self.clock else [self.main]
+        return [self.main, *filter(None, [self.clock]), *self.endings]
 
 
 def find_times(table: Table, chosen: str | None) -> list[TimeColumns]:
@@ -40,7 +47,9 @@ def find_times(table: Table, chosen: str | None) -> list[TimeColumns]:
         candidates = table.columns
     found = [times for column in candidates if (times := _times_in(table, column, is_chosen=bool(chosen)))]
     if found:
-        return sorted(found, key=_doubts)
+        found.sort(key=_doubts)
+        _refuse_half_times(table, found[0])
+        return found
     for suspect in candidates:
         if chosen or is_time_name(suspect.name):
             seen = quoted(suspect.sample[0]) if suspect.sample else "nothing"
@@ -63,21 +72,65 @@ def _times_in(table: Table, column: Column, *, is_chosen: bool) -> TimeColumns |
     may_be_number = is_chosen or is_time_name(column.name)
     if column.mostly(looks_like_number) and not may_be_number:
         return None
-    unit_us = None
-    if not column.mostly(dates.looks_like_date) and not (
-        may_be_number and (unit_us := _unit_us(table, column))
-    ):
+    is_dated = column.mostly(dates.looks_like_date) or (
+        may_be_number
+        and not column.mostly(looks_like_number)
+        and any(map(dates.looks_like_date, column.sample))
+    )
+    unit_us = _unit_us(table, column) if may_be_number and not is_dated else None
+    if not (is_dated or unit_us):
         return None
     is_whole_days = unit_us == DAY_US and all(cell.isdigit() for cell in column.sample)
-    if is_whole_days or (unit_us is None and all(map(_is_bare_date, column.sample))):
-        return TimeColumns(column, _clock_beside(table, column), unit_us)
-    return TimeColumns(column, None, unit_us)
+    clock = _clock_beside(table, column) if is_whole_days or all(map(_is_bare_date, column.sample)) else None
+    return TimeColumns(column, clock, unit_us, () if unit_us else _endings(table, clock or column))
 
 
 def _is_bare_date(cell: str) -> bool:
     """Or one at midnight, as a workbook has it."""
     day, clock = dates.split_moment(cell)
-    return not clock.strip("0:.Z") or clock.upper() == "12:00:00 AM" if day else False
+    return bool(day) and (not clock.strip("0:.Z") or clock.upper() == "12:00:00 AM")
+
+
+def _endings(table: Table, clock: Column) -> tuple[Column, ...]:
+    if not clock.mostly(_BARE_CLOCK.search):
+        return ()
+    halves = [
+        each for each in table.columns if each.place == clock.place + 1 and each.mostly(_HALF.fullmatch)
+    ]
+    zones = [each for each in table.columns if _ZONE_NAME.fullmatch(words_of(each.name))]
+    offsets = [each for each in zones if each.mostly(lambda cell: fixed_offset_us(cell, UTC) is not None)]
+    return (*halves, *offsets[:1])
+
+
+def zone_beside(table: Table) -> str:
+    """What a column such as `Time zone` says, if that is always the same."""
+    zones = [each for each in table.columns if _ZONE_NAME.fullmatch(words_of(each.name))]
+    return next((each.sample[0] for each in zones if len(set(each.sample)) == 1), "")
+
+
+def _refuse_half_times(table: Table, times: TimeColumns) -> None:
+    """Times that lack a part, so that different ones would fall together."""
+    clock = times.clock or times.main
+    hours = [int(match[1]) for cell in clock.sample if (match := _BARE_CLOCK.search(cell))]
+    turns = " ".join(f"{hour:02}" for hour, _ in groupby(hours))
+    if (
+        not times.endings
+        and ("11 12 01" in turns or "01 12 11" in turns or "12 01 02" in turns)
+        and max(hours) == 12
+    ):
+        raise InputError(
+            f"{table.source}: {quoted(clock.header)} has a 12-hour clock without AM and PM; export {EXAMPLE}"
+        )
+    has_repeated_days = len(set(clock.sample)) < len(clock.sample) and all(map(_is_bare_date, clock.sample))
+    for each in table.columns if has_repeated_days else ():
+        if (
+            re.fullmatch(r"hour|hh|stunde|time|uhrzeit|heure|hora|ora|uur", words_of(each.name))
+            and each is not clock
+        ):
+            raise InputError(
+                f"{table.source}: {quoted(each.header)} does not hold a time of day such as 08:00; "
+                f"export {EXAMPLE}"
+            )
 
 
 def _clock_beside(table: Table, date: Column) -> Column | None:

@@ -16,7 +16,7 @@ from ..numbers import looks_like_number, proven_mark, to_numbers
 from ..options import DateOrder, DecimalMark, ReadOptions, Report
 from ..table import Chunk, Column, Expected, Table
 from . import dates
-from .columns import LATEST_US, TimeColumns
+from .columns import LATEST_US, TimeColumns, zone_beside
 from .order import find_order
 from .zones import DAY_US, NO_TIME, WallClock, fixed_offset_us, stated_zone
 
@@ -34,12 +34,12 @@ class TimeReader:
         self.columns = times.columns
         self._table, self._times, self._options, self._report = table, times, options, report
         in_title = re.search(r"(?i)(time ?zone|zeitzone|times? (are )?in\b).*", table.title)
-        heading = " ".join(f"{each.header} {each.unit}" for each in self.columns)
+        heading = " ".join([*(f"{each.header} {each.unit}" for each in self.columns), zone_beside(table)])
         self._stated_zone = stated_zone(heading) or (stated_zone(in_title[0]) if in_title else None)
         self._wall_clock = WallClock(self._stated_zone or options.zone)
         self._mark = (times.unit_us and proven_mark(times.main.sample)) or DecimalMark.POINT
         self._expected: Expected = self._mark if times.unit_us else "text"
-        if times.main.mostly(_ISO.fullmatch):
+        if times.main.mostly(_ISO.fullmatch) and not times.endings:
             has_offset = times.main.mostly(lambda cell: (match := _ISO.fullmatch(cell)) and match[1])
             self._expected = "utc time" if has_offset else "local time"
 
@@ -49,19 +49,26 @@ class TimeReader:
 
     def read(self, chunk: Chunk, series: Indexes, has_values: Mask) -> Times:
         """`NO_TIME` where a row has none. That is reported, unless it has no values either."""
-        time_us, is_local = self._moments_us(chunk[self._times.main])
-        if self._times.clock:
-            clock_us, is_local = self._clocks_apart_us(chunk[self._times.clock])
+        main, clock = self._times.main, self._times.clock
+        time_us, is_local = self._moments_us(chunk[main] if clock else self._with_endings(chunk, main))
+        if clock:
+            clock_us, is_local = self._clocks_apart_us(self._with_endings(chunk, clock), clock)
             time_us = _sum(time_us, clock_us)
         readable = (time_us >= EARLIEST_NS // 1000) & (time_us < LATEST_US)
         if not readable.all():
             time_us = np.where(readable, time_us, NO_TIME)
-            written = has_values | arrays.filled(chunk[self._times.main])
+            written = has_values | arrays.filled(chunk[main])
             why = "whose time cannot be read, or is before 1972 or after 2199"
             self._tally("skipped", chunk, written & ~readable, why)
         if (is_local := is_local & readable).any():
             time_us = self._localised(chunk, time_us, is_local, series)
         return np.where(time_us == NO_TIME, NO_TIME, time_us * 1000)
+
+    def _with_endings(self, chunk: Chunk, column: Column) -> Cells:
+        if not self._times.endings:
+            return chunk[column]
+        parts = [chunk[each].cast(pa.string()) for each in (column, *self._times.endings)]
+        return arrays.compute().binary_join_element_wise(*parts, " ", null_handling="replace")
 
     def _tally(self, verb: str, chunk: Chunk, rows: Mask, why: str) -> None:
         if rows.any():
@@ -111,9 +118,7 @@ class TimeReader:
         rounded_us = np.round(time_us, _excel_digits(self._times.main) if is_excel else 0)
         return rounded_us.astype(np.int64), np.full(len(cells), is_excel)
 
-    def _clocks_apart_us(self, cells: Cells) -> tuple[Times, Mask]:
-        assert self._times.clock is not None
-        column = self._times.clock
+    def _clocks_apart_us(self, cells: Cells, column: Column) -> tuple[Times, Mask]:
         if pa.types.is_timestamp(cells.type):
             time_us, is_local = self._moments_us(cells)
             return time_us % DAY_US, is_local

@@ -64,6 +64,9 @@ TEXT = {
     "an inch mark": lines("time,speed,VT1,remark", '{t},{s},{v},6" pipe'),
     "title rows": "Export of unit 3\nMade,2026-02-14 10:00\nRows,3\n\n" + CLEAN,
     "title rows as wide as the table": "Plant,El Dorado,\nMade,2026-02-14 10:00,\n,,\n" + CLEAN,
+    "the span as a title": "Start time,End time,Step\n2026-02-12 00:00,2026-02-13 00:00,60\n" + CLEAN,
+    "a late start": HEADING + 700 * ",,\n" + "".join(ROWS),
+    "a clock that was not yet set": HEADING + 5 * "NULL,1,1\n" + "".join(ROWS),
     "comment rows": "# made by a logger, version 2.1\n# interval: 60 s\n" + CLEAN,
     "units row": CLEAN.replace("VT1\n", "VT1\n,rpm,mil pp\n"),
     "descriptions and units": CLEAN.replace("VT1\n", "VT1\n,Shaft speed,Turbine end\n,[rpm],[mil pp]\n"),
@@ -99,6 +102,12 @@ LONG_TABLES = {
     ),
     "IP.21 history": lines("NAME,TS,VALUE,STATUS", "SPEED,{t},{s},0\nVT1,{t},{v},0", PI_TIMES),
     "German": lines("Zeit;Größe;Messwert;Qualität", "{t};speed;{s};gut\n{t};VT1;{v};gut").replace(".", ","),
+    "Wonderware": lines(
+        "DateTime,TagName,Value,Quality,OPCQuality", "{t},speed,{s},0,192\n{t},VT1,{v},133,192"
+    ),
+    "a unit that is a machine": lines(
+        "time,Unit,Größe,value", "{t},K-101,speed,{s}\n{t},K-102,speed,9\n{t},K-101,VT1,{v}"
+    ),
     "a tag in two spellings": LONG.to_csv(index=False).replace("VT1", "vt1", 1),
     "with other tags": lines("tag,time,value", "speed,{t},{s}\nPUMP.STATE,{t},Running\nVT1,{t},{v}"),
     "machine and parameter": lines(
@@ -197,7 +206,7 @@ def test_files_of_different_formats_and_units_join(tmp_path):
     result = read(tmp_path, metric.to_parquet(), workbook(Data=rows_of(LONG[:4])))
     assert result.readings == TWIN
     assert "skipped 1 value with the same tag and time as an earlier one" in result.notes
-    assert "DIFFERS" not in result.notes
+    assert "differs" not in result.notes
 
 
 def test_a_tag_is_not_taken_from_another_train(tmp_path):
@@ -217,7 +226,7 @@ def test_shuffled_overlapping_files_come_out_in_order(tmp_path, monkeypatch):
     assert result.readings["SPEED"] == dict(zip(times.asi8, range(5000), strict=True))
     assert list(result.readings["VT1"]) == list(times.asi8[:3000])
     assert "skipped 999 values with the same" in result.notes
-    assert "1 value with the same tag and time as an earlier one that DIFFERS" in result.notes
+    assert "1 value with the same tag and time as an earlier one that differs" in result.notes
 
 
 def test_a_clean_file_is_read_without_the_heavy_libraries(tmp_path, plant_file):
