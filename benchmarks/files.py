@@ -30,7 +30,7 @@ FORMS = {
     "long CSV": YEAR_ROWS,
     "Parquet": 10 * YEAR_ROWS,
     "JSON Lines": YEAR_ROWS,
-    "xlsx": YEAR_ROWS // 4,
+    "xlsx": YEAR_ROWS // 5,
 }
 
 

@@ -82,11 +82,14 @@ def _floats(cells: Cells) -> Floats:
 
 
 def _parsed(cells: Cells, mark: DecimalMark) -> Floats:
+    is_number = arrays.matching(cells, _PATTERNS[mark])
+    if is_number.all():
+        return _plain(cells, mark)
     values = np.full(len(cells), np.nan)
-    rows = np.flatnonzero(arrays.matching(cells, _PATTERNS[mark]))
-    if len(rows):
+    if len(rows := np.flatnonzero(is_number)):
         values[rows] = _plain(arrays.take(cells, rows), mark)
-    if mark is DecimalMark.COMMA and len(rows := np.flatnonzero(arrays.matching(cells, _NATIVE))):
+    others = np.flatnonzero(~is_number)
+    if len(rows := others[arrays.matching(arrays.take(cells, others), _NATIVE)]):
         values[rows] = _floats(arrays.take(cells, rows))
     return values
 

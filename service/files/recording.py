@@ -17,9 +17,8 @@ from .arrays import Mask
 from .history.reader import HistoryFile
 from .history.series import Series
 from .history.spool import Spool, collect
-from .options import Report, listed
-
-__all__ = ["Match", "Recording", "listed"]
+from .options import Report
+from .options import listed as listed
 
 BATCH_VALUES = 500_000
 

@@ -76,6 +76,7 @@ def test_a_file_that_unpacks_to_too_much(tmp_path, monkeypatch, pack):
         read(tmp_path, pack(b"\n" * 2**22))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs sparse files and named pipes")
 def test_a_huge_file_and_a_pipe_are_refused_unread(tmp_path):
     with (huge := tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.LARGEST_FILE_BYTES + 1)

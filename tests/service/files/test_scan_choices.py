@@ -28,6 +28,14 @@ def test_a_long_table_and_a_file_for_each_tag_give_what_the_wide_one_does(tmp_pa
     assert findings(*(tmp_path / f"{tag}.csv" for tag in long.tag.unique())) == expected
 
 
+def test_tags_that_are_sampled_at_different_times_show_the_same_steps(tmp_path, wide):
+    long = pd.read_csv(wide, parse_dates=["time"]).melt("time", var_name="tag")
+    long["time"] += pd.to_timedelta(17 * long.tag.factorize()[0], "s")
+    long.sort_values("time").to_csv(path := tmp_path / "long.csv", index=False)
+    apart, together = ([(time[:15], *rest) for time, *rest in findings(each)[1]] for each in (path, wide))
+    assert apart == together
+
+
 def test_files_in_different_units_show_no_step(tmp_path, wide):
     frame = pd.read_csv(wide)[["time", "VC1"]]
     frame[:500].to_csv(first := tmp_path / "a.csv", index=False, header=["time", "VC1 (mil pp)"])
