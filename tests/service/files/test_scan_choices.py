@@ -33,7 +33,8 @@ def test_tags_that_are_sampled_at_different_times_show_the_same_steps(tmp_path, 
     long["time"] += pd.to_timedelta(17 * long.tag.factorize()[0], "s")
     long.sort_values("time").to_csv(path := tmp_path / "long.csv", index=False)
     apart, together = ([(time[:15], *rest) for time, *rest in findings(each)[1]] for each in (path, wide))
-    assert apart == together
+    assert apart[0] == (*together[0][:2], "warning")  # until the second probe is read, 17 s later
+    assert apart[1:] == together[1:]
 
 
 def test_files_in_different_units_show_no_step(tmp_path, wide):
