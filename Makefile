@@ -35,7 +35,7 @@ lint: .venv/lint-installed
 	$(BIN)/mypy $(addprefix --package couplingwatch.,$(PACKAGES))
 
 bench: .venv/bench-installed
-	for name in detector_speed detection diagnosis stress pages; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in detector_speed detection diagnosis files stress pages; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 format: .venv/lint-installed
 	$(BIN)/ruff format .

@@ -14,6 +14,7 @@ from simulated_fleet import PROBES, START, plant_text, tags_of
 
 ROWS = 525_600
 ROUNDS = 5
+AS_INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # pip compiles what it installs, as it did pandas
 COMMAND = str(Path(sys.executable).with_name("couplingwatch"))
 
 
@@ -31,7 +32,7 @@ def write_year(path):
 def seconds(command):
     """Wall and CPU time."""
     before, start = os.times(), time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, env=AS_INSTALLED)
     return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
 
 

@@ -73,9 +73,9 @@ class HourMeter:
         """
         if self.time_ns is None or _follows((self.time_ns, self.reading_s), time_ns, reading_s):
             self.balance_s += reading_s - self.reading_s
-        elif reading_s == 0 or 0 < self.reading_s - reading_s <= METER_TICK_S:
+        elif 0 < self.reading_s - reading_s <= METER_TICK_S:
             return False
-        elif self.leap and _follows(self.leap, time_ns, reading_s):
+        elif reading_s and self.leap and _follows(self.leap, time_ns, reading_s):
             self.trusted = False
         else:
             self.leap = (time_ns, reading_s)
@@ -107,6 +107,15 @@ class Gap:
     def assumed(self, time_ns: int) -> list[_Spell]:
         spell = (time_ns, self.assumed_running_s, self.assumed_cycles, self.assumed_running_s)
         return [spell] if self.assumed_running_s else []
+
+    def measured_end(self, time_ns: int, span_s: float, running_s: float) -> list[_Spell]:
+        """Take off its last part, in which a new meter has counted; only the rest need be assumed."""
+        if span_s > self.assumed_running_s:
+            return []
+        speed_hz, running_s = self.assumed_cycles / self.assumed_running_s, min(running_s, span_s)
+        self.assumed_running_s -= span_s
+        self.assumed_cycles = self.assumed_running_s * speed_hz
+        return [(time_ns, running_s, running_s * speed_hz, 0.0)] if running_s else []
 
 
 @dataclass
@@ -192,6 +201,7 @@ class DutyClock:
         gap_limit_ns = rules.gap_limit_s * NS_PER_S
         for now_ns, speed, meter, ends_spell in zip(*(each.tolist() for each in columns), strict=True):
             has_speed = not math.isnan(speed)
+            leap = self.meter.leap
             has_meter = not math.isnan(meter) and self.meter.read(now_ns, meter)
             is_fresh = self.speed_time_ns is not None and now_ns - self.speed_time_ns <= gap_limit_ns
             if is_fresh and (has_speed or ends_spell):
@@ -201,6 +211,8 @@ class DutyClock:
             elif not is_fresh:
                 self._widen_gap(rules, now_ns)
             if self.gap is not None:
+                if has_meter and leap and not self.meter.trusted and _follows(leap, now_ns, meter):
+                    spells += self.gap.measured_end(now_ns, (now_ns - leap[0]) / NS_PER_S, meter - leap[1])
                 spells += self._settle_gap(rules, self.gap, now_ns, has_meter)
             if has_speed:
                 starts += self._take_speed(rules, now_ns, speed)

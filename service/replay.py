@@ -5,7 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from .errors import InputError
-from .files.recording import Recording, listed
+from .files.options import listed
+from .files.recording import Recording
 from .pipeline.plant import Pipeline
 from .pipeline.status import current_diagnoses, train_reports
 from .plant.plant import Plant

@@ -17,8 +17,7 @@ from .arrays import Mask
 from .history.reader import HistoryFile
 from .history.series import Series
 from .history.spool import Spool, collect
-from .options import Report
-from .options import listed as listed
+from .options import Report, listed
 
 BATCH_VALUES = 500_000
 

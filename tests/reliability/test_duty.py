@@ -53,7 +53,7 @@ def count(*rows):
         ),
         pytest.param([(0, NO, 500), (24, NO, 510), (48, NO, 534)], (34, 3400, 0, 0), id="only a meter"),
         pytest.param([(0, NO, 500), (1, NO, 0), (2, NO, 502)], (2, 200, 0, 0), id="meter blinks"),
-        pytest.param([(0, NO, 65535), (2, NO, 1), (4, NO, 3)], (4, 400, 4, 0), id="meter wraps"),
+        pytest.param([(0, NO, 65535), (2, NO, 1), (4, NO, 3)], (4, 400, 2, 0), id="meter wraps"),
         pytest.param(
             [(24 * d, NO, h) for d, h in enumerate([500, 500, 65535, 500])], (0, 0, 0, 0), id="meter spikes"
         ),

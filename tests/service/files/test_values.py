@@ -239,14 +239,14 @@ def replayed_hours(tmp_path, plant_file, meter):
         pytest.param([100, 106, 0, 118, 124, 130], 0, id="blink"),
         pytest.param([100, 106, "Bad", 118, 124, 130], 0, id="gap"),
         pytest.param([100, 106, 65535, 118, 124, 130], 0, id="spike"),
-        pytest.param([65526, 65532, 2, 8, 14, 20], 2, id="wrap"),
-        pytest.param([100, 106, 0, 6, 12, 18], 3, id="reset"),
-        pytest.param([100, 106, 40000, 40006, 40012, 40018], 2, id="replacement"),
+        pytest.param([65526, 65532, 2, 8, 14, 20], 1, id="wrap"),
+        pytest.param([100, 106, 0, 6, 12, 18], 1, id="reset"),
+        pytest.param([100, 106, 40000, 40006, 40012, 40018], 1, id="replacement"),
     ],
 )
 def test_an_hour_meter_that_runs_6_hours_in_10(tmp_path, plant_file, meter, unsure_spells):
-    """From a break until the meter is trusted again, each 10 hours may be charged in full."""
-    assert 30 <= replayed_hours(tmp_path, plant_file, meter) <= 30 + 4 * unsure_spells
+    """Only the 10 hours in which the meter broke are charged in full."""
+    assert replayed_hours(tmp_path, plant_file, meter) == 30 + 4 * unsure_spells
 
 
 @settings(max_examples=15)
