@@ -5,16 +5,16 @@ import math
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from couplingwatch.reliability.stress.assessment import Envelope
+from couplingwatch.reliability.stress.assessment import Envelope, Place
 from couplingwatch.reliability.stress.criteria import allowed_alternating_pa, steady_limit_pa
-from couplingwatch.reliability.stress.element import MeanStressRule
+from couplingwatch.reliability.stress.element import ElementMaterial, MeanStressRule
 from couplingwatch.reliability.stress.profile import Array
 from couplingwatch.reliability.stress.surface import FACES, SHEAR
 
-from ..reports.charts import BLUE, GREEN, GREY, ORANGE, RED, Chart, add_line, new_chart
-from .study import COMPONENTS, NAMES, Study
+from ..reports.charts import BLUE, GREEN, GREY, ORANGE, PALE, RED, Chart, add_line, add_point, new_chart
+from .study import COMPONENTS, Study
+from .wording import NAMES
 
-PALE = "rgba(27,127,92,.1)"
 _DASHES = {"top": "solid", "bottom": "dash"}
 _RADIUS = "Radius, mm"
 
@@ -46,7 +46,7 @@ def section(study: Study) -> Chart:
     critical = study.result.critical
     face_mm = nodes_mm[:, -1 if critical.face == "top" else 0]
     place_mm = [np.interp(critical.radius_m * 1e3, nodes_mm[..., 0].mean(axis=1), each) for each in face_mm.T]
-    _point(chart, place_mm[0], place_mm[1], "Critical place")
+    add_point(chart, place_mm[0], place_mm[1], "Critical place")
     return chart.update_yaxes(scaleanchor="x", zeroline=False)
 
 
@@ -65,8 +65,13 @@ def combined(study: Study) -> Chart:
     return chart.update_yaxes(rangemode="tozero")
 
 
-def goodman(study: Study) -> Chart:
-    material, result = study.file.material, study.result
+def goodman(
+    material: ElementMaterial,
+    chosen: MeanStressRule,
+    critical: Place,
+    others_pa: tuple[Array, Array] | None = None,
+) -> Chart:
+    """`others_pa` are the steady and the alternating stress at other places."""
     chart = new_chart("Steady stress, MPa", "Alternating stress, MPa")
     rules: list[MeanStressRule] = ["goodman", "gerber"]
     if material.yield_strength_pa:
@@ -74,23 +79,23 @@ def goodman(study: Study) -> Chart:
     for rule in rules:
         steady_pa = np.linspace(0, steady_limit_pa(material, rule), 60)
         line_mpa = steady_pa / 1e6, allowed_alternating_pa(steady_pa, material, rule) / 1e6
-        if rule == result.method.mean_stress:
+        if rule == chosen:
             add_line(chart, *line_mpa, NAMES[rule], GREEN, fill="tozeroy", fillcolor=PALE)
         else:
             add_line(chart, *line_mpa, NAMES[rule], GREY, width=1, dash="dot" if rule == "gerber" else "dash")
-    chart.add_scatter(
-        x=result.steady_pa.ravel() / 1e6,
-        y=result.alternating_pa.ravel() / 1e6,
-        name="Other places",
-        mode="markers",
-        marker={"color": BLUE, "size": 4, "opacity": 0.55},
-    )
-    critical = result.critical
+    if others_pa:
+        chart.add_scatter(
+            x=others_pa[0].ravel() / 1e6,
+            y=others_pa[1].ravel() / 1e6,
+            name="Other places",
+            mode="markers",
+            marker={"color": BLUE, "size": 4, "opacity": 0.55},
+        )
     point_mpa = np.array([critical.steady_pa, critical.alternating_pa]) / 1e6
     if math.isfinite(critical.safety_factor):
         ray_mpa = np.outer(point_mpa, [0, max(1, critical.safety_factor)])
         add_line(chart, ray_mpa[0], ray_mpa[1], "Load line", RED, width=1, showlegend=False)
-    _point(chart, point_mpa[0], point_mpa[1], "Critical place")
+    add_point(chart, point_mpa[0], point_mpa[1], "Critical place")
     return chart.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
 
 
@@ -106,7 +111,7 @@ def allowed(study: Study, envelope: Envelope) -> Chart:
     if angle_deg.max() > linear_deg:
         beyond_deg = np.where(angle_deg >= linear_deg, angle_deg, np.nan)
         add_line(chart, axial_m * 1e3, beyond_deg, "Past the linear range", GREY, width=1, dash="dash")
-    _point(chart, loads.axial_m * 1e3, abs(math.degrees(loads.angle_rad)), "Stated loads")
+    add_point(chart, loads.axial_m * 1e3, abs(math.degrees(loads.angle_rad)), "Stated loads")
     return chart.update_yaxes(rangemode="tozero")
 
 
@@ -116,7 +121,7 @@ def force(study: Study, envelope: Envelope) -> Chart:
     add_line(chart, axial_m * 1e3, force_n / 1e3, "Large deflection", BLUE)
     linear_n = axial_m * study.solver.at_rest.stiffness.axial_n_per_m
     add_line(chart, axial_m * 1e3, linear_n / 1e3, "Linear theory", GREY, width=1, dash="dash")
-    _point(chart, study.file.loads.axial_m * 1e3, study.result.state.force_n / 1e3, "Stated travel")
+    add_point(chart, study.file.loads.axial_m * 1e3, study.result.state.force_n / 1e3, "Stated travel")
     return chart
 
 
@@ -134,8 +139,3 @@ def _faces(chart: Chart, study: Study, values: Array, name: str, colour: str) ->
             "hovertemplate": f"%{{x}} mm, {face}: %{{y}}",
         }
         add_line(chart, study.solver.radius_m * 1e3, along, name, colour, 2, dash, **style)
-
-
-def _point(chart: Chart, x: float, y: float, name: str) -> None:
-    marker = {"color": RED, "size": 11, "line": {"color": "white", "width": 1.5}}
-    chart.add_scatter(x=[x], y=[y], name=name, mode="markers", marker=marker, cliponaxis=False)

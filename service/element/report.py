@@ -3,10 +3,10 @@
 from couplingwatch.reliability.stress.assessment import envelope
 from couplingwatch.reliability.stress.profile import sample_radii_m
 
-from ..formats import figure
 from ..reports.page import render
 from . import charts
-from .study import LOAD_KEYS, Study
+from .study import Study
+from .wording import LOAD_KEYS, material_rows
 
 
 def render_report(study: Study, name: str) -> str:
@@ -15,7 +15,12 @@ def render_report(study: Study, name: str) -> str:
         "section": charts.section(study),
         **{load: charts.load_curves(study, load) for load in LOAD_KEYS},
         "combined": charts.combined(study),
-        "goodman": charts.goodman(study),
+        "goodman": charts.goodman(
+            study.file.material,
+            study.result.method.mean_stress,
+            study.result.critical,
+            (study.result.steady_pa, study.result.alternating_pa),
+        ),
         "envelope": charts.allowed(study, limits),
         "force": charts.force(study, limits),
     }
@@ -40,14 +45,4 @@ def _inputs(study: Study) -> list[tuple[str, str]]:
             fillet = f"fillet {flange.fillet_m * 1e3:.3g} mm" if flange.fillet_m else "no fillet"
             size = f"to radius {flange.radius_m * 1e3:.4g} mm, {flange.thickness_m * 1e3:.3g} mm thick"
             rows.append((name, f"{size}, {fillet}, held by its {flange.held}"))
-    strengths_pa = {
-        "Ultimate strength": material.ultimate_strength_pa,
-        "Yield strength": material.yield_strength_pa,
-        "Fatigue strength": material.fatigue_strength_pa,
-    }
-    return [
-        *rows,
-        ("Elasticity", f"{material.elastic_modulus_pa / 1e9:.4g} GPa, Poisson's ratio {material.poisson:g}"),
-        ("Density", f"{figure(material.density_kg_per_m3)} kg/m³"),
-        *((name, f"{figure(value_pa / 1e6)} MPa") for name, value_pa in strengths_pa.items() if value_pa),
-    ]
+    return rows + material_rows(material)

@@ -10,27 +10,20 @@ from couplingwatch.reliability.stress.solver import Solver, Stiffness
 from couplingwatch.reliability.stress.surface import FACES
 
 from ..formats import figure
-from .file import ElementFile
+from .file import DiaphragmFile
+from .wording import NAMES, common_warnings, four_figures, load_texts, safety_text
 
 COMPONENTS = ("meridional", "hoop", "shear")
-LOAD_KEYS = ("axial", "angle", "torque", "speed")
-NAMES = {
-    "tresca": "Tresca",
-    "von-mises": "von Mises",
-    "goodman": "Goodman",
-    "gerber": "Gerber",
-    "soderberg": "Soderberg",
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    file: ElementFile
+    file: DiaphragmFile
     solver: Solver
     result: Assessment
 
     @classmethod
-    def of(cls, file: ElementFile, method: Method, refinement: int) -> "Study":
+    def of(cls, file: DiaphragmFile, method: Method, refinement: int) -> "Study":
         solver = Solver(file.element, file.material, refinement)
         return cls(file, solver, assess(solver, file.loads, method))
 
@@ -40,19 +33,11 @@ class Study:
 
     @property
     def safety_text(self) -> str:
-        factor = self.result.critical.safety_factor
-        # Rounded down, so that a factor just under 1 never reads as 1.00.
-        return f"{math.floor(factor * 100) / 100:.2f}" if factor < 1e6 else "unlimited"
+        return safety_text(self.result.critical.safety_factor)
 
     @property
     def load_texts(self) -> dict[str, str]:
-        loads = self.file.loads
-        return {
-            "axial": f"{loads.axial_m * 1e3:.4g} mm",
-            "angle": f"{math.degrees(loads.angle_rad):.4g} deg",
-            "torque": f"{figure(loads.torque_nm)} N m",
-            "speed": f"{figure(loads.speed_hz * 60)} rpm",
-        }
+        return load_texts(self.file.loads)
 
     def stiffness_rows(self) -> list[tuple[str, ...]]:
         """The name, the value at rest, and the value at the stated travel."""
@@ -60,7 +45,7 @@ class Study:
         rest, deflected = (
             _stiffness(each.stiffness).values() for each in (self.solver.at_rest, self.result.state)
         )
-        return [(name, *map(_four_figures, pair)) for name, *pair in zip(names, rest, deflected, strict=True)]
+        return [(name, *map(four_figures, pair)) for name, *pair in zip(names, rest, deflected, strict=True)]
 
     def verdict_rows(self) -> list[tuple[str, str]]:
         critical, damaged = self.result.critical, self.result.most_damaged
@@ -79,17 +64,9 @@ class Study:
         ]
 
     def warnings(self) -> list[str]:
-        element, material, result = self.file.element, self.file.material, self.result
-        lines = []
-        if result.critical.safety_factor < 1:
-            lines.append("The safety factor is under 1: expect fatigue failure at these loads.")
-        limit_pa = material.yield_strength_pa or material.ultimate_strength_pa
-        if (result.steady_pa + result.alternating_pa).max() > limit_pa:
-            lines.append(
-                f"Steady and alternating stress together pass the "
-                f"{'yield' if material.yield_strength_pa else 'ultimate'} strength, so the elastic solution "
-                "does not hold."
-            )
+        element, result = self.file.element, self.result
+        peak_pa = (result.steady_pa + result.alternating_pa).max()
+        lines = common_warnings(self.file, result.critical.safety_factor, peak_pa)
         if abs(result.loads.angle_rad) > element.linear_angle_rad:
             lines.append(
                 f"Past {math.degrees(element.linear_angle_rad):.2g} deg the stress of this web is no longer "
@@ -97,8 +74,6 @@ class Study:
             )
         if result.state.stiffness.axial_n_per_m < 0:
             lines.append("The axial force falls with further travel: a floating spacer would snap through.")
-        if left_out := [name for name in LOAD_KEYS if name not in self.file.stated]:
-            lines.append(f"[load] gives no {' or '.join(left_out)}; zero is taken.")
         return lines
 
     def notes(self) -> list[str]:
@@ -152,10 +127,6 @@ def _stiffness(stiffness: Stiffness) -> dict[str, float]:
         "angular_nm_per_deg": stiffness.angular_nm_per_rad * math.radians(1),
         "torsional_nm_per_rad": stiffness.torsional_nm_per_rad,
     }
-
-
-def _four_figures(value: float) -> str:
-    return f"{float(f'{value:.4g}'):,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _where(place: Place) -> str:

@@ -9,6 +9,7 @@ Chart = Any  # Plotly has no type hints
 
 DARK = "#30363d"
 BLUE, ORANGE, GREEN, GREY, RED = "#1f66a8", "#d97706", "#1b7f5c", "#6b7280", "#b3261e"
+PALE = "rgba(27,127,92,.1)"  # green, for what is allowed
 
 
 def new_chart(x_title: str, y_title: str) -> Chart:
@@ -39,3 +40,8 @@ def add_line(
     chart.add_scatter(
         x=x, y=y, name=name, mode="lines", line={"color": colour, "width": width, "dash": dash}, **more
     )
+
+
+def add_point(chart: Chart, x: float, y: float, name: str) -> None:
+    marker = {"color": RED, "size": 11, "line": {"color": "white", "width": 1.5}}
+    chart.add_scatter(x=[x], y=[y], name=name, mode="markers", marker=marker, cliponaxis=False)

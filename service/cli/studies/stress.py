@@ -31,8 +31,9 @@ def stress(
     ] = 1,
     as_json: AsJson = False,
 ) -> None:
-    """Stiffness, stress and fatigue margin of a diaphragm."""
-    from ...element.file import load_element
+    """Stiffness, stress and fatigue margin of a diaphragm or a disc pack."""
+    from ...element.disc import DiscStudy
+    from ...element.file import DiscFile, load_element
     from ...element.study import Study
     from .. import output
 
@@ -43,16 +44,24 @@ def stress(
         mean_stress=mean_stress or file.method.mean_stress,
     )
     with blaming(str(path)):
-        study = Study.of(file, method, refine)
+        study = DiscStudy.of(file, method) if isinstance(file, DiscFile) else Study.of(file, method, refine)
     if report:
+        from ...element import disc_report
         from ...element.report import render_report
         from ...reports.page import write_report
 
-        write_report(report, render_report(study, path.name))
+        if isinstance(study, DiscStudy):
+            write_report(report, disc_report.render_report(study, path.name))
+        else:
+            write_report(report, render_report(study, path.name))
     if as_json:
         output.print_json(study.as_json())
     else:
-        _print(study)
+        if isinstance(study, DiscStudy):
+            for listing in study.listings():
+                output.table(listing.title, listing.headings, listing.rows)
+        else:
+            _print(study)
         output.notify(study.notes())
     output.notify(study.warnings(), "warning")
     output.notify([f"Wrote {report}."] if report else [])

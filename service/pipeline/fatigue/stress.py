@@ -4,11 +4,13 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from couplingwatch.reliability.disc.links import Links
 from couplingwatch.reliability.stress.coefficients import LoadCoefficients
 from couplingwatch.reliability.stress.stresses import Stresses
 
@@ -18,7 +20,7 @@ from ...plant.machine.train import Train
 from ...readings.batch import Floats
 
 if TYPE_CHECKING:
-    from ...element.file import ElementFile
+    from ...element.file import Conditions, DiaphragmFile
 
 TRAVEL_MARGIN = 1.5  # measured travel is solved to this many times the stated one
 TRAVEL_OF_WIDTH = 0.04  # and at least to this share of the web's width
@@ -136,18 +138,29 @@ class StressSource:
         if coupling.stress_per is not None:
             self.model = LoadCoefficients(**coupling.stress_per.model_dump())
         elif coupling.element_file is not None:
-            from ...element.file import load_element  # slow to import
-
-            self.model = self._solve(load_element(coupling.element_file))
+            self.model = self._of_element(coupling.element_file)
         if "angle" not in self.tags | self._stated:
             raise InputError(
                 f"coupling {coupling.id}: has no angle, which is what makes its stress alternate; "
                 'add an angle channel, or loads = { angle = "0.1 deg" }'
             )
 
-    def _solve(self, file: "ElementFile") -> StressModel:
-        from couplingwatch.reliability.stress.profile import width_m
+    def _of_element(self, path: Path) -> StressModel:
+        from ...element.file import DiscFile, load_element  # slow to import
 
+        file = load_element(path)
+        kind = "disc" if isinstance(file, DiscFile) else "diaphragm"
+        if kind != self._coupling.kind:
+            raise InputError(
+                f"coupling {self._coupling.id}: {path.name} is a {kind}, with its own failure modes; "
+                f'give the coupling kind = "{kind}"'
+            )
+        self._take_loads(file)
+        if isinstance(file, DiscFile):
+            return Links(file.pack, file.material.ultimate_strength_pa)
+        return self._solve(file)
+
+    def _take_loads(self, file: "Conditions") -> None:
         loads = self._coupling.loads
         own = {
             "angle": ("angle", file.loads.angle_rad),
@@ -157,6 +170,11 @@ class StressSource:
         self._stated = {
             name: value for key, (name, value) in own.items() if key in file.stated
         } | self._stated
+
+    def _solve(self, file: "DiaphragmFile") -> StressModel:
+        from couplingwatch.reliability.stress.profile import width_m
+
+        loads = self._coupling.loads
         travel_m = self._stated.get("axial_position", 0.0) * loads.axial_share
         span_m = (min(travel_m, 0.0), max(travel_m, 0.0))
         if "axial_position" in self.tags:
@@ -170,7 +188,7 @@ class StressSource:
 
 
 @cache
-def _table(file: "ElementFile", span_m: tuple[float, float]) -> StressModel:
+def _table(file: "DiaphragmFile", span_m: tuple[float, float]) -> StressModel:
     """Solved once, however many couplings have that element."""
     from couplingwatch.reliability.stress.table import solve_table
 

@@ -1,0 +1,1 @@
+"""A disc coupling's pack, as straight links between its bolts: `pack` for stiffness, `links` for stress."""

@@ -1,0 +1,1 @@
+"""A coupling in 3-D finite elements, between two rigid end faces. Start at `model`."""

@@ -1,0 +1,11 @@
+"""A table that the terminal and a report both show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    headings: Sequence[str]  # one that starts with `>` is of a column of numbers
+    rows: list[Sequence[str]]

@@ -1,0 +1,1 @@
+"""Torsion files, and what is reported about them."""
