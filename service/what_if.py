@@ -16,6 +16,7 @@ from .errors import InputError, suggestion
 from .maintenance.fittings import FITTINGS, Fitting
 from .pipeline.fatigue.figures import FittedCoupling
 from .pipeline.fleet import FleetRecord
+from .pipeline.resonance import nearness
 from .pipeline.state import ACCOUNTS, TRAIN_STATES
 from .plant.machine.coupling import Coupling
 from .plant.machine.train import Train
@@ -146,6 +147,9 @@ def _outlook(
         low_pa, high_pa = np.sort(stress.steady_pa)[:, np.newaxis]
         duty = duty.with_cycles(source.cycle_stress_pa(low_pa, high_pa), starts_per_year / HOURS_PER_YEAR)
     rate = field_per_hour + model.failures_per_hour(history, duty)
+    notes = fitted.stress_notes(float(stress.peak_pa[0]), is_outside=bool(stress.outside[0]))
+    if fitted.resonances and fitted.resonances.are_near(np.array(speed_hz)):
+        notes += (f"{nearness(fitted.resonances, speed_hz)} These figures leave that out.",)
     return Outlook(
         stress_pa=float(stress.peak_pa[0]),
         speed_rpm=60 * speed_hz,
@@ -155,5 +159,5 @@ def _outlook(
         failures_per_hour=rate,
         mtbf_hours=1 / rate,
         hours_to_life_probability=model.hours_to_probability(history, duty, plant.fatigue.life_probability),
-        notes=fitted.stress_notes(float(stress.peak_pa[0]), is_outside=bool(stress.outside[0])),
+        notes=notes,
     )

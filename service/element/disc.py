@@ -86,7 +86,7 @@ class DiscStudy:
     def listings(self, name: str = "the pack") -> list[Listing]:
         file, loads, critical, stress = self.file, load_texts(self.file.loads), self.critical, self.stress
         stiffness = map(four_figures, stiffness_json(file.pack.stiffness).values())
-        stresses_pa = {
+        stresses_pa: dict[str, Array | float] = {
             f"Torque, {loads['torque']}": stress.torque_pa,
             f"Stretching, {loads['axial']}": stress.stretch_pa,
             f"Bending, {loads['axial']}": stress.bending_pa,

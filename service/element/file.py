@@ -14,6 +14,7 @@ from couplingwatch.reliability.stress.element import Element, ElementMaterial, L
 from couplingwatch.reliability.stress.flange import Flange
 from couplingwatch.reliability.stress.profile import FormulaProfile, Profile, TabulatedProfile
 
+from ..errors import InputError
 from ..plant.fields import Number, Word, key
 from ..plant.loading import load_toml
 from .fields import ElementTables, Fillet, Offset, Size, Table, Whole
@@ -46,6 +47,12 @@ def load_element(path: Path) -> DiaphragmFile | DiscFile:
     if isinstance(file, _DiscTables):
         return DiscFile(*file.conditions(), file.pack())
     return DiaphragmFile(*file.conditions(), file.element.build(), file.element.kind)
+
+
+def load_diaphragm(path: Path) -> DiaphragmFile:
+    if isinstance(file := load_element(path), DiscFile):
+        raise InputError(f"{path}: is a disc pack, and this is for diaphragms; use `couplingwatch stress`")
+    return file
 
 
 class _Point(Table):

@@ -43,10 +43,8 @@ def write_matrices(folder: Path, solid: SolidStudy) -> None:
         for name, matrix in (("mass", reduced.mass), ("stiffness", reduced.stiffness)):
             with (folder / f"{name}.mtx").open("wb") as file:
                 mmwrite(file, matrix, comment=comment, symmetry="general")
-        with (folder / "reduced.mat").open("wb") as file:
-            savemat(
-                file, {"M": reduced.mass, "K": reduced.stiffness, "unknowns": names, "length_m": length_m}
-            )
+        content = {"M": reduced.mass, "K": reduced.stiffness, "unknowns": names, "length_m": length_m}
+        savemat(folder / "reduced.mat", content)
     except OSError as error:
         raise InputError(f"--export: {folder} cannot be written ({error.strerror}); name a folder") from None
 

@@ -66,7 +66,7 @@ def _outer_faces(mesh: Mesh) -> Indices:
     ]
     faces = mesh.repeated(np.concatenate([each.bricks for each in mesh.groups]))[:, local].reshape(-1, 8)
     _, first, counts = np.unique(np.sort(faces), axis=0, return_index=True, return_counts=True)
-    return faces[first[counts == 1]]
+    return np.asarray(faces[first[counts == 1]])
 
 
 def _draw(points_m: Array, motion: Array, faces: Indices) -> tuple[str, list[tuple[str, str]]]:

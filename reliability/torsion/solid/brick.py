@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from ...elastic import Elastic
 from ...stress.stresses import Array
+
+# Full integration is too stiff on a coarse mesh, and reduced integration alone has motions without strain.
+FULL_SHARE = 0.05
 
 _CORNERS, _SIDES = ((0, 0), (2, 0), (2, 2), (0, 2)), ((1, 0), (2, 1), (1, 2), (0, 1))
 # In half cells: outwards, around and along.
@@ -34,10 +38,15 @@ class Solid:
         return matrix
 
 
-def _quadrature() -> tuple[Array, Array, Array]:
-    """Weights, shape functions [point, node] and their slopes [point, direction, node]."""
+class _Quadrature(NamedTuple):
+    weights: Array
+    shapes: Array  # [point, node]
+    slopes: Array  # [point, direction, node]
+
+
+def _quadrature(order: int) -> _Quadrature:
     powers = np.array([each for each in product(range(3), repeat=3) if each.count(2) < 2])
-    line, weights = np.polynomial.legendre.leggauss(3)
+    line, weights = np.polynomial.legendre.leggauss(order)
     points = np.array(list(product(line, repeat=3)))
 
     def terms(at: Array, exponents: Array) -> Array:
@@ -45,30 +54,33 @@ def _quadrature() -> tuple[Array, Array, Array]:
 
     to_nodes = np.linalg.inv(terms(STEPS - 1.0, powers))
     slopes = [powers @ axis * terms(points, powers - axis) @ to_nodes for axis in np.eye(3)]
-    return (
-        np.prod(list(product(weights, repeat=3)), axis=1),
-        terms(points, powers) @ to_nodes,
-        np.stack(slopes, 1),
+    return _Quadrature(
+        np.prod(list(product(weights, repeat=3)), axis=1), terms(points, powers) @ to_nodes, np.stack(slopes, 1)
     )
 
 
-_WEIGHTS, _SHAPES, _SLOPES = _quadrature()
+_REDUCED, _FULL = _quadrature(2), _quadrature(3)
 
 
-def volumes_m3(points_m: Array) -> Array:
+def volumes_m3(points_m: Array, rule: _Quadrature = _FULL) -> Array:
     """That each Gauss point stands for, from [brick, node, xyz]."""
-    return np.asarray(np.linalg.det(_SLOPES @ points_m[:, None]) * _WEIGHTS)
+    return np.asarray(np.linalg.det(rule.slopes @ points_m[:, None]) * rule.weights)
 
 
 def matrices(points_m: Array, solid: Solid) -> tuple[Array, Array]:
     """Stiffness [brick, 60, 60], and mass [brick, 20, 20], which is the same in each direction."""
-    volume_m3 = volumes_m3(points_m)
-    gradients = np.linalg.inv(_SLOPES @ points_m[:, None]) @ _SLOPES
+    reduced, full = (_stiffness(points_m, solid, rule) for rule in (_REDUCED, _FULL))
+    volume_m3 = (_FULL.shapes.T * volumes_m3(points_m)[:, None]) @ _FULL.shapes
+    return reduced + FULL_SHARE * (full - reduced), solid.material.density_kg_per_m3 * volume_m3
+
+
+def _stiffness(points_m: Array, solid: Solid, rule: _Quadrature) -> Array:
+    volume_m3 = volumes_m3(points_m, rule)
+    gradients = np.linalg.inv(rule.slopes @ points_m[:, None]) @ rule.slopes
     strain = np.zeros((*volume_m3.shape, 6, 20, 3))
     for row, (first, second) in enumerate(_STRAINS):
         strain[:, :, row, :, first] = gradients[:, :, second]
         strain[:, :, row, :, second] = gradients[:, :, first]
     strain = strain.reshape(*volume_m3.shape, 6, 60)
     stress = solid.elasticity_pa @ strain * volume_m3[..., None, None]
-    stiffness = strain.reshape(len(points_m), -1, 60).swapaxes(1, 2) @ stress.reshape(len(points_m), -1, 60)
-    return stiffness, solid.material.density_kg_per_m3 * (_SHAPES.T * volume_m3[:, None]) @ _SHAPES
+    return np.asarray(strain.reshape(len(points_m), -1, 60).swapaxes(1, 2) @ stress.reshape(len(points_m), -1, 60))

@@ -31,6 +31,7 @@ class Torsion(Section):
     orders: Annotated[Orders, Field(min_length=1)] = DEFAULT_ORDERS
     margin: Margin = DEFAULT_MARGIN
     delay_s: Duration = key("delay", 600.0)
+    clear_after_s: Duration = key("clear_after", 3600.0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

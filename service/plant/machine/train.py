@@ -20,6 +20,7 @@ from .channel import Channel
 from .coupling import Coupling
 from .derived import derived_channels
 from .probes import Probe, probes_of
+from .torsion import Torsion
 
 STOPPED_SHARE = 0.01  # of rated speed: turning gear and the noise of a speed pick-up lie below it
 WATCHED_SHARE = 0.3  # of rated speed: slow roll and warm-up lie below it
@@ -66,6 +67,7 @@ class Train(Section):
     channels: list[Channel] = key("channel", min_length=1)
     couplings: list[Coupling] = key("coupling", [])
     detector: Detector = Detector()
+    torsion: Torsion | None = None
 
     @field_validator("channels")
     @classmethod
@@ -96,6 +98,12 @@ class Train(Section):
         for channel in self.vibration:
             if (channel.warning_si or 0) > (channel.danger_si or math.inf):
                 raise ValueError(f"{channel.tag}: warning_above must not be above danger_above")
+        return self
+
+    @model_validator(mode="after")
+    def _check_torsion(self) -> Self:
+        if self.torsion and not self.speed:
+            raise ValueError("torsion is watched by the speed; add a channel that measures it")
         return self
 
     def measuring(self, *measures: str) -> list[Channel]:

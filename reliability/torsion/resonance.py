@@ -1,0 +1,105 @@
+"""Running near a torsional resonance: the time spent there, and when it has gone on too long."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..duty import Duty
+from ..stress.stresses import Array
+from .campbell import Crossing
+
+CLEAR = -1  # in place of a zone's number
+DEADBAND = 1.2  # times the margin: how far the speed must move off to have left
+
+
+class Resonances:
+    """Bands of speed about crossings. Those that nearly touch make one zone."""
+
+    def __init__(self, crossings: Sequence[Crossing], margin: float) -> None:
+        self.crossings, self.margin = crossings, margin
+        self.edges_hz = _merged([each.band_hz(margin) for each in crossings])
+        self._zone_edges_hz = _merged([each.band_hz(DEADBAND * margin) for each in crossings])
+
+    def are_near(self, speed_hz: Array) -> NDArray[np.bool_]:
+        return np.asarray(self.edges_hz.searchsorted(speed_hz) % 2 == 1)
+
+    def zones(self, speed_hz: Array) -> NDArray[np.intp]:
+        places = self._zone_edges_hz.searchsorted(speed_hz)
+        return np.where(places % 2, places // 2, CLEAR)
+
+    def near_s(self, duty: Duty) -> Array:
+        """The length of each spell that was near one."""
+        return duty.running_s[self.are_near(duty.cycles / duty.running_s)]
+
+    def nearest(self, speed_hz: float) -> Crossing:
+        return min(self.crossings, key=lambda each: each.separation(speed_hz, speed_hz))
+
+    def band_around_hz(self, speed_hz: float) -> tuple[float, float]:
+        """The nearest clear speeds, below and above one that is near."""
+        place = self.edges_hz.searchsorted(speed_hz)
+        return float(self.edges_hz[place - 1]), float(self.edges_hz[place])
+
+
+@dataclass(frozen=True)
+class Patience:
+    raise_after_ns: int
+    clear_after_ns: int
+    gap_limit_ns: int  # across a longer one, nobody knows where the train ran
+
+
+@dataclass(frozen=True)
+class Change:
+    time_ns: int
+    onset_ns: int
+    speed_hz: float
+    is_near: bool
+
+
+@dataclass
+class Dwell:
+    """One train's place in its stream of speeds."""
+
+    edges_hz: list[float]  # of the bands that the zones are of
+    newest_ns: int | None = None
+    standing: int = CLEAR  # the zone that has been told of
+    visited: int = CLEAR  # the zone that it is in
+    since_ns: int = 0
+
+    def advance(
+        self, resonances: Resonances, patience: Patience, time_ns: NDArray[np.int64], speed_hz: Array
+    ) -> list[Change]:
+        """Take readings in time order, at least one, and all newer than the last."""
+        zones, near = resonances.zones(speed_hz), resonances.are_near(speed_hz)
+        before_ns, self.newest_ns = self.newest_ns, int(time_ns[-1])
+        if self.visited == self.standing and (zones == self.standing).all():
+            return []
+        after_gap = np.diff(time_ns, prepend=before_ns or time_ns[0]) > patience.gap_limit_ns
+        differs = (zones[1:] != zones[:-1]) | (near[1:] != near[:-1]) | after_gap[1:]
+        changes = []
+        for start, stop in pairwise([0, *(np.flatnonzero(differs) + 1).tolist(), len(time_ns)]):
+            zone = int(zones[start])
+            if not (near[start] or zone in (self.standing, self.visited)):
+                zone = CLEAR  # a zone is entered only by its band, and left only by its deadband
+            if zone != self.visited or (after_gap[start] and zone != CLEAR):
+                self.visited, self.since_ns = zone, int(time_ns[start])
+            if zone != self.standing and (near[start] or zone == CLEAR):
+                wait_ns = patience.clear_after_ns if zone == CLEAR else patience.raise_after_ns
+                row = start + int(time_ns[start:stop].searchsorted(self.since_ns + wait_ns))
+                if row < stop:
+                    self.standing = zone
+                    changes.append(Change(int(time_ns[row]), self.since_ns, float(speed_hz[row]), zone != CLEAR))
+        return changes
+
+
+def _merged(bands_hz: list[tuple[float, float]]) -> Array:
+    """The lower and the upper edge of each, in turn."""
+    edges_hz: list[float] = []
+    for low_hz, high_hz in sorted(bands_hz):
+        if edges_hz and low_hz <= edges_hz[-1]:
+            edges_hz[-1] = max(edges_hz[-1], high_hz)
+        else:
+            edges_hz += [low_hz, high_hz]
+    return np.array(edges_hz)

@@ -1,0 +1,125 @@
+"""Advises when a train stays near a torsional resonance. The hours there go to its couplings' ledgers."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from couplingwatch.reliability.torsion.campbell import Order, crossings
+from couplingwatch.reliability.torsion.resonance import CLEAR, Change, Dwell, Patience, Resonances
+
+from ..errors import InputError
+from ..formats import duration, figure
+from ..plant.machine.train import Train
+from ..plant.plant import Plant
+from ..readings.batch import Batch
+from ..results import Event, Severity
+from ..timestamps import NS_PER_S, to_datetime
+from .state import TrainState
+
+if TYPE_CHECKING:
+    from ..torsion.train_tables import TrainTable
+
+SPEED_SLIP = 1.25  # how far a rated speed may lie outside the speeds of a torsion file
+
+_modes_hz_by_content: dict[str, list[float]] = {}  # solved once, however many trains are alike
+
+
+def resonances_of(train: Train) -> Resonances | None:
+    """At the train's own speed. None if it is not watched for them."""
+    if (torsion := train.torsion) is None:
+        return None
+    modes_hz, margin = list(torsion.modes_hz), torsion.margin
+    orders = [Order(f"{each:g}X", each) for each in torsion.orders]
+    if torsion.file:
+        table, modes_hz = _solved(torsion.file)
+        orders, margin, (lowest_hz, highest_hz) = table.every_order(), table.margin, table.range_hz
+        rated_hz = train.rated_speed_hz * torsion.speed_ratio
+        if not lowest_hz / SPEED_SLIP <= rated_hz <= highest_hz * SPEED_SLIP:
+            raise InputError(
+                f"train {train.id}: is rated at {figure(rated_hz * 60)} rpm, but {torsion.file.name} runs up to "
+                f"{figure(highest_hz * 60)} rpm; if its first part is on another shaft, give a speed_ratio"
+            )
+    own = [Order(each.name, each.per_revolution * torsion.speed_ratio) for each in orders]
+    return Resonances(crossings(modes_hz, own), margin)
+
+
+def nearness(resonances: Resonances, speed_hz: float) -> str:
+    """Of a speed that is near one."""
+    crossing = resonances.nearest(speed_hz)
+    return (
+        f"At {figure(speed_hz * 60)} rpm, {crossing.order.name} is "
+        f"{100 * crossing.separation(speed_hz, speed_hz):.1f} % from torsional mode {crossing.mode} "
+        f"({figure(crossing.frequency_hz)} Hz); {100 * resonances.margin:g} % is wanted."
+    )
+
+
+class ResonanceStage:
+    def __init__(self, plant: Plant, train: Train, resonances: Resonances) -> None:
+        assert train.torsion
+        assert train.speed
+        self._train, self._tag, self._resonances = train, train.speed.tag, resonances
+        waits_s = train.torsion.delay_s, train.torsion.clear_after_s, plant.site.gap_limit_s
+        self._patience = Patience(*(int(each * NS_PER_S) for each in waits_s))
+
+    @classmethod
+    def of(cls, plant: Plant, train: Train) -> "ResonanceStage | None":
+        return cls(plant, train, found) if (found := resonances_of(train)) else None
+
+    def adopt(self, state: TrainState) -> bool:
+        """Start afresh if the bands have changed. Say whether an advisory still stands."""
+        edges_hz = self._resonances.edges_hz.tolist()
+        if state.resonance is None or state.resonance.edges_hz != edges_hz:
+            state.resonance = Dwell(edges_hz)
+        return state.resonance.standing != CLEAR
+
+    def update(self, state: TrainState, fresh: Batch) -> list[Change]:
+        """Like the detectors, it skips readings older than its newest."""
+        dwell, speed_hz = state.resonance, fresh.column(self._tag)
+        assert dwell
+        is_new = ~np.isnan(speed_hz)
+        if dwell.newest_ns is not None and fresh.first_ns <= dwell.newest_ns:
+            is_new &= fresh.time_ns > dwell.newest_ns
+        if not len(speed_hz := speed_hz[is_new]):
+            return []
+        speed_hz[speed_hz < self._train.standstill_hz] = 0
+        return dwell.advance(self._resonances, self._patience, fresh.time_ns[is_new], speed_hz)
+
+    def event(self, change: Change) -> Event:
+        """Of a change to being near."""
+        low_rpm, high_rpm = (figure(each * 60) for each in self._resonances.band_around_hz(change.speed_hz))
+        reasons = (
+            nearness(self._resonances, change.speed_hz),
+            f"The train has stayed there for {duration((change.time_ns - change.onset_ns) / NS_PER_S)}.",
+        )
+        action = f"Run below {low_rpm} or above {high_rpm} rpm, or have the torsional vibration measured."
+        return Event(
+            time=to_datetime(change.time_ns),
+            onset=to_datetime(change.onset_ns),
+            train=self._train.id,
+            channel=self._tag,
+            kind="resonance",
+            severity=Severity.ADVISORY,
+            after=change.speed_hz * 60,
+            unit="rpm",
+            message=f"{self._train.id} runs near a torsional resonance. {' '.join(reasons)} {action}",
+            reasons=reasons,
+            confidence="From the speed alone. Radial probes seldom show it, and the damage leaves it out.",
+            action=action,
+        )
+
+
+def _solved(path: Path) -> "tuple[TrainTable, list[float]]":
+    from ..torsion.file import load_torsion  # slow to import
+    from ..torsion.study import TorsionStudy
+
+    file = load_torsion(path)
+    if file.train is None:
+        raise InputError(f"{path}: has no [train], whose modes are what is watched; add one")
+    if (content := repr(file)) not in _modes_hz_by_content:
+        try:
+            # Rounded, so that every machine that solves it gets the same bands.
+            _modes_hz_by_content[content] = [float(f"{each:.5g}") for each in TorsionStudy(file).modes_hz]
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+    return file.train, _modes_hz_by_content[content]
