@@ -61,7 +61,7 @@ def reduction():
     print(f"Link stress: {1 / rows_s:.1f} million rows a second")
 
 
-def accuracy(folder):
+def coupling(folder):
     model = SolidModel(build_mesh(lay_out(ASSEMBLY)))
     held, free = model.held_modes(10).frequencies_hz, model.free_modes(16).frequencies_hz[6:]
     for refinement in (1, FINE):
@@ -74,11 +74,14 @@ def accuracy(folder):
         )
         print("  held modes:", per_cent(held, other.frequencies_hz(folder, 10, held=True)))
         print("  free modes:", per_cent(free, other.frequencies_hz(folder, 16, held=False)[6:]), flush=True)
+
+
+def links(folder):
     for pack in PACKS:
         print(f"Links of a pack of {pack.bolts} bolts against CalculiX with separate discs, in %:")
         print(
             "  torsional, axial, angular, radial:",
-            per_cent(astuple(pack.stiffness), stack_stiffness(folder, pack)),
+            per_cent(astuple(pack.stiffness), stack_stiffness(folder, pack, along=12, across=4)),
         )
         for axial_m, angle_deg, twist_rad in LINK_LOADS:
             loads = axial_m, math.radians(angle_deg)
@@ -92,11 +95,12 @@ def accuracy(folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--accuracy", action="store_true", help="takes about ten minutes")
+    parser.add_argument("--accuracy", choices=["coupling", "links"], help="each takes some minutes")
+    subject = parser.parse_args().accuracy
     with threadpool_limits(1), tempfile.TemporaryDirectory() as scratch:
-        if not parser.parse_args().accuracy:
+        if subject is None:
             reduction()
         elif shutil.which("ccx"):
-            accuracy(Path(scratch))
+            (links if subject == "links" else coupling)(Path(scratch))
         else:
             sys.exit("ccx is not installed (Debian package calculix-ccx)")

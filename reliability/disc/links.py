@@ -14,7 +14,9 @@ from ..stress.criteria import equivalent_cyclic_pa
 from ..stress.stresses import Array, Stresses
 from .pack import DiscPack
 
-STRETCH = 0.6  # the strain of a strip bent to an S, over its (offset / length)^2; tension lowers it to 0.5
+STRETCH = (
+    0.6  # the strain of a strip bent to an S, over its (offset / length)^2; tension lowers it towards 0.5
+)
 LARGEST_SLOPE = 0.1  # a link's offset over its length, up to which slopes count as small
 
 
@@ -112,22 +114,31 @@ def slack_torque_nm(pack: DiscPack, axial_m: float) -> float:
 
 
 def axial_force_n(pack: DiscPack, axial_m: Array) -> Array:
-    """Without torque or spin: the links' bending, and their tension along the slope."""
-    tension_n = _stretch_pa(pack, axial_m) * pack.link_area_m2
-    return pack.bolts * axial_m * (pack.link_axial_n_per_m + 2 * STRETCH * tension_n / pack.link_length_m)
+    """Without torque or spin. The links stiffen as the travel pulls them taut."""
+    u = _tautness(pack, _stretch_pa(pack, axial_m))
+    return np.asarray(pack.bolts * pack.link_axial_n_per_m * axial_m * u**3 / (3 * (u - np.tanh(u))))
 
 
 def _nm_per_pa(pack: DiscPack) -> float:
     return pack.bolts / 2 * pack.link_area_m2 * pack.lever_m
 
 
+def _tautness(pack: DiscPack, tension_pa: Array) -> Array:
+    """Half the length times sqrt(N / EI), kept just off zero, where its formulas are zero over zero."""
+    return np.asarray(np.maximum(math.pi * np.sqrt(tension_pa / buckling_pa(pack)), 1e-2))
+
+
 def _stretch_pa(pack: DiscPack, axial_m: Array) -> Array:
-    return STRETCH * pack.material.modulus_pa * (axial_m / pack.link_length_m) ** 2
+    """First as if the strip were slack, and then from its shape under that tension."""
+    scale_pa = pack.material.modulus_pa * (axial_m / pack.link_length_m) ** 2
+    u = _tautness(pack, STRETCH * scale_pa)
+    tanh = np.tanh(u)
+    return np.asarray(scale_pa * u * (u * (3 - tanh**2) - 3 * tanh) / (2 * (u - tanh)) ** 2)
 
 
 def _bending(pack: DiscPack, tension_pa: Array) -> tuple[Array, Array]:
     """At the clamp of a strip in tension, for each metre of offset and each radian between its ends."""
-    u = np.maximum(math.pi * np.sqrt(tension_pa / buckling_pa(pack)), 1e-3)  # half the length * sqrt(N / EI)
+    u = _tautness(pack, tension_pa)
     tanh, length_m = np.tanh(u), pack.link_length_m
     pa_per_rad = pack.material.plate_modulus_pa * pack.disc_thickness_m / (2 * length_m)
     return pa_per_rad * 2 * u**2 * tanh / (u - tanh) / length_m, pa_per_rad * u / tanh

@@ -81,7 +81,7 @@ class Dwell:
         changes = []
         for start, stop in pairwise([0, *(np.flatnonzero(differs) + 1).tolist(), len(time_ns)]):
             zone = int(zones[start])
-            if not (near[start] or zone in (self.standing, self.visited)):
+            if not (near[start] or zone == (self.visited if self.standing == CLEAR else self.standing)):
                 zone = CLEAR  # a zone is entered only by its band, and left only by its deadband
             if zone != self.visited or (after_gap[start] and zone != CLEAR):
                 self.visited, self.since_ns = zone, int(time_ns[start])
@@ -90,7 +90,9 @@ class Dwell:
                 row = start + int(time_ns[start:stop].searchsorted(self.since_ns + wait_ns))
                 if row < stop:
                     self.standing = zone
-                    changes.append(Change(int(time_ns[row]), self.since_ns, float(speed_hz[row]), zone != CLEAR))
+                    changes.append(
+                        Change(int(time_ns[row]), self.since_ns, float(speed_hz[row]), zone != CLEAR)
+                    )
         return changes
 
 

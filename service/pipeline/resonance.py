@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from couplingwatch.reliability.torsion.campbell import Order, crossings
-from couplingwatch.reliability.torsion.resonance import CLEAR, Change, Dwell, Patience, Resonances
+from couplingwatch.reliability.torsion.resonance import Change, Dwell, Patience, Resonances
 
 from ..errors import InputError
 from ..formats import duration, figure
@@ -37,8 +37,9 @@ def resonances_of(train: Train) -> Resonances | None:
         rated_hz = train.rated_speed_hz * torsion.speed_ratio
         if not lowest_hz / SPEED_SLIP <= rated_hz <= highest_hz * SPEED_SLIP:
             raise InputError(
-                f"train {train.id}: is rated at {figure(rated_hz * 60)} rpm, but {torsion.file.name} runs up to "
-                f"{figure(highest_hz * 60)} rpm; if its first part is on another shaft, give a speed_ratio"
+                f"train {train.id}: is rated at {figure(rated_hz * 60)} rpm, but {torsion.file.name} runs "
+                f"up to {figure(highest_hz * 60)} rpm; if its first part is on another shaft, "
+                "give a speed_ratio"
             )
     own = [Order(each.name, each.per_revolution * torsion.speed_ratio) for each in orders]
     return Resonances(crossings(modes_hz, own), margin)
@@ -67,11 +68,12 @@ class ResonanceStage:
         return cls(plant, train, found) if (found := resonances_of(train)) else None
 
     def adopt(self, state: TrainState) -> bool:
-        """Start afresh if the bands have changed. Say whether an advisory still stands."""
+        """Start afresh if the bands have changed. Say whether they are as they were."""
         edges_hz = self._resonances.edges_hz.tolist()
-        if state.resonance is None or state.resonance.edges_hz != edges_hz:
-            state.resonance = Dwell(edges_hz)
-        return state.resonance.standing != CLEAR
+        if state.resonance and state.resonance.edges_hz == edges_hz:
+            return True
+        state.resonance = Dwell(edges_hz)
+        return False
 
     def update(self, state: TrainState, fresh: Batch) -> list[Change]:
         """Like the detectors, it skips readings older than its newest."""

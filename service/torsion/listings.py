@@ -127,9 +127,11 @@ def _solid(solid: SolidStudy) -> list[Listing]:
     ]
     headings = [">Mode", ">Hz", "Kind", "Most strained"]
     rigid = (f"1-{solid.free.kinds.count('rigid')}", "0", "rigid", "", "0", "")
+    good_hz = solid.reduced_good_to_hz
+    good = f"; reduced within 1 % up to {four_figures(good_hz)} Hz" if good_hz else ""
     found = [
         Listing("3-D modes, ends held", headings, [*held]),
-        Listing("3-D modes, free", [*headings, ">Reduced", ">Error"], [rigid, *free]),
+        Listing(f"3-D modes, free{good}", [*headings, ">Reduced", ">Error"], [rigid, *free]),
     ]
     if solid.by_discs:
         rows = [

@@ -55,7 +55,9 @@ def _quadrature(order: int) -> _Quadrature:
     to_nodes = np.linalg.inv(terms(STEPS - 1.0, powers))
     slopes = [powers @ axis * terms(points, powers - axis) @ to_nodes for axis in np.eye(3)]
     return _Quadrature(
-        np.prod(list(product(weights, repeat=3)), axis=1), terms(points, powers) @ to_nodes, np.stack(slopes, 1)
+        np.prod(list(product(weights, repeat=3)), axis=1),
+        terms(points, powers) @ to_nodes,
+        np.stack(slopes, 1),
     )
 
 
@@ -83,4 +85,6 @@ def _stiffness(points_m: Array, solid: Solid, rule: _Quadrature) -> Array:
         strain[:, :, row, :, second] = gradients[:, :, first]
     strain = strain.reshape(*volume_m3.shape, 6, 60)
     stress = solid.elasticity_pa @ strain * volume_m3[..., None, None]
-    return np.asarray(strain.reshape(len(points_m), -1, 60).swapaxes(1, 2) @ stress.reshape(len(points_m), -1, 60))
+    return np.asarray(
+        strain.reshape(len(points_m), -1, 60).swapaxes(1, 2) @ stress.reshape(len(points_m), -1, 60)
+    )

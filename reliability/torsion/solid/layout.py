@@ -14,6 +14,7 @@ from ..assembly import PENETRATION, Assembly, Pack, Span
 
 MOST_BRICKS = 12_000
 SLENDEREST = 300  # length over diameter; past it, rounding spoils the bending
+THINNEST = 1e-3  # a block's length over the greatest radius; likewise
 PINHOLE = 0.01  # of a solid section's radius, so that no node lies on the axis
 FIRST_CELL = 1 / 5  # of the greatest radius, beside each corner
 GROWTH = 3
@@ -87,6 +88,12 @@ def lay_out(assembly: Assembly, refinement: int = 1) -> Layout:
             f"a section {thinnest_m * 2e3:g} mm thick is too slender for a 3-D model {length_m * 1e3:g} mm "
             f"long and {radius_m * 2e3:g} mm across; check the units, or do without that model"
         )
+    for block in blocks:
+        if block.along_m[1] - block.along_m[0] < THINNEST * radius_m:
+            raise ValueError(
+                f"{assembly.sections[block.section].name!r} is too thin for a 3-D model "
+                f"{radius_m * 2e3:g} mm across; check the units, or do without that model"
+            )
     blocks = [
         replace(each, radii_m=(max(each.radii_m[0], PINHOLE * thinnest_m), each.radii_m[1]))
         for each in blocks
