@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := dashboards detectors reliability service
+BENCHMARKS := replay_speed throughput detector_speed detection diagnosis files stress torsion pages
 
 .PHONY: install demo test bench lint format constraints clean
 
@@ -35,7 +36,7 @@ lint: .venv/lint-installed
 	$(BIN)/mypy $(addprefix --package couplingwatch.,$(PACKAGES))
 
 bench: .venv/bench-installed
-	for name in detector_speed detection diagnosis files stress pages; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 format: .venv/lint-installed
 	$(BIN)/ruff format .

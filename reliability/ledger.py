@@ -42,6 +42,7 @@ class Ledger:
     residue_pa: tuple[float, ...] = ()  # the swings of steady stress that are not yet closed
     outside_s: float = 0.0  # running at loads for which the stress is extrapolated
     overloaded_s: float = 0.0  # running at measured loads that would break it
+    resonant_s: float = 0.0  # running within the margin of a torsional resonance
     latest_stress_pa: float | None = None
     recorded: CycleHistogram = field(default_factory=CycleHistogram)
     recent: dict[int, CycleHistogram] = field(default_factory=dict)  # by running hour

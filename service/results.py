@@ -19,8 +19,8 @@ class Severity(StrEnum):
         return list(Severity).index(self) + 1
 
 
-EventKind = Literal["step", "trend", "limit", "vector", "sensor", "fatigue", "suspect", "data"]
-AlarmKind = Literal["vibration", "fatigue", "sensor", "suspect", "data"]
+EventKind = Literal["step", "trend", "limit", "vector", "sensor", "fatigue", "suspect", "data", "resonance"]
+AlarmKind = Literal["vibration", "fatigue", "sensor", "suspect", "data", "resonance"]
 AlarmState = Literal[
     "unacknowledged", "acknowledged", "returned_unacknowledged", "shelved", "out_of_service", "normal"
 ]
@@ -90,6 +90,7 @@ class CouplingFigures(msgspec.Struct, frozen=True, kw_only=True):
     cycles: float
     slow_cycles: int
     outside_range_hours: float
+    resonance_hours: float | None = None  # None: they have never been watched for
     stress_pa: float  # peak, with the SCF; the latest, where loads are measured
     stress_source: str
     damage: float

@@ -34,6 +34,7 @@ class Dimension(Enum):
     VELOCITY = ("velocity", "m/s", "mm/s or ips")
     ACCELERATION = ("acceleration", "m/s^2", "g or m/s^2")
     DENSITY = ("density", "kg/m^3", "kg/m^3, g/cm^3 or lb/in^3")
+    INERTIA = ("inertia", "kg*m^2", "kg*m^2, lb*ft^2, lb*in^2 or lbf*in*s^2")
     STIFFNESS = ("stiffness", "N/m", "N/mm, kN/mm or lbf/in")
 
     def __init__(self, noun: str, si_unit: str, examples: str) -> None:
@@ -108,6 +109,12 @@ _USUAL_UNITS = {
         "kg/m^3 kg/m3": 1.0,
         "g/cm^3 g/cm3 g/cc": 1e3,
         "lb/in^3 lb/in3": _POUND_KG / _INCH_M**3,
+    },
+    Dimension.INERTIA: {
+        "kg*m^2 kg*m2 kgm^2 kgm2 kg-m^2 kg-m2 kg.m2 kg·m2": 1.0,
+        "lb*ft^2 lb*ft2 lbft2 lb-ft^2 lb-ft2": _POUND_KG * (12 * _INCH_M) ** 2,
+        "lb*in^2 lb*in2 lbin2 lb-in^2 lb-in2": _POUND_KG * _INCH_M**2,
+        "lbf*in*s^2 lb*in*s^2 lb-in-s^2 lb-in-s2 lb-in-sec2 in-lb-s^2 in-lb-s2": _POUND_FORCE_N * _INCH_M,
     },
     Dimension.STIFFNESS: {"n/mm": 1e3, "kn/mm": 1e6, "lbf/in lb/in": _POUND_FORCE_N / _INCH_M},
 }

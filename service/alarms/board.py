@@ -172,6 +172,8 @@ class AlarmBoard:
                 )
             case "sensor" | "data":
                 return event.kind, event.channel
+            case "resonance":
+                return event.kind, event.train
         return "vibration", event.train
 
 

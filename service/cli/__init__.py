@@ -9,7 +9,7 @@ import typer
 
 from ..errors import InputError, UnreachableError
 from . import history, plant_file, reliability, service, store
-from .studies import life, papers, spectrum, stress, what_if
+from .studies import life, papers, spectrum, stress, torsion, what_if
 
 __all__: list[str] = []
 
@@ -37,6 +37,7 @@ for command in (
     what_if.what_if,
     life.life,
     stress.stress,
+    torsion.torsion,
     papers.cao_spin,
     papers.cao_test_plan,
     papers.cao_stiffness_loss,

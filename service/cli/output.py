@@ -141,6 +141,10 @@ def print_couplings(couplings: Sequence[CouplingFigures], alarms: Sequence[Alarm
                 f"{each.id}: {formats.hours(each.unobserved_hours)} h were unobserved, "
                 "and charged at the last duty; if that is a surprise, look for a wrong date."
             )
+        if each.resonance_hours:
+            console.print(
+                f"{each.id}: {formats.hours(each.resonance_hours)} h were near a torsional resonance."
+            )
         for note in each.notes:
             console.print(f"{each.id}: {note}")
     console.print(

@@ -9,6 +9,7 @@ from couplingwatch.detectors.vote import Vote
 from couplingwatch.reliability.duty import DutyClock
 from couplingwatch.reliability.ledger import Ledger
 from couplingwatch.reliability.material import Material
+from couplingwatch.reliability.torsion.resonance import Dwell
 
 from ..results import Alarm, CouplingFigures
 from ..store import schema
@@ -58,6 +59,7 @@ class TrainState(msgspec.Struct):
     loose: LooseBlocks = field(default_factory=LooseBlocks)
     vibration: VibrationState = field(default_factory=VibrationState)
     usage: UsageState = field(default_factory=UsageState)
+    resonance: Dwell | None = None
 
 
 class Account(msgspec.Struct):

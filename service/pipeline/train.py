@@ -19,6 +19,7 @@ from ..store import journal, waveforms
 from ..store.history import BLOCK_ROWS, History
 from ..timestamps import BEGINNING_NS, to_datetime, to_ns
 from .fatigue.usage import Accounts, UsageStage
+from .resonance import ResonanceStage
 from .state import LooseBlocks, TrainState
 from .vibration.stage import Judged, VibrationStage
 from .vibration.waveforms import with_features
@@ -53,6 +54,7 @@ class TrainPipeline:
         self.train = train
         self.usage = UsageStage(plant, train)
         self.vibration = VibrationStage(train)
+        self.resonance = ResonanceStage.of(plant, train)
         self._wording = Wording(train, plant.site.timezone)
         self._rules = plant.alarms
         self._has_waveforms = any(each.waveform for each in train.vibration)
@@ -78,6 +80,10 @@ class TrainPipeline:
         while state.suspended:
             board.revive(state.suspended.pop())
         board.end_orphans()
+        if not self.resonance:
+            state.resonance = None
+        if not (self.resonance and self.resonance.adopt(state)):
+            board.end("resonance", self.train.id, "The plant file no longer has that resonance.")
         outcome = self.outcome()
         for serial, fitted in self.usage.couplings.items():
             if not accounts[serial].fatigue_level:
@@ -138,12 +144,27 @@ class TrainPipeline:
         fatigue_events = self.usage.update(connection, state, accounts, fresh)
         verdicts, outcome.counts.late = self.vibration.update(connection, state, fresh)
         self._report(connection, outcome, verdicts, fatigue_events)
+        if self.resonance:
+            self._watch_resonance(connection, self.resonance, state, fresh, outcome)
         if fresh.last_ns > state.newest_ns or self._figures(accounts) != figures_before:
             # After late readings the totals go just past the last ones sent: InfluxDB 3 does not
             # promise that a point written again replaces the first.
             state.reported_ns = max(fresh.last_ns, state.reported_ns + 1)
             outcome.figures, outcome.figures_ns = self._figures(accounts), state.reported_ns
         state.newest_ns = max(state.newest_ns, fresh.last_ns)
+
+    def _watch_resonance(
+        self, connection: Connection, stage: ResonanceStage, state: TrainState, fresh: Batch, outcome: Outcome
+    ) -> None:
+        for change in stage.update(state, fresh):
+            board = self.board(connection)
+            # Also when it has moved straight to another resonance, of which the alarm must then speak.
+            board.returned(
+                "resonance", self.train.id, to_datetime(change.time_ns), "It has left that resonance."
+            )
+            if change.is_near:
+                self.tell(connection, board, outcome, stage.event(change))
+            outcome.alarms += board.changes
 
     def _keep_waveforms(self, connection: Connection, state: TrainState, outcome: Outcome) -> None:
         raised = [(each.id, to_ns(each.time)) for each in outcome.alarms if each.kind == "vibration"]

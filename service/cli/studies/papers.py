@@ -27,10 +27,10 @@ def cao_spin(
     from couplingwatch.reliability.published.cao_2024 import spinning_membrane
     from couplingwatch.reliability.stress.profile import sample_radii_m
 
-    from ...element.file import load_element
+    from ...element.file import load_diaphragm
     from .. import output
 
-    file = load_element(path)
+    file = load_diaphragm(path)
     if speed is None and "speed" not in file.stated:
         raise InputError(f'{path}: [load] gives no speed; add one, or give --speed, such as "5200 rpm"')
     speed_hz = file.loads.speed_hz if speed is None else _positive("--speed", speed, "SPEED")
@@ -74,12 +74,12 @@ def zhu_bending(
     from couplingwatch.reliability.stress.profile import sample_radii_m
     from couplingwatch.reliability.stress.solver import Solver
 
-    from ...element.file import load_element
+    from ...element.file import load_diaphragm
     from ...formats import figure
     from ...units import Dimension, parse_quantity
     from .. import output
 
-    file, moment_nm = load_element(path), _positive("--moment", moment, "TORQUE")
+    file, moment_nm = load_diaphragm(path), _positive("--moment", moment, "TORQUE")
     with blaming("--around"):
         around_rad = parse_quantity(around, Dimension.ANGLE) % math.tau
     if not -1 <= depth <= 1:

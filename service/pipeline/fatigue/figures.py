@@ -15,6 +15,7 @@ from ...plant.machine.train import Train
 from ...plant.plant import Plant
 from ...results import CouplingFigures, Event, Severity
 from ...timestamps import to_datetime
+from ..resonance import resonances_of
 from ..state import Account
 from .charging import Charge, Held, running_charge, with_slow_cycles
 from .stress import StressSource
@@ -32,6 +33,7 @@ class FittedCoupling:
         self.train, self.coupling = train, coupling
         self.material = plant.material_of(coupling)
         self.source = StressSource(train, coupling)
+        self.resonances = resonances_of(train)
         self._rules = plant.fatigue
         self._field = plant.field_record
         self._field_rate = plant.field_record.record().failures_per_hour
@@ -67,13 +69,14 @@ class FittedCoupling:
                 events.append(self._overload_event(int(charge.duty.time_ns[first_overload])))
             events += self._charge(account, charge[first_overload:])
         account.ledger = replace(account.ledger, starts=account.ledger.starts + starts, residue_pa=residue_pa)
+        account.ledger = self._with_resonance(account.ledger, duty)
         return events
 
     def figures(self, account: Account, unsettled: Duty, held: Held) -> CouplingFigures:
         ledger = account.ledger
         if len(unsettled):
             assumed = running_charge(self.source, self.coupling.speed_ratio, unsettled, held)
-            ledger = ledger.with_duty(assumed.duty, assumed.stress_pa)
+            ledger = self._with_resonance(ledger.with_duty(assumed.duty, assumed.stress_pa), unsettled)
         model, history, duty = self._watch.model, ledger.history(), self._watch.duty(ledger)
         load_rate = model.failures_per_hour(history, duty)
         hours_left = model.hours_to_probability(history, duty, self._rules.life_probability)
@@ -89,6 +92,7 @@ class FittedCoupling:
             cycles=history.cycles - ledger.slow_cycles,
             slow_cycles=ledger.slow_cycles,
             outside_range_hours=ledger.outside_s / HOUR_S,
+            resonance_hours=ledger.resonant_s / HOUR_S if self.resonances or ledger.resonant_s else None,
             stress_pa=self._present_stress_pa(ledger),
             stress_source=self.source.description(
                 [tag for tag, each in held.readings.items() if not math.isnan(each[-1])]
@@ -145,6 +149,11 @@ class FittedCoupling:
                 "Loads lay outside the range for which the element is solved, so stress is extrapolated."
             )
         return tuple(notes)
+
+    def _with_resonance(self, ledger: Ledger, duty: Duty) -> Ledger:
+        if self.resonances is None or not len(near_s := self.resonances.near_s(duty)):
+            return ledger
+        return replace(ledger, resonant_s=running_sum(ledger.resonant_s, near_s))
 
     def _present_stress_pa(self, ledger: Ledger) -> float:
         if self.source.model is None or ledger.latest_stress_pa is None:

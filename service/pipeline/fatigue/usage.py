@@ -179,6 +179,7 @@ class UsageStage:
         return (
             coupling.serial,
             fitted.source.assumptions,
+            fitted.resonances and fitted.resonances.edges_hz.tolist(),
             coupling.speed_ratio,
             coupling.hours_before,
             coupling.stress_before_pa,
