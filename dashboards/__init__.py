@@ -1,1 +1,3 @@
-"""Grafana dashboards and alert rules, as code."""
+"""Grafana dashboards and alert rules as code. `generated/` holds the dashboards' JSON."""
+
+__all__: list[str] = []

@@ -1,0 +1,103 @@
+"""Does any train need somebody now, and can this picture be trusted?"""
+
+from grafana_foundation_sdk.builders import common, dashboard, stat, statetimeline, table
+from grafana_foundation_sdk.models import dashboard as model
+
+from .. import looks
+from ..looks import Look
+from ..panels import FINEST_INTERVAL, Column, board, figure, listing, train_link, trend
+from ..queries import IN_RANGE, LAST_KNOWN, SOURCE, Query, last_values, over_time
+from .shared import TRAIN, couplings, heartbeat, standing_alarms
+
+TRAINS_PANEL = 100
+
+
+def build() -> dashboard.Dashboard:
+    over_baseline = trend(
+        "Vibration over baseline",
+        "Each train's highest channel, as a multiple of its baseline at that speed, or the nearest known. "
+        "A coupling crack shows as a step. The line is at twice the baseline.",
+        Look(looks.RATIO.unit, 1, ((2, looks.AMBER),)),
+        Query(over_time('max("ratio")', "reference", by=["train"]), "$tag_train"),
+    )
+    return (
+        board("fleet", "Fleet health", "Which trains need somebody now.", "7d")
+        .with_panel(heartbeat())
+        .with_panel(_total("Shutdown advice", "Such alarms, if in service.", "shutdowns", looks.RED))
+        .with_panel(_total("Warnings or worse", "Such alarms, if not hushed, silence aside.", "warnings"))
+        .with_panel(_total("Silent trains", "No readings come from these, so nobody watches them.", "silent"))
+        .with_panel(_total("Unanswered", "Alarms that nobody has acknowledged.", "unacknowledged"))
+        .with_panel(_total("Trains", "All those of the plant file.", "in_plant", looks.PLAIN))
+        .with_panel(_trains())
+        .with_panel(standing_alarms().height(6))
+        .with_panel(over_baseline.data_links([train_link("__field.labels.train")]).min(0))
+        .with_panel(_unwatched())
+        .with_panel(couplings())
+        .with_panel(_states())
+    )
+
+
+def _total(title: str, description: str, field: str, colour: str = looks.AMBER) -> stat.Panel:
+    last = last_values([field], "train_status", LAST_KNOWN, ["train"])
+    return figure(title, description, f'SELECT sum("{field}") FROM ({last})', looks.count(colour))
+
+
+def _trains() -> table.Panel:
+    return (
+        listing(
+            "Trains, the worst first",
+            "Each train's gravest alarm whose cause stands. It stays here for two days if the service stops.",
+            "train_status",
+            LAST_KNOWN,
+            ["train"],
+            [
+                Column("level", "State", looks.STATE, 120),
+                TRAIN,
+                Column("kinds", "Alarms", width=160),
+                Column("unacknowledged", "Unanswered", looks.count(looks.AMBER), 110),
+                Column("newest_ms", "Newest reading", looks.AGO, 150),
+                Column("action", "What to do"),
+            ],
+            worst="level",
+            only=("in_plant", "= 1"),
+        )
+        .id(TRAINS_PANEL)
+        .inspect(True)
+    )
+
+
+def _unwatched() -> table.Panel:
+    return (
+        listing(
+            "Channels that are not being watched",
+            "No step can be found on a channel that is learning, stopped or faulty.",
+            "channel_status",
+            IN_RANGE,
+            ["train", "channel"],
+            [TRAIN, Column("channel", "Channel"), Column("status", "Why")],
+            worst="-status",
+            only=("watched", "= 0"),
+        )
+        .span(12)
+        .no_value("None")
+    )
+
+
+def _states() -> statetimeline.Panel:
+    panel = (
+        statetimeline.Panel()
+        .title("State over time")
+        .description("By the clock on the wall. In a gap, the service was not reporting.")
+        .datasource(SOURCE)
+        .with_target(
+            Query(
+                over_time('max("level")', "train_status", '"in_plant" = 1', ["train"], "null"), "$tag_train"
+            )
+        )
+        .interval(FINEST_INTERVAL)
+        .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color(looks.GREY))
+        .legend(common.VizLegendOptions().show_legend(False))
+        .span(24)
+        .height(8)
+    )
+    return Look(words=looks.STATE.words).applied_to(panel)

@@ -1,0 +1,94 @@
+"""Which failure modes, on which couplings, carry the plant's risk?"""
+
+from grafana_foundation_sdk.builders import dashboard, table
+
+from .. import looks
+from ..looks import Look, overrides
+from ..panels import (
+    AS_OF,
+    Column,
+    board,
+    grid,
+    listing,
+    logarithmic,
+    ranking,
+    transformation,
+    trend,
+    variable,
+)
+from ..queries import IN_RANGE, Query, chosen, last_values, names, over_time, tag_values
+from .shared import TRAIN
+
+CHOSEN = f"{chosen('train')} AND {chosen('severity')}"
+SHARE = Look(decimals=3)
+
+
+def build() -> dashboard.Dashboard:
+    history = trend(
+        "Highest criticality over time",
+        "Of each coupling's modes. A rise comes from higher stress, or from a failure in the fleet.",
+        looks.TINY,
+        Query(over_time('max("criticality")', "fmeca", CHOSEN, ["coupling"]), "$tag_coupling"),
+    )
+    return (
+        board(
+            "fmeca", "FMECA", "Failure modes and their criticality, as last written in the time range.", "2d"
+        )
+        .with_variable(variable("train", "Trains", tag_values("fmeca", "train"), many=True).all_value(".*"))
+        .with_variable(variable("severity", "Severity", tag_values("fmeca", "severity"), many=True))
+        .with_panel(
+            ranking("By coupling", "The 15 most critical.", _sum("coupling"), "criticality", looks.TINY)
+        )
+        .with_panel(ranking("By mode", "Over all couplings.", _sum("mode"), "criticality", looks.TINY))
+        .with_panel(_matrix())
+        .with_panel(logarithmic(history))
+        .with_panel(_worksheet())
+    )
+
+
+def _sum(*tags: str) -> str:
+    rows = last_values(["criticality"], "fmeca", f"{CHOSEN} AND {IN_RANGE}", ["coupling", "mode", "severity"])
+    return f'SELECT sum("criticality") AS "criticality" FROM ({rows}) GROUP BY {names(tags)}'
+
+
+def _matrix() -> table.Panel:
+    description = "Cr: the sum over a coupling's modes of one severity, from I (catastrophic) to IV (minor)."
+    cells = {"rowField": "coupling", "columnField": "severity", "valueField": "criticality"}
+    return (
+        grid("Item criticality by severity", description, _sum("coupling", "severity"))
+        .with_transformation(transformation("groupingToMatrix", **cells, emptyValue="null"))
+        .override_by_field_type("number", overrides(looks.TINY.as_overrides()))
+        .span(12)
+    )
+
+
+def _worksheet() -> table.Panel:
+    return (
+        listing(
+            "Worksheet",
+            "Cm = beta x alpha x rate x hours, after MIL-STD-1629A. Alpha is the mode's share of the rate, "
+            "and beta the chance that it has its effect.",
+            "fmeca",
+            f"{CHOSEN} AND {IN_RANGE}",
+            ["train", "coupling", "mode", "code", "severity"],
+            [
+                TRAIN,
+                Column("coupling", "Coupling"),
+                Column("mode", "Mode", width=220),
+                Column("code", "Code", width=70),
+                Column("effect", "Effect"),
+                Column("severity", "Severity", width=90),
+                Column("alpha", "Alpha", SHARE, 80),
+                Column("beta", "Beta", SHARE, 80),
+                Column("failures_per_million_hours", "Part's rate, per 1e6 h", SHARE),
+                Column("hours", "Hours", looks.WHOLE, 80),
+                Column("criticality", "Cm", looks.TINY, 100),
+                Column("remarks", "Remarks"),
+                AS_OF,
+            ],
+            worst="criticality",
+        )
+        .height(14)
+        .inspect(True)
+        .filterable(True)
+    )

@@ -1,0 +1,98 @@
+"""Which coupling is using up its life, how fast, and how long is there to plan?"""
+
+from dataclasses import replace
+
+from grafana_foundation_sdk.builders import dashboard, timeseries
+from grafana_foundation_sdk.models import units
+
+from .. import looks
+from ..limits import Limits
+from ..looks import Look
+from ..panels import board, figure, logarithmic, train_link, trend, variable
+from ..queries import LAST_KNOWN, Query, chosen, last_values, over_time, tag_values
+from .shared import couplings, heartbeat
+
+DAMAGE_PANEL, RATE_PANEL = 100, 101
+TRAINS = chosen("train")
+
+
+def build(limits: Limits) -> dashboard.Dashboard:
+    def worst(function: str, field: str) -> str:
+        last = last_values([field], "coupling_status", f"{TRAINS} AND {LAST_KNOWN}", ["train", "coupling"])
+        return f'SELECT {function}("{field}") FROM ({last})'
+
+    damage = replace(looks.TINY, steps=((limits.damage, looks.AMBER),))
+    rate = replace(looks.TINY, steps=((limits.failures_per_hour, looks.AMBER),))
+    trains = variable("train", "Trains", tag_values("coupling_status", "train"), many=True).all_value(".*")
+    fatigue = "Of the couplings chosen. A crack that vibration shows is not in it."
+    return (
+        board("reliability", "Damage and reliability", "How each coupling is using up its life.", "30d")
+        .with_variable(trains)
+        .with_panel(heartbeat())
+        .with_panel(
+            figure("Gravest fatigue alarm", fatigue, worst("max", "fatigue_level"), looks.FATIGUE_STATE)
+        )
+        .with_panel(figure("Highest risk", fatigue, worst("max", "risk"), looks.PROBABILITY))
+        .with_panel(figure("Highest damage", fatigue, worst("max", "damage"), damage))
+        .with_panel(figure("Lowest MTBF, h", fatigue, worst("min", "mtbf_hours"), looks.WHOLE))
+        .with_panel(
+            figure(
+                "Failures an hour",
+                "The sum of the couplings' rates, if all run.",
+                worst("sum", "failures_per_hour"),
+                looks.TINY,
+            )
+        )
+        .with_panel(couplings(TRAINS))
+        .with_panel(
+            _history(
+                "Fatigue probability",
+                "That the cycles so far have failed it. With no damage it is the chance of a weak part.",
+                "failure_probability",
+                looks.PROBABILITY,
+            ).min(0)
+        )
+        .with_panel(
+            _history(
+                "Damage",
+                "Miner's sum, 1 at the median life. It is 0 below the fatigue limit. The line is the rule's.",
+                "damage",
+                damage,
+            )
+            .id(DAMAGE_PANEL)
+            .min(0)
+        )
+        .with_panel(
+            logarithmic(
+                _history(
+                    "Failure rate, an hour",
+                    "The field rate plus the load-driven rate; one over the MTBF. The line is the rule's.",
+                    "failures_per_hour",
+                    rate,
+                )
+            ).id(RATE_PANEL)
+        )
+        .with_panel(
+            _history(
+                "Peak stress",
+                "With the stress concentration factor. It moves only where loads are measured.",
+                "stress_pa",
+                Look(units.Pascals),
+            ).min(0)
+        )
+        .with_panel(_history("Running hours", "With earlier service.", "operating_hours", looks.WHOLE))
+        .with_panel(
+            _history(
+                "Unobserved hours",
+                "Gaps in the data, charged at the last duty. The more, the less the figures are worth.",
+                "unobserved_hours",
+                looks.WHOLE,
+            ).min(0)
+        )
+    )
+
+
+def _history(title: str, description: str, field: str, look: Look) -> timeseries.Panel:
+    query = over_time(f'last("{field}")', "coupling", TRAINS, ["train", "coupling", "serial"])
+    panel = trend(title, description, look, Query(query, "$tag_coupling, serial $tag_serial"))
+    return panel.data_links([train_link("__field.labels.train")])

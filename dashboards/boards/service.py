@@ -1,0 +1,119 @@
+"""Is the watcher itself keeping up, and do its alarms get out?"""
+
+from grafana_foundation_sdk.builders import dashboard, table, timeseries
+from grafana_foundation_sdk.models import units
+
+from .. import looks
+from ..looks import Look
+from ..panels import Column, board, figure, listing, trend
+from ..queries import JUST_NOW, Query, last_values, over_time
+from .shared import heartbeat
+
+CONNECTIONS_PANEL = 100
+PER_SECOND = Look(units.CountsPerSecond)
+SHORT = Look(units.Short)
+STALE_QUEUE = Look(units.Seconds, steps=((60, looks.AMBER), (900, looks.RED)))
+
+
+def build() -> dashboard.Dashboard:
+    workers = last_values(["troubles"], "worker", JUST_NOW, ["worker"])
+
+    def queues(function: str, field: str) -> str:
+        last = last_values([field], "connection", JUST_NOW, ["name"])
+        return f'SELECT {function}("{field}") FROM ({last})'
+
+    return (
+        board("service", "Service health", "Whether couplingwatch keeps up, and its alarms get out.", "6h")
+        .with_panel(heartbeat())
+        .with_panel(
+            figure("Workers", "Those that report.", f'SELECT count("troubles") FROM ({workers})', looks.WHOLE)
+        )
+        .with_panel(
+            figure(
+                "Connections in trouble",
+                "Sources and sinks that fail or refuse, on the worst worker.",
+                f'SELECT max("troubles") FROM ({workers})',
+                looks.count(looks.RED),
+            )
+        )
+        .with_panel(figure("Waiting", "Entries yet to be sent.", queues("sum", "waiting"), SHORT))
+        .with_panel(
+            figure("Longest wait", "Of the oldest entry.", queues("max", "oldest_age_s"), STALE_QUEUE)
+        )
+        .with_panel(
+            figure(
+                "Parked",
+                "Entries that a receiver refused. They are tried again at the next start.",
+                queues("sum", "parked"),
+                looks.count(looks.RED),
+            )
+        )
+        .with_panel(_connections())
+        .with_panel(_rates("Readings stored", "A second, by all workers.", "accepted"))
+        .with_panel(
+            _rates(
+                "Readings of no use",
+                "/api/v1/rejects has the reasons. Late and too old ones are stored all the same.",
+                *("rejected", "late", "too_old", "duplicates"),
+            )
+        )
+        .with_panel(
+            _each("Source lag", "Messages that a worker has yet to read.", "lag", ["name", "worker"], SHORT)
+        )
+        .with_panel(
+            trend(
+                "Processor",
+                "Each worker's share of one core. Near 100 %, add a worker.",
+                Look(units.PercentUnit),
+                Query(over_time(_rate("cpu_s"), "worker", by=["worker"]), "$tag_worker"),
+            ).min(0)
+        )
+        .with_panel(_each("Outbox depth", "Entries that wait for each sink.", "waiting", ["name"], SHORT))
+        .with_panel(
+            _each(
+                "Outbox age",
+                "How long the oldest has waited. An outage of InfluxDB shows here once it is over.",
+                "oldest_age_s",
+                ["name"],
+                STALE_QUEUE,
+            )
+        )
+    )
+
+
+def _connections() -> table.Panel:
+    return (
+        listing(
+            "Sources and sinks",
+            "As each worker sees them.",
+            "connection",
+            JUST_NOW,
+            ["worker", "direction", "name"],
+            [
+                Column("up", "State", looks.WORKING, 120),
+                Column("name", "Name", width=200),
+                Column("direction", "Is a", width=80),
+                Column("worker", "Worker", width=200),
+                Column("trouble", "Trouble"),
+            ],
+            worst="-up",
+        )
+        .id(CONNECTIONS_PANEL)
+        .height(6)
+        .inspect(True)
+    )
+
+
+def _rate(field: str) -> str:
+    """Of a running count, which starts again if the store or the worker does."""
+    return f'non_negative_derivative(max("{field}"), 1s)'
+
+
+def _rates(title: str, description: str, *fields: str) -> timeseries.Panel:
+    selection = ", ".join(f'{_rate(field)} AS "{field}"' for field in fields)
+    return trend(title, description, PER_SECOND, Query(over_time(selection, "worker"), "$col")).min(0)
+
+
+def _each(title: str, description: str, field: str, by: list[str], look: Look) -> timeseries.Panel:
+    query = Query(over_time(f'max("{field}")', "connection", by=by), " ".join(f"$tag_{tag}" for tag in by))
+    return trend(title, description, look, query).min(0)

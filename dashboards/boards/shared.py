@@ -1,0 +1,72 @@
+"""Panels that several dashboards have."""
+
+from grafana_foundation_sdk.builders import stat, table
+from grafana_foundation_sdk.models import dashboard as model
+
+from .. import looks
+from ..looks import Look
+from ..panels import AS_OF, Column, figure, listing
+from ..queries import JUST_NOW, LAST_KNOWN
+
+TRAIN = Column("train", "Train", width=110)
+
+
+def heartbeat() -> stat.Panel:
+    heard = model.DashboardRangeMapOptions(1, None, model.ValueMappingResult("Reporting", looks.GREY))
+    return figure(
+        "Service",
+        "Whether couplingwatch has reported in the last two minutes. If not, all else here is its last word.",
+        f'SELECT count("level") FROM "train_status" WHERE {JUST_NOW}',
+        Look(absent="NOT REPORTING"),
+        looks.RED,
+    ).mappings([model.RangeMap(heard)])
+
+
+def standing_alarms(where: str = "") -> table.Panel:
+    return (
+        listing(
+            "Standing alarms",
+            "Acknowledge, shelve and reset them on the service's pages. One that ends lingers two minutes.",
+            "alarm",
+            f"{where} AND {JUST_NOW}" if where else JUST_NOW,
+            ["train", "kind", "subject"],
+            [
+                Column("level", "Severity", looks.STATE, 120),
+                TRAIN,
+                Column("kind", "Kind", width=90),
+                Column("subject", "Of", width=110),
+                Column("state", "State", width=150),
+                Column("onset_ms", "Since", looks.AGO, 120),
+                Column("message", "What happened, and what to do"),
+            ],
+            worst="level",
+        )
+        .inspect(True)
+        .no_value("None stands, or the service is not reporting")
+    )
+
+
+def couplings(where: str = "") -> table.Panel:
+    return listing(
+        "Couplings",
+        "Risk is the larger of the fatigue probability so far and that of the next 720 running hours. "
+        "Damage is 1 at the median life. Life left is running hours until the plant file's "
+        "life_probability. Read the caveat before you trust the MTBF.",
+        "coupling_status",
+        f"{where} AND {LAST_KNOWN}" if where else LAST_KNOWN,
+        ["train", "coupling"],
+        [
+            Column("fatigue_level", "Fatigue alarm", looks.FATIGUE_STATE, 120),
+            TRAIN,
+            Column("coupling", "Coupling"),
+            Column("serial", "Serial"),
+            Column("operating_hours", "Hours", looks.WHOLE),
+            Column("damage", "Damage", looks.TINY),
+            Column("risk", "Risk", looks.PROBABILITY),
+            Column("hours_to_life_probability", "Life left, h", looks.HOURS_OR_NEVER),
+            Column("mtbf_hours", "MTBF, h", looks.WHOLE),
+            Column("caveat", "Caveat", width=320),
+            AS_OF,
+        ],
+        worst="risk",
+    ).inspect(True)

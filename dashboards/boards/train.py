@@ -1,0 +1,171 @@
+"""What changed on this train, when, and did the speed change with it?"""
+
+from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
+from grafana_foundation_sdk.cog.runtime import UnknownDataquery
+from grafana_foundation_sdk.models import common as style
+
+from .. import looks
+from ..looks import NUMBER, Look, overrides
+from ..panels import AS_OF, Column, board, figure, grid, listing, transformation, trend, variable
+from ..queries import IN_RANGE, LAST_KNOWN, SOURCE, Query, chosen, over_time, tag_values
+from .shared import couplings, heartbeat, standing_alarms
+
+THIS_TRAIN = chosen("train")
+NAMED = "$tag_channel, $tag_unit"
+PROCESS = '"measures" =~ /^(torque|power|load|angle|axial_position|temperature)$/'
+
+
+def build() -> dashboard.Dashboard:
+    channels = tag_values("channel_status", "channel", THIS_TRAIN)
+    process = tag_values("level", "channel", f"{THIS_TRAIN} AND {PROCESS}")
+    return (
+        board(
+            "train", "Train", "One train's vibration against its baseline, its speed and its alarms.", "14d"
+        )
+        .with_variable(variable("train", "Train", tag_values("train_status", "train"), many=False))
+        .with_variable(variable("channel", "Vibration", channels, many=True))
+        .with_variable(variable("process", "Loads and temperatures", process, many=True))
+        .annotation(_Events("Shutdown advice", "shutdown", looks.RED))
+        .annotation(_Events("Warnings", "warning", looks.AMBER))
+        .annotation(_Events("Advisories", "advisory", looks.BLUE).enable(False))
+        .with_panel(heartbeat())
+        .with_panel(_last("State", "The gravest alarm whose cause stands.", "level", looks.STATE).span(8))
+        .with_panel(_last("Newest reading", "By its own time.", "newest_ms", looks.AGO).span(6))
+        .with_panel(_last("Fatigue risk", "Of its worst coupling.", "risk", looks.PROBABILITY).span(6))
+        .with_panel(standing_alarms(THIS_TRAIN).height(5))
+        .with_panel(_speed())
+        .with_panel(_channels())
+        .with_row(dashboard.Row("Levels"))
+        .with_panel(_level())
+        .with_row(dashboard.Row("1X and 2X"))
+        .with_panel(_amplitude(1, "Unbalance moves it, and so does a diaphragm that has lost stiffness."))
+        .with_panel(_phase(1))
+        .with_panel(
+            _amplitude(2, "It grows with misalignment, and with stiffness that differs around the shaft.")
+        )
+        .with_panel(_phase(2))
+        .with_row(dashboard.Row("Couplings and events"))
+        .with_panel(couplings(THIS_TRAIN).height(5))
+        .with_panel(_events())
+        .with_row(dashboard.Row("Loads and temperatures"))
+        .with_panel(_process())
+    )
+
+
+class _Events(dashboard.AnnotationQuery):
+    """Grafana takes the first column that has no other part for the title."""
+
+    def __init__(self, name: str, severity: str, colour: str) -> None:
+        super().__init__()
+        self.name(name).datasource(SOURCE).icon_color(colour)
+        where = f"{THIS_TRAIN} AND \"severity\" = '{severity}' AND {IN_RANGE}"
+        self.build().target = UnknownDataquery(
+            {
+                "refId": "Anno",
+                "query": f'SELECT "channel", "kind", "message" FROM "event" WHERE {where}',
+                "queryType": "tags",
+                "fromAnnotations": True,
+                "tagsColumn": "kind",
+                "textColumn": "message",
+            }
+        )
+
+
+def _last(title: str, description: str, field: str, look: Look) -> stat.Panel:
+    query = f'SELECT last("{field}") FROM "train_status" WHERE {THIS_TRAIN} AND {LAST_KNOWN}'
+    return figure(title, description, query, look)
+
+
+def _readings(selection: str, where: str) -> Query:
+    return Query(over_time(selection, "level", f"{THIS_TRAIN} AND {where}", ["channel", "unit"]), NAMED)
+
+
+def _speed() -> timeseries.Panel:
+    description = "Slowing down can hide a crack, so read every change of level against this."
+    return trend("Speed", description, looks.WHOLE, _readings('mean("value")', "\"measures\" = 'speed'"))
+
+
+def _channels() -> table.Panel:
+    return listing(
+        "Channels",
+        "Each one's newest level. The baseline is blank at a speed where none was measured.",
+        "channel_status",
+        f"{THIS_TRAIN} AND {IN_RANGE}",
+        ["channel"],
+        [
+            Column("channel", "Channel"),
+            Column("status", "Status", looks.CHANNEL_STATUS),
+            Column("ratio", "Over baseline", looks.RATIO),
+            Column("value", "Level"),
+            Column("baseline", "Baseline"),
+            Column("unit", "Unit"),
+            AS_OF,
+        ],
+        worst="-status",
+    ).span(12)
+
+
+def _level() -> timeseries.Panel:
+    lines = {
+        "B": ("baseline", "Baseline", looks.PLAIN),
+        "C": ("warning_limit", "Warning limit", looks.AMBER),
+        "D": ("danger_limit", "Danger limit", looks.RED),
+    }
+    where = f"{THIS_TRAIN} AND {chosen('channel')}"
+    panel = trend(
+        "$channel",
+        "The highest reading of each interval, so that peaks survive. Baseline and limits follow the speed. "
+        "A crack can double the level far below the limits: click the legend to see it without them.",
+        NUMBER,
+        _readings('max("value")', chosen("channel")),
+        *(
+            Query(over_time(f'mean("{field}")', "reference", where), name, ref_id)
+            for ref_id, (field, name, _) in lines.items()
+        ),
+    )
+    panel.override_by_query("A", overrides({"color": {"mode": "fixed", "fixedColor": looks.GREY}}))
+    for ref_id, (*_, colour) in lines.items():
+        settings = {
+            "color": {"mode": "fixed", "fixedColor": colour},
+            "custom.lineStyle": {"fill": "dash", "dash": [10, 10]},
+            "custom.showPoints": "never",
+        }
+        panel.override_by_query(ref_id, overrides(settings))
+    return _repeated(panel, "channel").min(0)
+
+
+def _amplitude(order: int, meaning: str) -> timeseries.Panel:
+    query = _readings('max("value")', f"\"measures\" = 'amplitude' AND \"order\" = '{order}'")
+    return trend(f"{order}X amplitude", meaning, Look(absent="No probe gives it"), query).min(0)
+
+
+def _phase(order: int) -> timeseries.Panel:
+    query = _readings(
+        'last("value")', f"\"measures\" = 'phase' AND \"order\" = '{order}'"
+    )  # no mean: it wraps
+    description = "The lag. If it turns at a steady speed, the rotor has changed, even at the same amplitude."
+    panel = trend(f"{order}X phase", description, Look(absent="No probe gives it"), query)
+    return panel.draw_style(style.GraphDrawStyle.POINTS).point_size(3)
+
+
+def _events() -> table.Panel:
+    where = f"{THIS_TRAIN} AND {IN_RANGE} ORDER BY time DESC LIMIT 200"
+    query = f'SELECT "level", "kind", "channel", "message" FROM "event" WHERE {where}'
+    headings = {"level": "Severity", "kind": "Kind", "channel": "Of", "message": "Message"}
+    panel = grid("Events", "The newest 200 in the time range.", query).inspect(True).no_value("None")
+    panel.with_transformation(
+        transformation("organize", excludeByName={}, indexByName={}, renameByName=headings)
+    )
+    for heading in ("Time", "Severity", "Kind", "Of"):
+        panel.override_by_name(heading, overrides({"custom.width": 160}))
+    return panel.override_by_name("Severity", overrides(looks.STATE.as_overrides()))
+
+
+def _process() -> timeseries.Panel:
+    query = _readings('mean("value")', f"{PROCESS} AND {chosen('channel', 'process')}")
+    description = "A change of load or of alignment can explain a change of vibration."
+    return _repeated(trend("$process", description, Look(absent="This train has none"), query), "process")
+
+
+def _repeated(panel: timeseries.Panel, name: str) -> timeseries.Panel:
+    return panel.repeat(name).repeat_direction("h").max_per_row(2).span(24)

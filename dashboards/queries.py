@@ -1,0 +1,66 @@
+"""InfluxQL, which InfluxDB 1, 2 and 3 all speak."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from grafana_foundation_sdk.cog.builder import Builder
+from grafana_foundation_sdk.cog.runtime import UnknownDataquery
+from grafana_foundation_sdk.models.common import DataSourceRef
+
+SOURCE_UID = "couplingwatch-influxdb"
+SOURCE = DataSourceRef(type_val="influxdb", uid=SOURCE_UID)
+
+# The service writes its status every 30 s. The last word stays in view long after it has stopped.
+LAST_KNOWN_S = 2 * 86400
+LAST_KNOWN = f"time > now() - {LAST_KNOWN_S // 86400}d"
+JUST_NOW = "time > now() - 2m"
+IN_RANGE = "$timeFilter"
+
+
+@dataclass(frozen=True)
+class Query(Builder[UnknownDataquery]):
+    """The SDK has no builder for InfluxDB."""
+
+    text: str
+    alias: str = ""
+    ref_id: str = "A"
+    shape: Literal["time_series", "table"] = "time_series"
+
+    def build(self) -> UnknownDataquery:
+        model = {"refId": self.ref_id, "datasource": SOURCE, "rawQuery": True, "query": self.text}
+        return UnknownDataquery(
+            model | {"resultFormat": self.shape} | ({"alias": self.alias} if self.alias else {})
+        )
+
+
+def chosen(tag: str, variable: str = "") -> str:
+    """A tag is one of a variable's values. Without `:regex`, one that starts with a digit goes unescaped."""
+    return f'"{tag}" =~ /^${{{variable or tag}:regex}}$/'
+
+
+def tag_values(measurement: str, tag: str, where: str = "") -> str:
+    return f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{tag}"' + (f" WHERE {where}" if where else "")
+
+
+def over_time(
+    selection: str, measurement: str, where: str = "", by: Sequence[str] = (), fill: str = "none"
+) -> str:
+    condition = f"{where} AND {IN_RANGE}" if where else IN_RANGE
+    groups = f"time($__interval), {names(by)}" if by else "time($__interval)"
+    return f'SELECT {selection} FROM "{measurement}" WHERE {condition} GROUP BY {groups} fill({fill})'
+
+
+def newest_points(fields: Sequence[str], measurement: str, where: str, by: Sequence[str]) -> str:
+    """Each series' newest point, whole: `last()` would bring back a field that the point lacks."""
+    series = f'FROM "{measurement}" WHERE {where} GROUP BY {names(by)}'
+    return f"SELECT {names(fields)} {series} ORDER BY time DESC LIMIT 1"
+
+
+def last_values(fields: Sequence[str], measurement: str, where: str, by: Sequence[str]) -> str:
+    selection = ", ".join(f'last("{field}") AS "{field}"' for field in fields)
+    return f'SELECT {selection} FROM "{measurement}" WHERE {where} GROUP BY {names(by)}'
+
+
+def names(keys: Sequence[str]) -> str:
+    return ", ".join(f'"{key}"' for key in keys)
