@@ -4,29 +4,34 @@ import tempfile
 import threading
 import time
 import webbrowser
-from collections.abc import Iterable, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC
 from pathlib import Path
 
 import msgspec
 
 from ..demo import simulation
+from ..errors import InputError, UnreachableError
 from ..live.runtime import Service, running
 from ..live.stopping import StopSignal
+from ..monitoring.health import health_of
 from ..pipeline.status import current_diagnoses
 from ..pipeline.train import Outcome
-from ..plant.connections import Http
+from ..plant.connections import Http, InfluxDb
 from ..plant.loading import load_plant
 from ..results import Alarm
-from ..sources.publish import HttpPublisher
+from ..sinks.configured import sinks_of
+from ..sinks.delivery import RefusedError, TryLaterError
+from ..sources.publish import HttpPublisher, KafkaPublisher, Messages, Publisher
 from ..store import journal, outbox
 from ..timestamps import NS_PER_S
 from ..web.access import Keys
 from ..web.server import address_of, create_app, listen, serving
 from . import output
 
-ROWS_PER_POST = 12
+ROWS_PER_POST = 48
+LIVE_EVERY_S = 60.0
 
 
 class TerminalSink:
@@ -44,38 +49,108 @@ class TerminalSink:
         return "standard output"
 
 
-def run_demo(port: int, *, stay: bool, browse: bool) -> None:
+def run_demo(port: int, influxdb: InfluxDb | None, *, stay: bool, browse: bool) -> None:
     stop, keys = StopSignal(), Keys(Http())
-    output.console.print(
-        f"A SIMULATED plant: {simulation.DAYS} days of made-up readings, through the real service."
-    )
-    for train, story in simulation.STORIES.items():
-        output.console.print(f"  {train}  {story}")
+    plant = load_plant(simulation.PLANT_FILE).model_copy(update={"influxdb": influxdb})
+    for sink in sinks_of(plant):
+        try:
+            sink.probe()
+        except (TryLaterError, RefusedError) as error:
+            raise UnreachableError(f"--influxdb: {error}") from None
+    _introduce()
     with (
         tempfile.TemporaryDirectory(prefix="couplingwatch-demo-") as folder,
         listen("127.0.0.1", port, keys) as listener,
-        running(load_plant(simulation.PLANT_FILE), Path(folder), [TerminalSink()]) as service,
+        running(plant, Path(folder), [TerminalSink()]) as service,
         serving(create_app(service, keys), listener),
+        closing(HttpPublisher(address := address_of(listener))) as publisher,
+        ExitStack() as stack,
     ):
-        address = address_of(listener)
         output.console.print(f"Serving at {address}. Alerts, as they fire:\n")
-        _stream(address, stop)
+        if influxdb:
+            stack.enter_context(_streamed_to_influxdb(service, publisher, stop))
+        else:
+            _stream(publisher, stop)
         _print_summary(service)
         if stay and not stop.received:
             output.console.print(f"\nThe fleet page is at {address}. Press Ctrl+C to stop.")
             if browse:  # in a thread, as some browsers do not return
                 threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-            stop.wait()
+            _keep_streaming(publisher, stop)
 
 
-def _stream(address: str, stop: StopSignal) -> None:
+def run_feed(plant_file: Path, *, stay: bool) -> None:
+    stop, plant = StopSignal(), load_plant(plant_file)
+    # A real train may well be called K-101, and made-up readings would stay in its ledger for good.
+    if plant.site.name != (name := load_plant(simulation.PLANT_FILE).site.name):
+        raise InputError(
+            f"{plant_file}: is not the simulated plant, so it gets no made-up readings; "
+            f"feed only a plant named {name!r}, such as that of deploy/plant.toml"
+        )
+    _introduce()
+    http = plant.http
+    publisher = (
+        KafkaPublisher(plant.kafka) if plant.kafka else HttpPublisher(http.own_url, http.own_token("ingest"))
+    )
+    with closing(publisher):
+        _stream(publisher, stop)
+        output.console.print(f"Sent to {publisher.target}.")
+        output.notify(publisher.problems)
+        if stay:
+            _keep_streaming(publisher, stop)
+
+
+def _introduce() -> None:
+    output.console.print(
+        f"A SIMULATED plant: {simulation.DAYS} days of made-up readings, through the real service."
+    )
+    for train, story in simulation.STORIES.items():
+        output.console.print(f"  {train}  {story}")
+
+
+def _stream(publisher: Publisher, stop: StopSignal) -> None:
     interval_ns = simulation.INTERVAL_S * NS_PER_S
     rows = list(simulation.simulate(time.time_ns() // interval_ns * interval_ns))
-    with closing(HttpPublisher(address)) as publisher:
-        for start in range(0, len(rows), ROWS_PER_POST):
-            if stop.received:
-                return
-            publisher.send("", [message for row in rows[start : start + ROWS_PER_POST] for message in row])
+    for start in range(0, len(rows), ROWS_PER_POST):
+        if not stop.received:
+            _send(publisher, rows[start : start + ROWS_PER_POST])
+
+
+def _keep_streaming(publisher: Publisher, stop: StopSignal) -> None:
+    """The trains go on as they ended, so that none falls silent."""
+    due_s = time.monotonic() + LIVE_EVERY_S
+    while not stop.received:
+        time.sleep(0.1)
+        if time.monotonic() >= due_s:
+            due_s, now_s = time.monotonic() + LIVE_EVERY_S, int(time.time())
+            _send(publisher, list(simulation.simulate(now_s * NS_PER_S, seed=now_s))[-1:])
+
+
+def _send(publisher: Publisher, rows: Sequence[Messages]) -> None:
+    for messages in zip(*rows, strict=True):
+        publisher.send(messages[0]["train"], messages)
+
+
+@contextmanager
+def _streamed_to_influxdb(service: Service, publisher: Publisher, stop: StopSignal) -> Iterator[None]:
+    from ..monitoring.reporter import Reporter
+
+    def is_sent() -> bool:
+        (sink,) = (each for each in health_of(service).sinks if each.name != TerminalSink.name)
+        if sink.trouble or sink.parked:
+            raise UnreachableError(
+                f"--influxdb: {sink.trouble or 'it refused points; give it an empty bucket'}"
+            )
+        return not sink.waiting
+
+    with Reporter(service, "demo") as reporter:
+        reporter.report()
+        _stream(publisher, stop)
+        reporter.report()
+        reporter.report_status()
+        while not (stop.received or is_sent()):
+            time.sleep(0.05)
+        yield
 
 
 def _print_summary(service: Service) -> None:

@@ -2,13 +2,18 @@
 
 import logging
 import os
+import socket
 import sys
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from typer import Option
+from typer import Exit, Option
 
-from .arguments import PlantFile, Port
+from ..errors import InputError, UnreachableError
+from ..monitoring.logs import LogFormat, start_logging
+from .arguments import PlantFile, Port, blaming
+from .grafana import BUCKET, Bucket
 
 log = logging.getLogger("couplingwatch")
 
@@ -21,8 +26,20 @@ def serve(
     ] = None,
     port: Port = None,
     host: Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")] = None,
+    log_format: Annotated[LogFormat, Option(help="With json, each line of the log is an object.")] = "text",
 ) -> None:
     """Watch a plant: take readings from HTTP, Kafka, MQTT and OPC UA, and send out figures and alarms."""
+    start_logging(logging.INFO, log_format)
+    try:
+        _serve(plant_file, data, port, host)
+    except Exception as error:
+        if log_format == "text":
+            raise
+        log.error("%s", error, exc_info=not isinstance(error, InputError | UnreachableError))
+        raise Exit(2 if isinstance(error, InputError) else 1) from None
+
+
+def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | None) -> None:
     from ..live.stopping import StopSignal
 
     stop = StopSignal()
@@ -33,16 +50,20 @@ def serve(
     from ..web.access import Keys
     from ..web.server import address_of, create_app, listen, serving
 
-    _start_logging(logging.INFO)
     plant = load_plant(plant_file)
     keys = Keys(plant.http)
-    data = data or plant_file.parent / FOLDER_NAME
     with (
         listen(host or plant.http.host, plant.http.port if port is None else port, keys) as listener,
-        running(plant, data) as service,
-        serving(create_app(service, keys), listener),
+        running(plant, data or plant_file.parent / FOLDER_NAME) as service,
+        ExitStack() as stack,
     ):
-        log.info("watching %s at %s, with the store in %s", plant.site.name, address_of(listener), data)
+        if plant.influxdb:
+            from ..monitoring.reporter import Reporter
+
+            stack.enter_context(Reporter(service, f"{socket.gethostname()}:{listener.getsockname()[1]}"))
+        stack.enter_context(serving(create_app(service, keys), listener))
+        place = service.pipeline.store.place
+        log.info("watching %s at %s, with the store in %s", plant.site.name, address_of(listener), place)
         stop.wait()
     log.info("stopped")
 
@@ -53,21 +74,35 @@ def demo(
         bool | None,
         Option("--stay/--exit", help="Keep serving afterwards. Default: stay on a terminal, or with --port."),
     ] = None,
+    influxdb: Annotated[str | None, Option(metavar="URL", help="Also write to this InfluxDB.")] = None,
+    bucket: Bucket = BUCKET,
+    api: Annotated[Literal["v1", "v2"], Option(help="v1 for an InfluxDB before 1.8.")] = "v2",
+    org: Annotated[str, Option(metavar="NAME", help="InfluxDB's organization.")] = "-",
+    token_env: Annotated[str | None, Option(metavar="VARIABLE", help="Holds InfluxDB's token.")] = None,
+    feed: Annotated[
+        Path | None,
+        Option(metavar="PLANT.toml", help="Start no service, but feed the one that has this plant file."),
+    ] = None,
 ) -> None:
     """Stream a simulated plant through the service, and print its alerts."""
-    from .demo_run import run_demo
+    from ..plant.connections import InfluxDb
+    from ..plant.fields import check_url
+    from .demo_run import run_demo, run_feed
 
-    _start_logging(logging.WARNING)
+    start_logging(logging.WARNING)
     on_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
+    stay = (on_terminal or port is not None) if stay is None else stay
+    if feed:
+        if influxdb or port is not None:
+            raise InputError(
+                "--feed takes every address from its plant file; leave out --influxdb and --port"
+            )
+        run_feed(feed, stay=stay)
+        return
+    settings = None
+    if influxdb is not None:
+        with blaming("--influxdb"):
+            url = check_url(influxdb)
+        settings = InfluxDb.model_construct(url=url, bucket=bucket, api=api, org=org, token_env=token_env)
     has_screen = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
-    run_demo(
-        port or 0,
-        stay=(on_terminal or port is not None) if stay is None else stay,
-        browse=on_terminal and has_screen,
-    )
-
-
-def _start_logging(level: int) -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)  # a line for every retry; we log the cause once
-    log.setLevel(level)
+    run_demo(port or 0, settings, stay=stay, browse=on_terminal and has_screen)

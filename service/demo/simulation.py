@@ -62,7 +62,7 @@ def simulate(end_ns: int, seed: int = 1996) -> Iterator[list[dict[str, Any]]]:
         "K-101": _el_dorado(day),
         "P-201": {"P201.SPEED": np.full(rows, 5850.0), "P201.VM": 1.8 * daily, "P201.VP": 2.1 * daily},
         "C-301": _variable_speed(day),
-        "G-401": {"G401.SPEED": np.full(rows, 3600.0), "G401.V1": 1.4 * daily},
+        "G-401": {"G401.SPEED": np.full(rows, 3600.0), "G401.V1": 1.4 * daily, "G401.T1": 68 * daily},
     }
     random = np.random.default_rng(seed)
     for tags in trains.values():

@@ -1,62 +1,24 @@
 """Writes to InfluxDB: through influxdb-client, or to `/write` on servers before 1.8."""
 
 import base64
-import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable
 from urllib.parse import urlencode
 
-import msgspec
 from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
-from sqlalchemy import Connection
 from urllib3.exceptions import HTTPError
 
-from ..fmeca.worksheet import worksheet
-from ..pipeline.train import Outcome
-from ..plant.connections import InfluxDb
-from ..plant.fields import secret
-from ..plant.plant import Plant
-from ..readings.batch import Batch
-from ..store.history import Block
-from . import http
-from .delivery import RefusedError, TryLaterError
-from .points import Parcel, lines, parcels
-
-PARCEL_ROWS = 2000
-
-_decode = msgspec.msgpack.Decoder(Parcel).decode
+from ...plant.connections import InfluxDb
+from ...plant.fields import secret
+from .. import http
+from ..delivery import TryLaterError
 
 
-class InfluxSink:
-    name = "influxdb"
-    most_entries = 500
-
-    def __init__(self, settings: InfluxDb, every_s: float) -> None:
-        self.every_s = every_s
-        token = secret(settings.token_env, "[influxdb] token_env")
-        self._settings = settings
-        self._write = _VersionOne(settings, token) if settings.api == "v1" else _VersionTwo(settings, token)
-
-    def payloads(self, outcome: Outcome) -> Iterable[bytes]:
-        return map(msgspec.msgpack.encode, parcels(outcome, PARCEL_ROWS))
-
-    def regular_payloads(self, connection: Connection, plant: Plant) -> Iterable[bytes]:
-        rows = worksheet(connection, plant)
-        parcel = Parcel("", Block.of(Batch.empty(())), [], [], time.time_ns(), [], rows)
-        return [msgspec.msgpack.encode(parcel)] if rows else []
-
-    def send(self, payloads: Sequence[bytes]) -> None:
-        self._write("\n".join(line for payload in payloads for line in lines(_decode(payload))).encode())
-
-    def probe(self) -> str:
-        """A write of no points meets the same checks of token and bucket as any other."""
-        try:
-            self._write(b"# couplingwatch check\n")
-        except RefusedError as error:
-            if "requires points" not in str(error):  # version 2 says so only once all else is in order
-                raise
-        return f"{http.server_of(self._settings.url)} takes writes to {self._settings.bucket!r}"
+def writer(settings: InfluxDb) -> Callable[[bytes], None]:
+    """It takes line protocol, and returns once the server has it."""
+    token = secret(settings.token_env, "[influxdb] token_env")
+    return _VersionOne(settings, token) if settings.api == "v1" else _VersionTwo(settings, token)
 
 
 class _VersionOne:

@@ -1,0 +1,1 @@
+"""Watching the watcher: its health, its metrics, its logs and its place in Grafana."""

@@ -1,0 +1,5 @@
+"""The series in InfluxDB. Their names are public, and the dashboards rest on them."""
+
+from .sink import InfluxSink
+
+__all__ = ["InfluxSink"]

@@ -1,0 +1,120 @@
+"""What the demo does not show: rules and tables as alarms come and go, on a real InfluxDB."""
+
+import json
+import time
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from couplingwatch.service.alarms.actions import ActionRequest, act
+from couplingwatch.service.alarms.timers import run_timers
+from couplingwatch.service.live.intake import Message
+from couplingwatch.service.live.runtime import running
+from couplingwatch.service.monitoring.health import health_of
+from couplingwatch.service.monitoring.reporter import Reporter
+from couplingwatch.service.store import journal
+from support.influxql import BOARDS, RULES, Viewer, evaluate
+from support.plants import PLANT, edited, el_dorado, plant_of, stream
+from support.servers import eventually, free_port
+
+
+class Watched:
+    def __init__(self, service, influx):
+        self.service, self._influx, self._reporter = service, influx, Reporter(service, "one")
+
+    def post(self, messages, train="K-101"):
+        """Moved in time, so that the last is now."""
+        shift = datetime.now(UTC) - timedelta(minutes=1) - datetime.fromisoformat(messages[-1]["time"])
+        moved = [
+            each | {"train": train, "time": (datetime.fromisoformat(each["time"]) + shift).isoformat()}
+            for each in messages
+        ]
+        self.service.intake.take([Message(json.dumps(moved).encode(), "test")])
+
+    def act(self, kind, action, **more):
+        with self.service.pipeline.store.read() as connection:
+            (alarm,) = (each for each in journal.standing_alarms(connection) if each.kind == kind)
+        act(self.service.pipeline, alarm.id, action, ActionRequest(who="shift A", why="test", **more))
+
+    def firing(self):
+        self._reporter.report()
+        self._reporter.report_status()
+        eventually(lambda: not health_of(self.service).sinks[-1].waiting)
+        return {name for name, rule in RULES.items() if any(evaluate(self._influx, rule).values())}
+
+
+@pytest.fixture
+def watch(influx, tmp_path):
+    @contextmanager
+    def start(text=PLANT):
+        table = f'[influxdb]\nurl = "{influx.url}"\nbucket = "plant"\napi = "v1"'
+        with running(plant_of(f"{text}\n{table}"), tmp_path / "store") as service:
+            yield Watched(service, influx)
+
+    return start
+
+
+def test_shutdown_advice_outlasts_silence_and_shelving_but_not_its_train(watch, influx):
+    with watch() as plant:
+        assert plant.firing() == set()
+        assert Viewer(influx, BOARDS["train"]).figure("State") == -1
+        plant.post(el_dorado())
+        assert plant.firing() == {"shutdown", "warning"}
+        run_timers(plant.service.pipeline, time.time_ns() + 3 * 3600 * 10**9)
+        assert plant.firing() == {"shutdown", "warning", "silent"}
+        plant.act("vibration", "shelve", duration="1 h")
+        plant.act("data", "shelve", duration="1 h")
+        assert plant.firing() == {"shutdown", "warning"}
+        plant.act("vibration", "remove-from-service")
+        assert plant.firing() == set()
+        plant.act("vibration", "return-to-service")
+        assert plant.firing() == {"shutdown", "warning"}
+    with watch(PLANT.replace("K-101", "K-102").replace("A-1001", "A-1002")) as plant:
+        assert plant.firing() == set()
+    assert Viewer(influx, BOARDS["fleet"]).column("Trains, the worst first", "train", "level") == {
+        "K-102": -1
+    }
+
+
+def test_damage_on_a_train_with_an_awkward_name(watch, influx):
+    name = "1/a (b)'c\"d\\e, f=é.*"
+    text = edited(stress="112000 psi", scf=1.0).replace('"K-101"', json.dumps(name))
+    with watch(text) as plant:
+        plant.post(stream(SPEED=[12000] * 6, VT1=0.5), name)
+        assert {"damage", "failure-rate"} <= plant.firing()
+    miner = 5 * 12000 * ((112000 - 107456) / 8043614) ** 2
+    assert Viewer(influx, BOARDS["reliability"], train=name).figure("Highest damage") == pytest.approx(
+        miner, rel=1e-3
+    )
+    train = Viewer(influx, BOARDS["train"])
+    assert (train.options["train"], len(train.rows("Speed")) > 0) == ([name], True)
+    unwatched = Viewer(influx, BOARDS["fleet"]).column(
+        "Channels that are not being watched", "channel", "status"
+    )
+    assert unwatched == {"VT1": "learning", "VT2": "no data", "VC1": "no data"}
+
+
+def test_an_alarm_that_cannot_get_out(watch, influx):
+    with watch(f'{PLANT}[[notify]]\nwebhook = "http://127.0.0.1:{free_port()}/"') as plant:
+        plant.post(el_dorado())
+        eventually(lambda: plant.service.deliveries[0].trouble)
+        assert "connection" in plant.firing()
+    board = Viewer(influx, BOARDS["service"])
+    assert "cannot be reached" in board.column("Sources and sinks", "name", "trouble")["webhook notify-1"]
+    assert board.figure("Longest wait") > 0
+
+
+def test_a_late_reading_does_not_redraw_the_baseline(watch, influx):
+    with watch() as plant:
+        plant.post(stream(SPEED=[12000] * 200, VT1=0.5))
+        plant.firing()
+        influx.query("DROP MEASUREMENT reference")
+        late = {
+            "train": "K-101",
+            "time": (datetime.now(UTC) - timedelta(hours=2)).isoformat(),
+            "values": {"VT1": 0.5},
+        }
+        plant.service.intake.take([Message(json.dumps(late).encode(), "test")])
+        plant.firing()
+    assert influx.query("SELECT count(baseline) FROM reference")[0]["count"] == 1
