@@ -98,7 +98,7 @@ def _stored(
     data: Path, plant: Plant, train: Train, coupling: Coupling
 ) -> tuple[Coupling, Ledger, dict[str, float], float]:
     """The coupling as maintained, its ledger, the loads of the last running, and the fleet's field rate."""
-    with closing(Store.open_to_read(data)) as store, store.read() as connection:
+    with closing(Store.open_to_read(data, plant.store)) as store, store.read() as connection:
         coupling = FITTINGS.load(connection, [coupling.id]).get(coupling.id, Fitting()).applied_to(coupling)
         accounts = ACCOUNTS.load_all(connection)
         account = accounts.get(coupling.serial)

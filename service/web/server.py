@@ -20,6 +20,7 @@ from ..store.database import StoreError
 from .access import Access, Keys
 from .api import api_routes, as_json
 from .docs import add_docs
+from .metrics import metric_routes
 from .operations import operation_routes
 from .pages import page_routes, plotly_script
 from .upload import upload_routes
@@ -35,6 +36,7 @@ def create_app(service: Service, keys: Keys) -> FastAPI:
     app.include_router(api_routes(service))
     app.include_router(waveform_routes(service))
     app.include_router(operation_routes(service))
+    app.include_router(metric_routes(service))
     app.include_router(page_routes(service))
     app.include_router(upload_routes(service.pipeline.plant))
     app.add_api_route("/static/plotly.min.js", plotly_script, include_in_schema=False)
