@@ -6,16 +6,20 @@ Usage: throughput.py [rate] [delay] [size] [--postgresql]. It needs Linux, as it
 import gc
 import itertools
 import os
+import socket
+import struct
 import sys
 import tempfile
 import time
+import zlib
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from kafka import KafkaConsumer, KafkaProducer
+from kafka import KafkaConsumer
+from kafka.record import MemoryRecordsBuilder
 from simulated_fleet import START, messages, plant_text, train_id
 
 from couplingwatch.service.plant.storage import Storage
@@ -40,20 +44,42 @@ class Sample(NamedTuple):
     memory_mb: float
 
 
+def produce_request(payloads):
+    """Encoded beforehand, as a producer at this rate would take one of the cores from what is measured."""
+    builders = {}
+    for key, value in payloads:
+        partition = zlib.crc32(key) % PARTITIONS
+        if partition not in builders:
+            builders[partition] = MemoryRecordsBuilder(magic=2, compression_type=0, batch_size=2**24)
+        builders[partition].append(None, key, value)
+    body = struct.pack(
+        ">hhihhhiih8si", 0, 3, 0, -1, -1, 1, 30_000, 1, 8, b"readings", len(builders)
+    )  # version 3
+    for partition, builder in builders.items():
+        builder.close()
+        body += struct.pack(">ii", partition, len(builder.buffer())) + builder.buffer()
+    return struct.pack(">i", len(body)) + body
+
+
+def requests(payloads, count):
+    """Each of `count` messages."""
+    return map(produce_request, iter(lambda: list(itertools.islice(payloads, count)), []))
+
+
 @contextmanager
-def topic(payloads=()):
+def topic(payloads):
+    """Yields the broker, and a function that sends it further requests."""
     with tempfile.TemporaryDirectory() as folder, Tansu(folder) as broker:
         broker.create_topic("readings", PARTITIONS)
-        producer = KafkaProducer(
-            bootstrap_servers=broker.bootstrap, enable_idempotence=False, linger_ms=20, batch_size=2**18
-        )
-        with closing(producer):
-            for count, (key, value) in enumerate(payloads):
-                producer.send("readings", value, key=key)
-                if count % 20_000 == 0:
-                    producer.flush()
-            producer.flush()
-            yield broker, producer
+        with socket.create_connection(("127.0.0.1", broker.port)) as link:
+
+            def send(request):
+                link.sendall(request)
+                link.recv(int.from_bytes(link.recv(4, socket.MSG_WAITALL)), socket.MSG_WAITALL)
+
+            for request in requests(payloads, 4000):
+                send(request)
+            yield broker, send
 
 
 @contextmanager
@@ -125,24 +151,23 @@ def delay(per_s):
     """Each train's vibration steps up once, at its own time, while all go on sending."""
     learnt, steps = 300, max(int(40 * per_s / TRAINS), 2 * TRAINS)
     step_at = {number: learnt + 50 + number * (steps - 100) // TRAINS for number in range(TRAINS)}
-    live = list(messages(TRAINS, range(learnt, learnt + steps), step_at=step_at))
+    live = list(requests(messages(TRAINS, range(learnt, learnt + steps), step_at=step_at), TRAINS))
     sent_s, heard_s = {}, []
 
     class Stamped(list):
         def append(self, alarm):
             heard_s.append((alarm, time.monotonic()))
 
-    with Webhook() as webhook, topic(messages(TRAINS, range(learnt))) as (broker, producer):
+    with Webhook() as webhook, topic(messages(TRAINS, range(learnt))) as (broker, send):
         webhook.received = Stamped()
         with worker(broker, f'{plant_text(TRAINS)}[[notify]]\nwebhook = "{webhook.url}"\n') as sample:
             commits(sample, 9 * TRAINS * learnt)
             start_s = time.monotonic()
-            for count, (key, value) in enumerate(live):
-                if count % TRAINS == 0:
-                    time.sleep(max(start_s + count / per_s - time.monotonic(), 0))
-                    sent_s[learnt + count // TRAINS] = time.monotonic()
-                producer.send("readings", value, key=key)
-            offered_per_s = len(live) / (time.monotonic() - start_s)
+            for count, request in enumerate(live):
+                sent_s[learnt + count] = start_s + count * TRAINS / per_s  # a late send counts against us
+                time.sleep(max(sent_s[learnt + count] - time.monotonic(), 0))
+                send(request)
+            offered_per_s = steps * TRAINS / (time.monotonic() - start_s)
             eventually(lambda: {alarm["train"] for alarm, _ in heard_s} == set(map(train_id, step_at)))
     decided = [msgspec.convert(alarm["time"], type(START)) - START for alarm, _ in heard_s]
     delays_s = [
