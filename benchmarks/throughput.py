@@ -195,7 +195,7 @@ def size():
 
 
 def main():
-    gc.set_threshold(100_000)  # as in the service, so that the bare consumer is at no disadvantage
+    gc.set_threshold(500_000)  # as in the service, so that the bare consumer is at no disadvantage
     asked = {"rate", "delay", "size"} & set(sys.argv) or {"rate", "delay", "size"}
     if asked & {"rate", "delay"}:
         per_s = rate()

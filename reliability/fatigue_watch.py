@@ -63,7 +63,7 @@ class FatigueWatch:
         added = CycleHistogram().with_cycles(stress_pa, duty.cycles)
         if self._risk_ceiling(ledger, added) < self.thresholds[latched_level]:
             return after, []
-        half = len(duty) // 2
+        half = len(duty) // 2 if ledger.running_s else 1  # without any running there is no bound
         middle, early = self.record(ledger, latched_level, duty[:half], stress_pa[:half])
         _, late = self.record(
             middle, early[-1].level if early else latched_level, duty[half:], stress_pa[half:]

@@ -68,7 +68,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name must not break an ASCII terminal
     # Imports and batches make many objects but few cycles. The default collector costs a third of the time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     try:
         app(prog_name="couplingwatch")
