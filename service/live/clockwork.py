@@ -15,6 +15,7 @@ from ..store.database import StoreError
 from ..store.engines.base import Duties
 from ..timestamps import NS_PER_S
 from .background import Worker
+from .wall_clock import Moment, move_timers
 
 TICK_S = 0.5
 AFTER_FAULT_S = 2.0
@@ -40,7 +41,8 @@ class Clockwork(Worker):
         self._pipeline, self._roster, self._on_commit = pipeline, roster, on_commit
         self._feeds = [each for each in sinks if isinstance(each, Feed)]
         self._due_s = dict.fromkeys((feed.name for feed in self._feeds), 0.0)
-        self._listening_since_s = time.monotonic()  # which a jump of the wall clock does not move
+        self._listening_since = self._ticked = Moment.now()
+        self._absent_after_ns = pipeline.plant.store.takeover_s * NS_PER_S
         super().__init__("clockwork")
 
     def _run(self) -> None:
@@ -54,7 +56,7 @@ class Clockwork(Worker):
                     log.error(
                         "timers wait for the store: %s", error, exc_info=not isinstance(error, StoreError)
                     )
-                trouble, self._listening_since_s = repr(error), time.monotonic()
+                trouble, self._listening_since = repr(error), Moment.now()
                 self._roster.give_up(DUTY)
 
     def _tick(self) -> None:
@@ -62,14 +64,28 @@ class Clockwork(Worker):
         due = [feed for feed in self._feeds if self._due_s[feed.name] <= time.monotonic()]
         if due:
             self._pipeline.fleet()  # which brings the field rate up to date
-        if self._roster.take(DUTY):
-            now_ns, listened_s = time.time_ns(), time.monotonic() - self._listening_since_s
-            were_due = run_timers(self._pipeline, now_ns, now_ns - int(listened_s * NS_PER_S))
+        has_duty = self._roster.take(DUTY)
+        now = self._look_at_clock(has_duty)
+        if has_duty:
+            listened_ns = now.steady_ns - self._listening_since.steady_ns
+            were_due = run_timers(self._pipeline, now.wall_ns, now.wall_ns - listened_ns)
             for feed in due:
-                self._feed(feed, now_ns)
+                self._feed(feed, now.wall_ns)
             if were_due or due:
                 self._on_commit()
         self._due_s |= {feed.name: time.monotonic() + feed.every_s for feed in due}
+
+    def _look_at_clock(self, has_duty: bool) -> Moment:
+        now = Moment.now()
+        if now.steady_ns - self._ticked.steady_ns > self._absent_after_ns:  # it was frozen, or its store was
+            self._listening_since = now
+        if jump_ns := now.jump_since_ns(self._ticked):
+            if has_duty:
+                with self._pipeline.refitting() as connection:
+                    move_timers(connection, self._pipeline.plant, now.wall_ns, jump_ns)
+            log.warning("this machine's clock has jumped by %+.0f s", jump_ns / NS_PER_S)
+        self._ticked = now
+        return now
 
     def _feed(self, feed: Feed, now_ns: int) -> None:
         with self._pipeline.store.read() as connection:

@@ -1,6 +1,6 @@
 """Shares out the jobs that only one of a plant's workers may do at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from ..pipeline.plant import Pipeline
 from ..store.database import StoreError
@@ -24,6 +24,9 @@ class Roster:
 
     def give_up(self, name: str) -> None:
         self._pipeline.store.duties.give_up(name)
+
+    def vacant(self, names: Collection[str]) -> set[str]:
+        return self._pipeline.store.duties.vacant(names)
 
     def source(self, make: Callable[[], Source]) -> Source:
         first = make()

@@ -4,6 +4,7 @@ import logging
 import random
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Protocol
 
 from ..live.background import Worker
@@ -16,7 +17,8 @@ FIRST_WAIT_S = 0.5
 LONGEST_WAIT_S = 30.0
 LONGEST_RETRY_AFTER_S = 600.0
 MOST_BYTES = 2**20
-AT_ONCE = 20  # sent before their removal, which may have to wait for a batch of readings
+AT_ONCE = 20  # may be sent before their removal, rather than wait for a batch of readings
+MOST_UNREMOVED = 1000  # while the store can be read but not written
 LOOK_EVERY_S = 0.5  # for entries that other workers queued
 
 log = logging.getLogger(__name__)
@@ -27,7 +29,7 @@ class TryLaterError(Exception):
 
     def __init__(self, reason: str, wait_s: float = 0.0) -> None:
         super().__init__(reason)
-        self.wait_s = wait_s
+        self.wait_s = min(max(wait_s, 0.0), LONGEST_RETRY_AFTER_S)  # what it asked for, if anything
 
 
 class RefusedError(Exception):
@@ -48,14 +50,15 @@ class Sink(Route, Protocol):
 class Delivery(Worker):
     """An entry is removed only after it was taken, so each is delivered at least once.
 
-    Of several workers, the one that has the sink's duty sends. It keeps that while it backs off.
+    Of several workers, the one that has the sink's duty sends. After a failure it lets the others try, as
+    the fault may be in its own network, unless the receiver has asked for a pause.
     """
 
     def __init__(self, store: Store, roster: Duties, sink: Sink) -> None:
         self.sink, self.trouble = sink, ""
         self._store, self._roster, self._duty = store, roster, f"sink {sink.name}"
         self._work = threading.Event()
-        self._sent: list[outbox.Entry] = []  # and not yet removed; a failing store must not repeat them
+        self._sent: list[int] = []  # the ids of those not yet removed, which a crash would repeat
         super().__init__(self._duty)
 
     def wake(self) -> None:
@@ -75,41 +78,51 @@ class Delivery(Worker):
                 self._drain()
             except Exception as error:  # the thread must outlive any fault, or alarms would stop silently
                 self._note_trouble(error)
-                asked_s = (
-                    min(error.wait_s, LONGEST_RETRY_AFTER_S) if isinstance(error, TryLaterError) else 0.0
-                )
+                asked_s = error.wait_s if isinstance(error, TryLaterError) else 0.0
+                if not asked_s and not self._sent:
+                    self._roster.give_up(self._duty)
                 if self._stopping.wait(max(asked_s, wait_s * random.uniform(0.75, 1))):
                     return
-                wait_s = min(2 * wait_s, LONGEST_WAIT_S)
+                wait_s = FIRST_WAIT_S if isinstance(error, StoreError) else min(2 * wait_s, LONGEST_WAIT_S)
                 continue
             if stopping:
                 return
-            wait_s = FIRST_WAIT_S
+            if not self.trouble:
+                wait_s = FIRST_WAIT_S
             self._work.wait(LOOK_EVERY_S)
 
     def _drain(self) -> None:
+        try:
+            while self._has_work():
+                if not self._roster.take(self._duty):
+                    return
+                self._send_oldest()
+        finally:
+            self._try_to_remove_sent()
         self._remove_sent()
-        while self._has_work() and self._roster.take(self._duty):
-            with self._store.read() as connection:
-                entries = outbox.oldest(
-                    connection, self.sink.name, max(self.sink.most_entries, AT_ONCE), MOST_BYTES
-                )
-            try:
-                for start in range(0, len(entries), self.sink.most_entries):
-                    if start and not self._roster.take(self._duty):
-                        break
-                    self._deliver(entries[start : start + self.sink.most_entries])
-            finally:
-                self._remove_sent()
-            if self.trouble:
-                log.info("%s works again", self.sink.name)
-                self.trouble = ""
         self._roster.give_up(self._duty)
-        self.trouble = ""
+        self._note_recovery()
 
     def _has_work(self) -> bool:
         with self._store.read() as connection:
-            return outbox.oldest_waiting_ns(connection, self.sink.name) is not None
+            return outbox.oldest_waiting_ns(connection, self.sink.name, self._sent) is not None
+
+    def _send_oldest(self) -> None:
+        with self._store.read() as connection:
+            entries = outbox.oldest(
+                connection, self.sink.name, self.sink.most_entries, MOST_BYTES, self._sent
+            )
+        if entries:
+            self._deliver(entries)
+            self._note_recovery()
+        if len(self._sent) >= MOST_UNREMOVED:
+            self._remove_sent()
+        elif len(self._sent) >= AT_ONCE or not self._store.is_busy:
+            self._try_to_remove_sent()
+
+    def _try_to_remove_sent(self) -> None:
+        with suppress(StoreError):  # a full disk must not hold back the alarms that are queued
+            self._remove_sent()
 
     def _remove_sent(self) -> None:
         if self._sent:
@@ -129,7 +142,12 @@ class Delivery(Worker):
             with self._store.write() as connection:
                 outbox.park(connection, entries[0], str(refusal))
         else:
-            self._sent += entries
+            self._sent += [entry.id for entry in entries]
+
+    def _note_recovery(self) -> None:
+        if self.trouble:
+            log.info("%s works again", self.sink.name)
+            self.trouble = ""
 
     def _note_trouble(self, error: Exception) -> None:
         if str(error) != self.trouble:

@@ -1,8 +1,9 @@
 """Consumes readings from Kafka, from where the store says that it left off."""
 
 import logging
+import math
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from kafka import KafkaConsumer
 from kafka.errors import KafkaError
@@ -12,11 +13,13 @@ from ..live.intake import Intake, Message
 from ..plant.connections import Kafka
 from ..store.database import StoreError
 from ..store.positions import OvertakenError
-from .kafka_client import client_options, describe
+from .kafka_client import CountedSockets, client_options, describe
 from .kafka_partitions import POLL_MS, Partitions
+from .kafka_shares import GroupShare, Orphans, Share, WholeTopic
 
 RETRY_S = 2.0
 CHECK_EVERY_S = 5.0
+REVIEW_EVERY_S = 1.0
 RECORDS_PER_POLL = 5000
 # Much of the work is for each train in a batch, so in a backlog the batches grow with the plant.
 RECORDS_PER_TRAIN = 100
@@ -33,7 +36,8 @@ class KafkaSource(Source):
         self._settings, self._intake = settings, intake
         self._options = client_options(settings)
         plant = intake.pipeline.plant
-        self._session_ms = round(1000 * plant.store.takeover_s)
+        self._store, self._takeover_s = intake.pipeline.store, plant.store.takeover_s
+        self._group: str | None = settings.group
         self._most_records = min(max(RECORDS_PER_TRAIN * len(plant.trains), FEWEST_RECORDS), MOST_RECORDS)
         super().__init__(self.name)
 
@@ -51,34 +55,47 @@ class KafkaSource(Source):
             self._stopping.wait(RETRY_S)
 
     def _consume(self) -> None:
+        session_ms = round(1000 * self._takeover_s)
         consumer = KafkaConsumer(
-            self._settings.topic,
             **self._options,
-            group_id=self._settings.group,
+            group_id=self._group,
+            socket_options=CountedSockets(),
             auto_offset_reset="earliest",
             enable_auto_commit=False,
             max_poll_records=RECORDS_PER_POLL,
             fetch_max_wait_ms=POLL_MS,
-            session_timeout_ms=self._session_ms,  # how long a dead worker keeps its partitions
+            session_timeout_ms=session_ms,  # how long a dead worker keeps its partitions
+            max_poll_interval_ms=2 * session_ms,  # how long a rebalance waits for a stuck one
             heartbeat_interval_ms=1000,
             metadata_max_age_ms=5000,  # how soon a topic that is made later is found
         )
-        log.info("reading Kafka topic %s as group %s", self._settings.topic, self._settings.group)
-        try:
-            partitions = Partitions(consumer, self._intake.pipeline.store, self._settings.group)
-            checked_s = 0.0
-            while not self._stopping.is_set():
-                if self._take(partitions):
-                    self.trouble = ""
-                if time.monotonic() - checked_s > CHECK_EVERY_S and consumer.assignment():
-                    self._intake.pipeline.catch_up()
-                    partitions.check()
-                    checked_s, self.trouble = time.monotonic(), ""
-                self.lag = partitions.lag()
+        with ExitStack() as stack:
+            stack.callback(consumer.close, autocommit=False, timeout_ms=2000)
+            stack.callback((share := self._share(consumer)).release)
+            partitions = Partitions(consumer, self._store, self._settings, share)
+            self._follow(share, partitions)
             with suppress(KafkaError):
                 partitions.tell_the_group(waits=True)
-        finally:
-            consumer.close(autocommit=False, timeout_ms=2000)
+
+    def _share(self, consumer: KafkaConsumer) -> Share:
+        log.info("reading Kafka topic %s as group %s", self._settings.topic, self._settings.group)
+        if self._store.is_shared:
+            return GroupShare(consumer, self._settings, self._store.duties, self._takeover_s)
+        return WholeTopic(consumer, self._settings)
+
+    def _follow(self, share: Share, partitions: Partitions) -> None:
+        reviewed_s = checked_s = -math.inf
+        while not self._stopping.is_set():
+            if time.monotonic() - reviewed_s > REVIEW_EVERY_S:
+                share.review()
+                reviewed_s = time.monotonic()
+            if self._take(partitions):
+                self.trouble = ""
+            if time.monotonic() - checked_s > CHECK_EVERY_S and not share.is_joining:
+                self._intake.pipeline.catch_up()
+                partitions.check()
+                checked_s, self.trouble = time.monotonic(), ""
+            self.lag = partitions.lag()
 
     def _take(self, partitions: Partitions) -> bool:
         if not (records := partitions.fetch(self._most_records)):
@@ -101,3 +118,16 @@ class KafkaSource(Source):
         if trouble != self.trouble:
             log.warning("%s; retrying", trouble, exc_info=with_traceback)
         self.trouble = trouble
+
+
+class KafkaStandIn(KafkaSource):
+    """Keeps the plant watched when the group fails. Only a shared store needs one."""
+
+    name, is_exclusive = "kafka stand-in", True
+
+    def __init__(self, settings: Kafka, intake: Intake) -> None:
+        super().__init__(settings, intake)
+        self._group, self.trouble = None, ""
+
+    def _share(self, consumer: KafkaConsumer) -> Share:
+        return Orphans(consumer, self._settings, self._store.duties, self._takeover_s / 2)

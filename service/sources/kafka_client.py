@@ -1,5 +1,7 @@
 """Connection settings for kafka-python, and a trial of them."""
 
+import socket
+from collections.abc import Iterator
 from typing import Any
 
 from kafka import KafkaConsumer
@@ -11,6 +13,17 @@ from ..plant.fields import secret
 from .stream import client_tls
 
 CONNECT_TIMEOUT_MS = 5000
+
+
+class CountedSockets:
+    """The client's usual `socket_options`. It reads them for each new connection, and has no other hook."""
+
+    count = 0
+
+    def __iter__(self) -> Iterator[tuple[int, int, int]]:
+        self.count += 1
+        yield socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+        yield socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1
 
 
 def client_options(settings: Kafka) -> dict[str, Any]:
@@ -32,7 +45,9 @@ def client_options(settings: Kafka) -> dict[str, Any]:
 
 
 def describe(settings: Kafka, error: Exception) -> str:
-    return f"Kafka at {', '.join(settings.bootstrap)}: {error}; check the address, TLS and SASL settings"
+    return (
+        f"Kafka at {', '.join(settings.bootstrap)}: {error}; check the address, topic, TLS and SASL settings"
+    )
 
 
 def probe(settings: Kafka) -> str:

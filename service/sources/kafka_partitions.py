@@ -7,13 +7,16 @@ from typing import Any
 
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
+from ..plant.connections import Kafka
 from ..store import positions
 from ..store.database import Store
 from ..store.positions import Move, Position
 from .kafka_client import CONNECT_TIMEOUT_MS
+from .kafka_shares import Share, stream_name
 
 POLL_MS = 200
 FOLLOW_UP_MS = 50
+JOINING_MS = 1000
 MOST_BYTES = 32 * 2**20
 
 Record = Any
@@ -29,8 +32,12 @@ class _Place:
 
 
 class Partitions:
-    def __init__(self, consumer: KafkaConsumer, store: Store, group: str) -> None:
-        self._consumer, self._store, self._group = consumer, store, group
+    def __init__(self, consumer: KafkaConsumer, store: Store, settings: Kafka, share: Share) -> None:
+        self._consumer, self._store, self._settings, self._share = consumer, store, settings, share
+        self._epoch = (
+            0,
+            0,
+        )  # the share's generation and the count of connections, when the places were found
         self._places: dict[TopicPartition, _Place] = {}
         self._records: list[Record] = []
         self._runs: list[tuple[TopicPartition, int, int]] = []  # which of them each partition gave
@@ -40,7 +47,8 @@ class Partitions:
         found: dict[TopicPartition, list[Record]] = {}
         count = size = polls = 0
         while count < most_records and size < MOST_BYTES:
-            polled = self._consumer.poll(timeout_ms=FOLLOW_UP_MS if polls else POLL_MS)
+            wait_ms = JOINING_MS if self._share.is_joining else FOLLOW_UP_MS if polls else POLL_MS
+            polled = self._consumer.poll(timeout_ms=wait_ms)
             placed = self._place_new_partitions()
             for partition in placed:
                 found.pop(partition, None)
@@ -81,6 +89,8 @@ class Partitions:
 
     def tell_the_group(self, *, waits: bool) -> None:
         """The group's own offsets serve only the tools that show its lag."""
+        if self._consumer.config["group_id"] is None:
+            return
         offsets = {
             partition: OffsetAndMetadata(place.stored.next_offset, "", -1)
             for partition, place in self._places.items()
@@ -96,9 +106,8 @@ class Partitions:
 
     def check(self) -> None:
         """Notice what brings no records: a dead broker, which raises, a restore, or a topic made anew."""
-        if not self._places:
-            return
-        ends = self._consumer.end_offsets(list(self._places), timeout_ms=CONNECT_TIMEOUT_MS)
+        asked = list(self._places) or [TopicPartition(self._settings.topic, 0)]
+        ends = self._consumer.end_offsets(asked, timeout_ms=CONNECT_TIMEOUT_MS)
         stored = self._stored(set(self._places))
         self._places = {
             partition: place
@@ -116,7 +125,16 @@ class Partitions:
         )
 
     def _place_new_partitions(self) -> set[TopicPartition]:
-        assigned = self._consumer.assignment()
+        """A rebalance or a new connection drops all places, and with them what was fetched.
+
+        A partition that left and came back goes on from the group's offset, which may be past the store's.
+        A broker that came back may have other messages at the same offsets. And kafka-python starts one more
+        rebalance if this one ends while a batch is being stored.
+        """
+        epoch = (self._share.generation, self._consumer.config["socket_options"].count)
+        if self._share.is_joining or epoch != self._epoch:
+            self._places, self._epoch = {}, epoch
+        assigned = set() if self._share.is_joining else self._consumer.assignment()
         self._places = {
             partition: place for partition, place in self._places.items() if partition in assigned
         }
@@ -143,7 +161,8 @@ class Partitions:
             del self._places[partition]
             return []
         if records:
-            if place.next_offset and records[0].offset > place.next_offset:
+            harmless_gap = 1 if place.is_verified else 0  # the mark that ends a producer's transaction
+            if place.next_offset and records[0].offset > place.next_offset + harmless_gap:
                 self._warn_if_deleted(partition, place)
             place.next_offset, place.is_verified = records[-1].offset + 1, True
         return records
@@ -159,15 +178,13 @@ class Partitions:
         self._consumer.seek_to_beginning(partition)
 
     def _warn_if_deleted(self, partition: TopicPartition, place: _Place) -> None:
-        """Offsets also have gaps that mean nothing, such as the marks of transactions."""
-        if not place.is_verified:
-            first = self._consumer.beginning_offsets([partition], timeout_ms=CONNECT_TIMEOUT_MS)[partition]
-            if first > place.next_offset:
-                log.error(
-                    "%s: Kafka deleted %d messages before they were read; lengthen the topic's retention",
-                    self._stream(partition),
-                    first - place.next_offset,
-                )
+        first = self._consumer.beginning_offsets([partition], timeout_ms=CONNECT_TIMEOUT_MS)[partition]
+        if first > place.next_offset:
+            log.error(
+                "%s: Kafka deleted %d messages before they were read; lengthen the topic's retention",
+                self._stream(partition),
+                first - place.next_offset,
+            )
 
     def _stored(self, partitions: set[TopicPartition]) -> dict[TopicPartition, Position]:
         with self._store.read() as connection:
@@ -175,7 +192,7 @@ class Partitions:
         return {each: found.get(self._stream(each), Position()) for each in partitions}
 
     def _stream(self, partition: TopicPartition) -> str:
-        return f"kafka {self._group}/{partition.topic}/{partition.partition}"
+        return stream_name(self._settings, partition)
 
 
 def _after(record: Record) -> Position:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
 from .schema import outbox
 
@@ -28,27 +28,33 @@ def enqueue(connection: Connection, entries: Sequence[tuple[str, bytes]], now_ns
         connection.execute(insert(outbox), rows)
 
 
-def oldest(connection: Connection, sink: str, most_entries: int, most_bytes: int) -> list[Entry]:
-    waiting = (outbox.c.sink == sink) & outbox.c.refusal.is_(None)
+def oldest(
+    connection: Connection, sink: str, most_entries: int, most_bytes: int, skipped: Sequence[int] = ()
+) -> list[Entry]:
+    waiting = _waiting(sink, skipped)
     sizes = select(outbox.c.id, func.length(outbox.c.payload)).where(waiting).order_by(outbox.c.id)
-    last_id = None
-    for last_id, size in connection.execute(sizes.limit(most_entries)).all():  # noqa: B007
+    chosen = []
+    for entry_id, size in connection.execute(sizes.limit(most_entries)).all():
+        chosen.append(entry_id)
         if (most_bytes := most_bytes - size) <= 0:
             break
-    if last_id is None:
-        return []
-    query = select(outbox.c.id, outbox.c.payload).where(waiting, outbox.c.id <= last_id).order_by(outbox.c.id)
+    query = select(outbox.c.id, outbox.c.payload).where(outbox.c.id.in_(chosen)).order_by(outbox.c.id)
     return [Entry(*row) for row in connection.execute(query)]
 
 
-def oldest_waiting_ns(connection: Connection, sink: str) -> int | None:
+def oldest_waiting_ns(connection: Connection, sink: str, skipped: Sequence[int] = ()) -> int | None:
     """When the entry that is next to go was queued."""
-    query = select(outbox.c.queued_ns).where(outbox.c.sink == sink, outbox.c.refusal.is_(None))
+    query = select(outbox.c.queued_ns).where(_waiting(sink, skipped))
     return connection.scalar(query.order_by(outbox.c.id).limit(1))
 
 
-def remove(connection: Connection, entries: Sequence[Entry]) -> None:
-    connection.execute(delete(outbox).where(outbox.c.id.in_([entry.id for entry in entries])))
+def _waiting(sink: str, skipped: Sequence[int]) -> ColumnElement[bool]:
+    waiting = (outbox.c.sink == sink) & outbox.c.refusal.is_(None)
+    return waiting & outbox.c.id.not_in(skipped) if skipped else waiting
+
+
+def remove(connection: Connection, entry_ids: Sequence[int]) -> None:
+    connection.execute(delete(outbox).where(outbox.c.id.in_(entry_ids)))
 
 
 def park(connection: Connection, entry: Entry, refusal: str) -> None:

@@ -1,11 +1,9 @@
 """The JSON API."""
 
-from collections.abc import AsyncIterator
 from typing import Annotated
 
 import msgspec
-from fastapi import APIRouter, HTTPException, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
+from fastapi import APIRouter, Query, Request, Response
 
 from ..live.intake import Message
 from ..live.runtime import Service
@@ -13,6 +11,7 @@ from ..pipeline.status import TrainReport, current_diagnoses, train_reports
 from ..readings.messages import LARGEST_MESSAGE_BYTES
 from ..results import Alarm, Counts, CouplingFigures, Diagnosis, Event
 from ..store import journal, outbox, rejects
+from .admission import Admission
 from .docs import READINGS_BODY, answers
 
 TOO_OLD = (
@@ -27,27 +26,16 @@ def as_json(content: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, media_type="application/json")
 
 
-async def body_chunks(request: Request, most_bytes: int) -> AsyncIterator[bytes]:
-    too_large = HTTPException(413, f"the body is over {most_bytes // 2**20} MB; send it in parts")
-    if int(request.headers.get("content-length", 0)) > most_bytes:
-        raise too_large
-    async for chunk in request.stream():
-        if (most_bytes := most_bytes - len(chunk)) < 0:
-            raise too_large
-        yield chunk
-
-
 def api_routes(service: Service) -> APIRouter:
     router = APIRouter(prefix="/api/v1")
-    store = service.pipeline.store
+    store, admission = service.pipeline.store, Admission(LARGEST_MESSAGE_BYTES)
 
     @router.post("/readings", openapi_extra=READINGS_BODY, responses=answers(Counts))
     async def post_readings(request: Request) -> Response:
-        """Answers once the readings are durable. A body that is not JSON gets 400."""
-        message = Message(
-            b"".join([each async for each in body_chunks(request, LARGEST_MESSAGE_BYTES)]), "http"
+        """Answers once the readings are durable. A body that is not JSON gets 400, and overload 429."""
+        counts, refused = await admission.run(
+            request, lambda body: service.intake.take([Message(body, "http")])
         )
-        counts, refused = await run_in_threadpool(service.intake.take, [message])
         problems = [reason for reject in refused for reason in reject.reasons]
         if counts.too_old:
             problems.append(TOO_OLD)
@@ -83,7 +71,8 @@ def api_routes(service: Service) -> APIRouter:
 
     @router.get("/status")
     def get_status() -> Response:
-        return as_json(_status(service))
+        http = {"waiting": admission.waiting, "turned_away": admission.turned_away}
+        return as_json(_status(service) | {"http": http})
 
     return router
 

@@ -4,14 +4,17 @@ import logging
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
+import anyio
 import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp
 
 from ..errors import InputError, NotFoundError
 from ..live.runtime import Service
@@ -25,6 +28,9 @@ from .operations import operation_routes
 from .pages import page_routes, plotly_script
 from .upload import upload_routes
 from .waveforms import waveform_routes
+
+HEALTHY_WITHIN_S = 5.0
+RETRY_LATER = {"Retry-After": "5"}
 
 log = logging.getLogger(__name__)
 
@@ -55,25 +61,35 @@ def create_app(service: Service, keys: Keys) -> FastAPI:
         ]
         return as_json({"detail": "; ".join(problems)}, 422)
 
+    health_checks = anyio.CapacityLimiter(4)  # threads of its own, as slow pages can take all the others
+
     @app.get("/healthz")
-    def healthz() -> Response:
-        service.pipeline.catch_up()
-        return as_json({"status": "ok"})
+    async def healthz() -> Response:
+        """503 while readings could not be stored."""
+        try:
+            with anyio.fail_after(HEALTHY_WITHIN_S):
+                await anyio.to_thread.run_sync(
+                    service.pipeline.catch_up, abandon_on_cancel=True, limiter=health_checks
+                )
+            trouble = service.pipeline.store.write_trouble
+        except (StoreError, TimeoutError) as error:
+            trouble = str(error) or "it does not answer"
+        return _unavailable(f"the store failed ({trouble})") if trouble else as_json({"status": "ok"})
 
     @app.exception_handler(StoreError)
     def store_failed(_request: Request, error: StoreError) -> Response:
         log.error("the store failed: %s", error)
-        response = as_json(
-            {"detail": f"the store failed ({error}), so this is not acknowledged; send it again"}, 503
-        )
-        response.headers["Retry-After"] = "5"
-        return response
+        return _unavailable(f"the store failed ({error}), so this is not acknowledged; send it again")
 
     @app.exception_handler(ClientDisconnect)
     def client_left(_request: Request, _error: ClientDisconnect) -> Response:
         return Response(status_code=400)
 
     return app
+
+
+def _unavailable(detail: str) -> Response:
+    return JSONResponse({"detail": detail}, 503, RETRY_LATER)
 
 
 def listen(host: str, port: int, keys: Keys) -> socket.socket:
@@ -98,9 +114,11 @@ def address_of(listener: socket.socket) -> str:
 
 
 @contextmanager
-def serving(app: FastAPI, listener: socket.socket) -> Iterator[None]:
+def serving(app: ASGIApp, listener: socket.socket) -> Iterator[None]:
     """Answer requests within the block. Those under way at its end are finished."""
-    config = uvicorn.Config(app, log_config=None, log_level="warning", timeout_graceful_shutdown=5)
+    config = uvicorn.Config(
+        app, lifespan="off", log_config=None, log_level="warning", timeout_graceful_shutdown=5
+    )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
     thread.start()
@@ -109,3 +127,8 @@ def serving(app: FastAPI, listener: socket.socket) -> Iterator[None]:
     finally:
         server.should_exit = True
         thread.join()
+
+
+def turning_away(listener: socket.socket) -> AbstractContextManager[None]:
+    """Answer 503 within the block, rather than leave callers hanging. The listener stays open after it."""
+    return serving(_unavailable("the service is waiting for its store; try again"), listener.dup())

@@ -1,13 +1,20 @@
 """What the store needs of a database."""
 
+from collections.abc import Collection
 from contextlib import AbstractContextManager
 from typing import Protocol
 
 from sqlalchemy import Connection
 
+from ...errors import UnreachableError
+
 
 class StoreError(Exception):
     """The database failed, so the transaction may not be acknowledged. It may work later."""
+
+
+class AbsentError(UnreachableError):
+    """The server is down, starting or full, which waiting may cure."""
 
 
 class Duties(Protocol):
@@ -18,6 +25,9 @@ class Duties(Protocol):
 
     def give_up(self, name: str) -> None: ...
 
+    def vacant(self, names: Collection[str]) -> set[str]:
+        """Those that no worker has."""
+
 
 class Database(Protocol):
     @property
@@ -26,6 +36,10 @@ class Database(Protocol):
 
     @property
     def is_shared(self) -> bool: ...
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether even a small write would now have to wait for another."""
 
     @property
     def duties(self) -> Duties: ...

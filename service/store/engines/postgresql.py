@@ -1,41 +1,36 @@
 """The database that several workers share. Its locks are all the coordination that they have."""
 
-import logging
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, Engine, create_engine
 
-from ...errors import InputError
-from .base import StoreError
+from ...errors import InputError, UnreachableError
+from .advisory import APPLICATION, AdvisoryDuties, one_line
+from .base import AbsentError
 
 OLDEST_VERSION = 14
-APPLICATION = "couplingwatch"
+_SERVER_IS_FULL = ("too many", "connection slots")
 
-# A worker that freezes in the middle of a statement is past the reach of the server's timeouts.
-_END_STALLED = """
-    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-    WHERE application_name = %s AND datname = current_database() AND usename = current_user
-      AND wait_event_type = 'Client' AND state_change < clock_timestamp() - make_interval(secs => %s)
-      AND pid IN (SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity WHERE wait_event_type = 'Lock')
-"""
 _PREFERRED = """
     SELECT set_config(name, CASE name WHEN 'synchronous_commit' THEN 'on' ELSE 'lz4' END, false)
     FROM pg_settings
     WHERE name = 'synchronous_commit' AND setting = 'off'
        OR name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)
 """
-_DUTY_KEY = "hashtext(current_schema()), hashtext(%s)"
-
-log = logging.getLogger(__name__)
+_FITNESS = """
+    SELECT current_setting('server_version'), current_setting('transaction_read_only') = 'on',
+      current_setting('fsync') = 'on', to_regclass('alembic_version') IS NOT NULL,
+      CASE WHEN to_regclass('trains') IS NULL THEN has_schema_privilege(current_schema(), 'CREATE')
+           ELSE has_table_privilege('trains', 'UPDATE') END
+"""
 
 
 class Postgresql:
-    is_shared = True
+    is_shared, is_busy = True, False
 
     def __init__(self, url: str, takeover_s: float) -> None:
         self._takeover_s = takeover_s
@@ -63,7 +58,7 @@ class Postgresql:
             lock_timeout=f"{round(4 * takeover_s)}s",
         )
         self._readers = self._engine("REPEATABLE READ", default_transaction_read_only="on")
-        self.duties = AdvisoryDuties(self, takeover_s)
+        self.duties = AdvisoryDuties(self.connect, takeover_s)
 
     def connect(self, **settings: str) -> psycopg.Connection[Any]:
         connection = psycopg.connect(**self._parameters, autocommit=True)
@@ -74,6 +69,27 @@ class Postgresql:
         for name, value in settings.items():
             connection.execute("SELECT set_config(%s, %s, false)", (name, value))
         return connection
+
+    def probe(self) -> str:
+        """Say what is there, or raise what keeps a worker from using it. Nothing is written."""
+        was_up = self._is_up()
+        try:
+            with self.connect() as connection:
+                ((version, is_read_only, syncs, has_store, has_rights),) = connection.execute(_FITNESS)
+        except psycopg.Error as error:
+            reason = f"{self.place}: {one_line(error)}"
+            if was_up and self._is_up() and not any(words in reason for words in _SERVER_IS_FULL):
+                raise UnreachableError(f"{reason}; check the address in [store] url_env") from None
+            raise AbsentError(f"{reason}; check [store] url_env, and that the server runs") from None
+        if is_read_only:  # as a standby is, until it takes over
+            raise AbsentError(f"{self.place}: is read-only; give the address of the primary server")
+        if not has_rights:
+            raise UnreachableError(
+                f"{self.place}: this user may not write there; make it the database's owner"
+            )
+        content = "holds a store" if has_store else "holds no store yet, which `serve` will make"
+        warning = "" if syncs else ". Its fsync is off, so a power cut can lose what was acknowledged"
+        return f"{self.place}, version {version.split()[0]}, {content}{warning}"
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
@@ -91,6 +107,10 @@ class Postgresql:
         self._writers.dispose()
         self._readers.dispose()
 
+    def _is_up(self) -> bool:
+        """Unlike an error's words, this does not depend on the server's language."""
+        return psycopg.pq.PGconn.ping(make_conninfo(**self._parameters).encode()) == psycopg.pq.Ping.OK
+
     def _engine(self, isolation_level: str, **settings: str) -> Engine:
         def connect() -> psycopg.Connection[Any]:
             connection = self.connect(**settings)
@@ -106,68 +126,3 @@ class Postgresql:
             pool_size=3,
             max_overflow=7,
         )
-
-
-class AdvisoryDuties:
-    """Each is a lock of one session, which the server ends when its worker dies or stays silent."""
-
-    def __init__(self, database: Postgresql, takeover_s: float) -> None:
-        self._database, self._takeover_s = database, takeover_s
-        self._session: psycopg.Connection[Any] | None = None
-        self._held: set[str] = set()
-        self._mutex, self._closing = threading.Lock(), threading.Event()
-        self._watcher: threading.Thread | None = None
-
-    def take(self, name: str) -> bool:
-        self.start_watching()
-        with self._in_session() as session:
-            if name in self._held:
-                session.execute("SELECT 1")  # fails if the session, and so the lock, is gone
-            elif session.execute(f"SELECT pg_try_advisory_lock({_DUTY_KEY})", (name,)).fetchone() == (True,):
-                self._held.add(name)
-            return name in self._held
-
-    def give_up(self, name: str) -> None:
-        if name in self._held:
-            with suppress(StoreError), self._in_session() as session:
-                session.execute(f"SELECT pg_advisory_unlock({_DUTY_KEY})", (name,))
-                self._held.discard(name)
-
-    def start_watching(self) -> None:
-        if self._watcher is None:
-            self._watcher = threading.Thread(target=self._watch, name="store watch", daemon=True)
-            self._watcher.start()
-
-    def close(self) -> None:
-        self._closing.set()
-        if self._mutex.acquire(timeout=1):
-            self._end_session()
-            self._mutex.release()
-
-    def _watch(self) -> None:
-        """Keep this worker's session alive, and end those of frozen workers that hold others up."""
-        while not self._closing.wait(self._takeover_s / 5):
-            with suppress(StoreError), self._in_session() as session:
-                if session.execute(_END_STALLED, (APPLICATION, self._takeover_s)).rowcount:
-                    log.warning("another worker stalled within a transaction, which is now rolled back")
-
-    @contextmanager
-    def _in_session(self) -> Iterator[psycopg.Connection[Any]]:
-        with self._mutex:
-            try:
-                if self._closing.is_set():
-                    raise StoreError("the store is closed")
-                if self._session is None:
-                    self._session = self._database.connect(
-                        idle_session_timeout=f"{round(1000 * self._takeover_s)}ms"
-                    )
-                yield self._session
-            except psycopg.Error as error:
-                self._end_session()
-                raise StoreError(" ".join(str(error).split())) from error
-
-    def _end_session(self) -> None:
-        self._held.clear()
-        if self._session is not None:
-            self._session.close()
-            self._session = None

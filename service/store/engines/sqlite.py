@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -21,6 +21,9 @@ class SoleWorker:
 
     def give_up(self, name: str) -> None:
         """There is nobody to take it over."""
+
+    def vacant(self, names: Collection[str]) -> set[str]:
+        return set()
 
 
 class Sqlite:
@@ -57,6 +60,10 @@ class Sqlite:
         """For one thread and one run. SQLite moves it to a temporary file if it grows."""
         engine = _engine(None, "synchronous = OFF", poolclass=StaticPool, creator=lambda: sqlite3.connect(""))
         return cls("a temporary file", engine)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._write_lock.locked()
 
     @contextmanager
     def write(self) -> Iterator[Connection]:

@@ -1,0 +1,83 @@
+"""Bounds the requests and bytes that wait for the store, so that overload costs neither memory nor pages."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from typing import TypeVar
+
+import anyio
+from fastapi import HTTPException, Request
+
+MOST_REQUESTS = 64
+MOST_BYTES = 64 * 2**20
+AT_WORK = 2  # one is decoded while the other is stored; decoded, a body is many times its size
+RETRY_AFTER_S = 2
+SILENT_SENDER_S = 30.0
+
+Result = TypeVar("Result")
+
+
+def declared_bytes(request: Request, most_bytes: int) -> int:
+    """What the headers announce, which is 0 for a chunked body."""
+    if (size := int(request.headers.get("content-length", 0))) > most_bytes:
+        raise _too_large(most_bytes)
+    return size
+
+
+async def body_chunks(request: Request, most_bytes: int) -> AsyncIterator[bytes]:
+    """A link that dies in the middle of a body says nothing, and must not keep its place for ever."""
+    declared_bytes(request, most_bytes)
+    chunks, size = request.stream(), 0
+    try:
+        while chunk := await asyncio.wait_for(anext(chunks, b""), SILENT_SENDER_S):
+            if (size := size + len(chunk)) > most_bytes:
+                raise _too_large(most_bytes)
+            yield chunk
+    except TimeoutError:
+        raise HTTPException(408, "the body stopped coming; send it again", {"Connection": "close"}) from None
+
+
+class Admission:
+    """Used only from the event loop, so it needs no lock. Those who wait hold no thread."""
+
+    def __init__(self, largest_body_bytes: int) -> None:
+        self._largest_body_bytes = largest_body_bytes
+        self._held_bytes: dict[object, int] = {}
+        self._threads = anyio.CapacityLimiter(AT_WORK)
+        self.turned_away = 0
+
+    @property
+    def waiting(self) -> int:
+        return len(self._held_bytes)
+
+    async def run(self, request: Request, work: Callable[[bytes], Result]) -> Result:
+        """Work on a request's body in its turn, or refuse it by its headers."""
+        ticket = object()
+        try:
+            self._hold(ticket, declared_bytes(request, self._largest_body_bytes))
+            return await anyio.to_thread.run_sync(
+                work, await self._body(ticket, request), limiter=self._threads
+            )
+        finally:
+            self._held_bytes.pop(ticket, None)
+
+    async def _body(self, ticket: object, request: Request) -> bytes:
+        body = bytearray()
+        async for chunk in body_chunks(request, self._largest_body_bytes):
+            body += chunk
+            if len(body) > self._held_bytes[ticket]:
+                self._hold(ticket, len(body))
+        return bytes(body)
+
+    def _hold(self, ticket: object, size: int) -> None:
+        self._held_bytes[ticket] = size
+        if self.waiting > MOST_REQUESTS or sum(self._held_bytes.values()) > MOST_BYTES:
+            self.turned_away += 1
+            raise HTTPException(
+                429,
+                "too much is waiting for the store, so this is not taken; send it again",
+                {"Retry-After": str(RETRY_AFTER_S)},
+            )
+
+
+def _too_large(most_bytes: int) -> HTTPException:
+    return HTTPException(413, f"the body is over {most_bytes // 2**20} MB; send it in parts")
