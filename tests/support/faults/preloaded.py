@@ -1,0 +1,33 @@
+"""Imported once by the process from which workers are forked, as the imports are most of a start."""
+
+import importlib
+import os
+import sys
+import time
+
+import numpy as np
+
+from couplingwatch.detectors.levels.bank import LevelBank
+from couplingwatch.detectors.settings import Settings
+from couplingwatch.service import cli
+
+from ..plants import plant_of
+
+for name in ("live.starting", "web.server", "sources.kafka", "sinks.influx", "store.engines.postgresql"):
+    importlib.import_module(f"couplingwatch.service.{name}")
+importlib.import_module("alembic.command")
+plant_of()
+LevelBank(["any"], Settings()).update(np.zeros(1, np.int64), np.ones((1, 1)))
+
+
+def run_command(arguments, environment, log_path, clock_offset_s, slept_s):
+    with log_path.open("ab") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    os.environ.update(environment)
+    wall_ns, steady_ns = time.time_ns, time.monotonic_ns  # libfaketime would do, but it breaks time.sleep
+    time.time_ns = lambda: wall_ns() + (clock_offset_s.value + slept_s.value) * 10**9
+    time.monotonic_ns = lambda: steady_ns() + slept_s.value * 10**9
+    time.time = lambda: time.time_ns() / 1e9
+    sys.argv = ["couplingwatch", *arguments]
+    cli.main()
