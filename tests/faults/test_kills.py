@@ -41,13 +41,18 @@ class Killer:
         self._plant.kill(victim := self._random.choice(self._plant.workers))
         return victim
 
-    def while_notifying(self):
-        """The webhook has the alarm, and the worker never learns of it."""
+    def while_an_alarm_is_under_way(self):
+        return self.while_notifying(arrives=False)
+
+    def while_notifying(self, arrives=True):
+        """The worker never learns whether the webhook has the alarm."""
         victims, webhook = [], self._plant.webhook
 
         def strike(life):
             webhook.on_receipt = None
             (victim,) = [each for each in self._plant.workers if each.life == life]
+            if not arrives:
+                del webhook.receipts[-1], webhook.received[-1]
             self._plant.kill(victim)
             victims.append(victim)
 
@@ -81,7 +86,7 @@ def test_twelve_kills_on_sqlite_with_the_sender_retrying(plant, clean, seed):
             (kill.in_a_transaction, 1),
             (kill.amid_traffic, 0),
             (kill.in_a_transaction, 0),
-            (kill.while_notifying, 0),
+            (kill.while_an_alarm_is_under_way, 0),
             (kill.amid_traffic, 0),
             (kill.in_a_transaction, 0),
         ]

@@ -108,7 +108,8 @@ class Plant(ExitStack):
     def assert_ends_as(self, clean, gateway, worker, repeats_per_cut=1):
         results = self.finish(gateway, worker)
         assert results.totals == clean.totals
-        assert results.events == clean.events
+        for event, expected in zip(results.events, clean.events, strict=True):
+            assert event == expected
         assert results.alarms == clean.alarms
         assert results.notifications == clean.notifications
         assert worker.counts["accepted"] == reading_count(MESSAGES)

@@ -57,6 +57,7 @@ class Worker(Served):
 
     def __init__(self, *arguments, **environment):
         super().__init__(*arguments, **environment)
+        (self.folder / "server.log").touch()
         self.clock_offset_s = multiprocessing.RawValue("q")  # of its wall clock; the steady one is left
         self.slept_s = multiprocessing.RawValue("q")  # moves both, as a long freeze does
 
