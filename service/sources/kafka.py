@@ -2,6 +2,7 @@
 
 import logging
 import math
+import struct
 import time
 from contextlib import ExitStack, suppress
 
@@ -49,7 +50,7 @@ class KafkaSource(Source):
             except StoreError as error:
                 self._note_trouble(f"the store failed ({error}), so Kafka messages wait")
             except Exception as error:
-                known = isinstance(error, KafkaError | OSError)
+                known = isinstance(error, KafkaError | OSError | struct.error)  # or a garbled answer
                 self._note_trouble(describe(self._settings, error), with_traceback=not known)
             self.lag = None
             self._stopping.wait(RETRY_S)

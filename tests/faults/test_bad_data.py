@@ -26,6 +26,11 @@ def only(messages, *tags):
     ]
 
 
+def gist(notifications):
+    names = ("notification_id", "train", "kind", "severity", "change", "onset", "time", "message")
+    return sorted([each[name] for name in names] for each in notifications)
+
+
 def shifted(messages, days):
     return [
         each | {"time": (datetime.fromisoformat(each["time"]) + timedelta(days)).isoformat()}
@@ -60,10 +65,12 @@ def test_tags_of_one_train_out_of_step(plant, clean):
         worker.post(hours(start, start + 5))
         for tags in next(orders):
             worker.post(only(PARTS[start + 5], *tags))
-    gateway = plant.http_gateway(worker)
-    gateway.parts_sent = len(PARTS)
-    plant.assert_ends_as(clean, gateway, worker)
-    assert worker.counts["late"] == 0
+    eventually(lambda: not worker.link("webhook")["waiting"])
+    results = Results.of(worker, plant.webhook)
+    assert results.totals == clean.totals
+    # The levels that they quote can differ in the sixth digit, when one probe is behind the others.
+    assert gist(plant.webhook.received) == gist(clean.notifications.values())
+    assert (worker.counts["accepted"], worker.counts["late"]) == (reading_count(MESSAGES), 0)
 
 
 def test_a_backlog_a_day_late_and_a_gateway_clock_that_falls_back(plant, clean):

@@ -13,7 +13,14 @@ from couplingwatch.service import cli
 
 from ..plants import plant_of
 
-for name in ("live.starting", "web.server", "sources.kafka", "sinks.influx", "store.engines.postgresql"):
+for name in (
+    "live.starting",
+    "web.server",
+    "monitoring.reporter",
+    "sources.kafka",
+    "sinks.influx",
+    "store.engines.postgresql",
+):
     importlib.import_module(f"couplingwatch.service.{name}")
 importlib.import_module("alembic.command")
 plant_of()
