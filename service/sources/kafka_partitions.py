@@ -1,5 +1,6 @@
 """Keeps a consumer's partitions in step with the positions in the store, which alone are believed."""
 
+import gc
 import logging
 import zlib
 from dataclasses import dataclass
@@ -40,6 +41,7 @@ class Partitions:
         )  # the share's generation and the count of connections, when the places were found
         self._places: dict[TopicPartition, _Place] = {}
         self._records: list[Record] = []
+        self._uncollected_bytes = 0
         self._runs: list[tuple[TopicPartition, int, int]] = []  # which of them each partition gave
 
     def fetch(self, most_records: int) -> list[Record]:
@@ -61,6 +63,7 @@ class Partitions:
             # The first poll gives what was fetched ahead, before the last batch was stored.
             if not polled or (polls > 1 and not self._unfetched()):
                 break
+        self._collect_garbage(size)
         self._records, self._runs = [], []
         for partition in sorted(found.keys() & self._places.keys()):
             self._runs.append((partition, len(self._records), len(self._records) + len(found[partition])))
@@ -117,6 +120,13 @@ class Partitions:
 
     def lag(self) -> int:
         return self._unfetched() + len(self._records)
+
+    def _collect_garbage(self, fetched_bytes: int) -> None:
+        """The client leaves answers in reference cycles, and large messages set off too few collections."""
+        self._uncollected_bytes += fetched_bytes
+        if self._uncollected_bytes >= MOST_BYTES:
+            self._uncollected_bytes = 0
+            gc.collect()
 
     def _unfetched(self) -> int:
         return sum(
