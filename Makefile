@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := dashboards detectors reliability service
 BENCHMARKS := replay_speed throughput detector_speed detection diagnosis files stress torsion pages
 
-.PHONY: install demo test bench lint format constraints clean
+.PHONY: install demo test kills bench lint format constraints clean
 
 install: .venv/installed
 
@@ -24,8 +24,16 @@ install: .venv/installed
 demo: install
 	$(BIN)/couplingwatch demo
 
+# Many tests wait for servers, so more run at once than there are cores. The scan compiles the detectors for all.
+test kills: export PYTHONDONTWRITEBYTECODE =
+test kills: export OPENBLAS_NUM_THREADS = 1
 test: install
-	$(BIN)/pytest
+	@$(BIN)/couplingwatch scan examples/el-dorado-simulated.csv >/dev/null 2>&1
+	$(BIN)/pytest --numprocesses 4 --dist loadfile $(PYTEST_OPTIONS)
+
+# Each round has 20.
+kills: install
+	KILL_ROUNDS=25 $(BIN)/pytest --numprocesses 4 tests/faults/test_kills.py
 
 # mypy cannot follow the package-dir mapping of pyproject.toml, so it gets the same one as links.
 lint: .venv/lint-installed

@@ -104,10 +104,13 @@ def _exposed_passwords(plant: "Plant") -> list[str]:
 def _probes(plant: "Plant") -> list[tuple[str, Callable[[], str]]]:
     from ..sinks.configured import sinks_of
     from ..sources import kafka_client, mqtt_client, opcua
+    from ..store import database
 
     for token in plant.http.tokens:
         token.value()
     probes: list[tuple[str, Callable[[], str]]] = []
+    if plant.store.url_env:
+        probes.append(("store", partial(database.probe, plant.store)))
     if plant.kafka:
         probes.append(("kafka", partial(kafka_client.probe, plant.kafka)))
     if plant.mqtt:

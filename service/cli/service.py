@@ -44,19 +44,21 @@ def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | No
 
     stop = StopSignal()
 
-    from ..live.runtime import running
+    from ..live.starting import start
     from ..plant.loading import load_plant
     from ..store.database import FOLDER_NAME
     from ..web.access import Keys
-    from ..web.server import address_of, create_app, listen, serving
+    from ..web.server import address_of, create_app, listen, serving, turning_away
 
     plant = load_plant(plant_file)
     keys = Keys(plant.http)
     with (
         listen(host or plant.http.host, plant.http.port if port is None else port, keys) as listener,
-        running(plant, data or plant_file.parent / FOLDER_NAME) as service,
         ExitStack() as stack,
     ):
+        data = data or plant_file.parent / FOLDER_NAME
+        if not (service := start(stack, plant, data, stop, lambda: turning_away(listener))):
+            return
         if plant.influxdb:
             from ..monitoring.reporter import Reporter
 

@@ -10,6 +10,7 @@ from ..readings.messages import MessageReader, Reject
 from ..results import Counts
 from ..store.database import StoreError
 from ..store.positions import Move, OvertakenError
+from .wall_clock import LatestTime
 
 LOG_EVERY_S = 10.0
 
@@ -28,11 +29,11 @@ class Intake:
     def __init__(self, pipeline: Pipeline, on_commit: Callable[[], None]) -> None:
         self.pipeline, self._on_commit = pipeline, on_commit
         self._reader = MessageReader(pipeline.plant)
-        self._quiet_until = 0.0
+        self._quiet_until, self._latest = 0.0, LatestTime()
 
     def take(self, messages: Sequence[Message], moves: Sequence[Move] = ()) -> tuple[Counts, list[Reject]]:
         """Store messages in one transaction. Raises StoreError if nothing was kept."""
-        inbox = self._reader.inbox(time.time_ns())
+        inbox = self._reader.inbox(self._latest.now_ns())
         for message in messages:
             inbox.add(*message)
         counts = self.pipeline.ingest(

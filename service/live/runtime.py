@@ -68,9 +68,11 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
 
 def _sources(plant: Plant, intake: Intake) -> Iterator[Callable[[], Source]]:
     if plant.kafka:
-        from ..sources.kafka import KafkaSource
+        from ..sources.kafka import KafkaSource, KafkaStandIn
 
         yield partial(KafkaSource, plant.kafka, intake)
+        if intake.pipeline.store.is_shared:
+            yield partial(KafkaStandIn, plant.kafka, intake)
     if plant.mqtt:
         from ..sources.mqtt import MqttSource
 

@@ -35,10 +35,7 @@ class _Place:
 class Partitions:
     def __init__(self, consumer: KafkaConsumer, store: Store, settings: Kafka, share: Share) -> None:
         self._consumer, self._store, self._settings, self._share = consumer, store, settings, share
-        self._epoch = (
-            0,
-            0,
-        )  # the share's generation and the count of connections, when the places were found
+        self._epoch = (0, 0)  # the share's generation and the count of connections, when last placed
         self._places: dict[TopicPartition, _Place] = {}
         self._records: list[Record] = []
         self._uncollected_bytes = 0

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+import httpx
 import msgspec
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
@@ -18,6 +19,7 @@ from .kafka_client import client_options, describe
 
 READINGS_PATH = "/api/v1/readings"
 RETRY_WAITS_S = (0.5, 1.0, 2.0)
+PATIENCE_S = 600.0
 KAFKA_MESSAGE_BYTES = 200_000  # well under the 1 MB that brokers take by default
 
 Messages = Sequence[dict[str, Any]]
@@ -48,23 +50,26 @@ class HttpPublisher:
         )
 
     def send(self, train_id: str, messages: Messages) -> None:
-        body = msgspec.json.encode(messages)
-        for wait_s in (*RETRY_WAITS_S, None):
+        try:
+            answer = self._post(msgspec.json.encode(messages)).json()
+            self._counts.add(msgspec.convert(answer, Counts))
+            self.problems |= dict.fromkeys(answer["problems"][: max(MOST_REASONS - len(self.problems), 0)])
+        except (ValueError, KeyError, msgspec.ValidationError):
+            raise UnreachableError(
+                f"{self.target} does not answer as couplingwatch does; check --url"
+            ) from None
+
+    def _post(self, body: bytes) -> httpx.Response:
+        """A service that says when to come back is there, and is waited for. A repeat counts once."""
+        own_waits_s, deadline_s = iter(RETRY_WAITS_S), time.monotonic() + PATIENCE_S
+        while True:
             try:
-                answer = http.post(self._client, self._url, body, self._headers).json()
-                self._counts.add(msgspec.convert(answer, Counts))
-                self.problems |= dict.fromkeys(
-                    answer["problems"][: max(MOST_REASONS - len(self.problems), 0)]
-                )
-                return
-            except (ValueError, KeyError, msgspec.ValidationError):
-                raise UnreachableError(
-                    f"{self.target} does not answer as couplingwatch does; check --url"
-                ) from None
+                return http.post(self._client, self._url, body, self._headers)
             except (TryLaterError, RefusedError) as error:
-                if wait_s is None or isinstance(error, RefusedError):
+                wait_s = isinstance(error, TryLaterError) and (error.wait_s or next(own_waits_s, 0))
+                if not wait_s or time.monotonic() > deadline_s:
                     raise UnreachableError(f"{error}. Is `couplingwatch serve` running there?") from None
-                time.sleep(max(wait_s, min(error.wait_s, 60)))  # a reading sent twice counts once
+                time.sleep(wait_s)
 
     def answer(self) -> dict[str, int]:
         return msgspec.structs.asdict(self._counts)

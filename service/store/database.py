@@ -1,9 +1,10 @@
 """Opens the store, brings its schema up to date, and hands out transactions."""
 
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from sqlalchemy import Connection, exc
 
@@ -14,16 +15,21 @@ from .engines.base import Database, StoreError
 from .engines.sqlite import FILE_NAME, Sqlite
 from .schema import metadata
 
+if TYPE_CHECKING:
+    from .engines.postgresql import Postgresql
+
 __all__ = ["FILE_NAME", "FOLDER_NAME", "Store", "StoreError"]
 
 FOLDER_NAME = "couplingwatch-data"
 EMBEDDED = Storage()
+TROUBLE_LASTS_S = 10.0  # a worker that is called unhealthy may get no write with which to clear its name
 
 
 class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
         self.place, self.is_shared, self.duties = database.place, database.is_shared, database.duties
+        self._failure = ("", 0.0)
 
     @classmethod
     def open(cls, folder: Path, settings: Storage = EMBEDDED, *, as_owner: bool = True) -> Self:
@@ -52,9 +58,26 @@ class Store:
             migrations.upgrade(connection, self.place)
         return self
 
-    def write(self) -> AbstractContextManager[Connection]:
+    @property
+    def is_busy(self) -> bool:
+        return self._database.is_busy
+
+    @property
+    def write_trouble(self) -> str:
+        """Why the last write failed, if it just did. On a full disk, reading shows nothing amiss."""
+        reason, since_s = self._failure
+        return reason if time.monotonic() - since_s < TROUBLE_LASTS_S else ""
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
         """A transaction that is durable once the block ends, and leaves no trace if it raises."""
-        return _reporting(self._database.write())
+        try:
+            with _reporting(self._database.write()) as connection:
+                yield connection
+        except StoreError as error:
+            self._failure = (str(error), time.monotonic())
+            raise
+        self._failure = ("", 0.0)
 
     def read(self) -> AbstractContextManager[Connection]:
         """One consistent view, which waits for no writer."""
@@ -76,7 +99,7 @@ class Store:
                     f"{self.place}: {error}; check [store] url_env, and that the server runs"
                 ) from None
             raise InputError(
-                f"{self.place}: cannot be opened ({error}); restore it or choose another --data"
+                f"{self.place}: cannot be opened ({error}); check its disk, or else restore it"
             ) from None
 
 
@@ -91,7 +114,12 @@ def _reporting(transaction: AbstractContextManager[Connection]) -> Iterator[Conn
         raise StoreError("all connections to it are busy") from error
 
 
-def _server(settings: Storage) -> Database | None:
+def probe(settings: Storage) -> str:
+    server = _server(settings)
+    return server.probe() if server else "it is embedded"
+
+
+def _server(settings: Storage) -> "Postgresql | None":
     if (url := settings.url()) is None:
         return None
     try:

@@ -18,7 +18,7 @@ from ..plant.plant import Plant
 from ..replay import replay
 from ..text import parse_encoding
 from ..timestamps import parse_zone
-from .api import body_chunks
+from .admission import body_chunks
 
 LARGEST_UPLOAD_BYTES = 256 * 2**20
 LARGEST_UNPACKED_BYTES = 2**30

@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from kafka import KafkaConsumer, TopicPartition
 
 from support.harness import Served, command
 from support.plants import EL_DORADO_MINUTES, EL_DORADO_STEP, PLANT, at, el_dorado, message, write_csv
@@ -64,6 +65,8 @@ def test_poison_never_blocks_and_a_restart_goes_on_from_the_committed_offset(tmp
         counts = service.get("status")["readings"]
         assert (counts["rejected"], counts["duplicates"]) == (2, 0)
         assert service.get("rejects")[-1]["origin"] == "kafka readings/0/0"
+        with KafkaConsumer(bootstrap_servers=broker.bootstrap, group_id="couplingwatch") as onlooker:
+            eventually(lambda: onlooker.committed(TopicPartition("readings", 0)) == 4)
 
 
 def test_it_waits_for_a_broker_that_is_down_and_takes_http_meanwhile(tmp_path):
