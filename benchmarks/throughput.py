@@ -110,7 +110,7 @@ def commits(sample, readings):
     seen = [sample()]
     while seen[-1].readings < readings:
         seen.append(eventually(lambda: (now := sample()).readings > seen[-1].readings and now, 300))
-    return seen[1:]
+    return seen[1:] or seen
 
 
 def only_decoding(broker, count):
@@ -184,14 +184,22 @@ def size():
     cpu_s = {}
     for trains, steps in ((100, 3000), (1000, 1600)):
         with (
-            topic(messages(trains, range(steps), has_meter=True)) as (broker, _),
+            topic(messages(trains, range(steps), has_meter=True)) as (broker, send),
             worker(broker, plant_text(trains, has_meter=True)) as sample,
         ):
+            ready = sample()
             seen = commits(sample, 10 * trains * steps)
+            for done, request in enumerate(requests(messages(trains, range(steps, steps + 20), True), trains), 1):
+                send(request)
+                last = commits(sample, 10 * trains * (steps + done))[-1]
         cpu_s[trains] = (seen[-1].cpu_s - seen[0].cpu_s) / (seen[-1].readings - seen[0].readings)
         peaks = ", ".join(f"{seen[quarter * len(seen) // 4 - 1].memory_mb:.0f}" for quarter in (1, 2, 3, 4))
-        print(f"{trains} trains: {cpu_s[trains] * 1e6:.1f} us of CPU a reading; peak MB by quarter {peaks}")
-    print(f"Ratio: {cpu_s[1000] / cpu_s[100]:.2f} (targets: at most 1.5, under 1,000 MB and flat)")
+        print(
+            f"{trains} trains: started in {ready.cpu_s:.1f} s of CPU and {ready.memory_mb:.0f} MB; "
+            f"{cpu_s[trains] * 1e6:.2f} us a reading in the backlog; peak MB by quarter {peaks}; "
+            f"{(last.cpu_s - seen[-1].cpu_s) / (20 * trains) * 1e3:.2f} ms for a train's lone message"
+        )
+    print(f"Ratio in the backlog: {cpu_s[1000] / cpu_s[100]:.2f} (targets: at most 1.5; under 1,000 MB, flat)")
 
 
 def main():
