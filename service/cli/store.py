@@ -34,6 +34,8 @@ def backup(
         file.resolve().parent == folder.resolve() and file.name.startswith((FILE_NAME, "lock"))
     ):
         raise InputError(f"{file}: is a folder, or a part of the store; name a file such as backup.db")
+    if file.resolve() == plant_file.resolve():
+        raise InputError(f"{file}: is the plant file; name a file such as backup.db")
     if file.exists() and not replace:
         raise InputError(f"{file}: exists; choose another name, or add --replace")
     try:
@@ -67,6 +69,7 @@ def restore(
     from ..plant.loading import load_plant
     from ..store import backup as backups
     from ..store.database import FILE_NAME, FOLDER_NAME, Store, StoreError
+    from . import output
 
     plant, folder = load_plant(plant_file), data or plant_file.parent / FOLDER_NAME
     if plant.store.url_env is None and source.resolve() in (folder.resolve(), folder.resolve() / FILE_NAME):
@@ -74,16 +77,43 @@ def restore(
             f"{source}: is the store itself; to move it, first name the new one in [store] url_env"
         )
     try:
-        with (
-            backups.opened(source) as connection,
-            closing(Store.open(folder, plant.store, as_owner=False)) as store,
-        ):
-            kept = backups.restore(connection, store, replaced_goes_to=folder if replace else None)
-            print(f"Restored {_contents(connection)} to {store.place}.")
+        with backups.opened(source) as connection:
+            if plant.store.url_env is None and backups.is_damaged(folder):
+                if not replace:
+                    raise InputError(
+                        f"{folder / FILE_NAME}: is damaged; stop the service and add --replace, "
+                        "which first sets it aside"
+                    )
+                print(f"The damaged store is now in {backups.set_aside(folder)}.")
+            with closing(Store.open(folder, plant.store, as_owner=False)) as store:
+                with store.read() as replaced:
+                    lost = _alarms(replaced) - _alarms(connection)
+                kept = backups.restore(connection, store, replaced_goes_to=folder if replace else None)
+                print(f"Restored {_contents(connection)} to {store.place}.")
     except StoreError as error:
         raise UnreachableError(f"nothing was restored ({error}); check the store, and try again") from None
     if kept:
         print(f"What it held before is in {kept}.")
+    output.notify(
+        (f"{each} is not in the backup. It has ended, though its cause may stand" for each in sorted(lost)),
+        "warning",
+    )
+
+
+def _alarms(connection: "Connection") -> set[str]:
+    from msgspec import DecodeError
+
+    from ..store import journal
+
+    try:
+        alarms = journal.standing_alarms(connection)
+    except DecodeError:  # which may be why it is being restored
+        return set()
+    return {
+        f"train {each.train}: the {each.kind} alarm ({each.severity}) of {each.subject}"
+        for each in alarms
+        if each.active
+    }
 
 
 def _contents(connection: "Connection") -> str:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -52,12 +53,41 @@ def restore(source: Connection, store: Store, *, replaced_goes_to: Path | None) 
                 raise InputError(
                     f"{store.place}: already holds data; add --replace, which first saves that to a file"
                 )
-            kept = replaced_goes_to / f"replaced-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.db"
+            kept = replaced_goes_to / f"replaced-{_now()}.db"
             back_up(target, kept)
         for table in schema.metadata.sorted_tables:
             target.execute(delete(table))
         _copy(source, target)
     return kept
+
+
+def is_damaged(folder: Path) -> bool:
+    """Of an embedded store. One that is only busy, or may not be read, is not."""
+    if not (folder / FILE_NAME).is_file():
+        return False
+    try:
+        with closing(sqlite3.connect(folder / FILE_NAME)) as database:
+            return bool(database.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",))
+    except sqlite3.Error as error:
+        return error.sqlite_errorname.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+
+
+def set_aside(folder: Path) -> Path:
+    """Move an embedded store's files, unread, to a new folder within its own. No service may have it open."""
+    aside = folder / f"damaged-{_now()}"
+    with closing(Sqlite.in_folder(folder, as_owner=True)):
+        try:
+            aside.mkdir()
+            for name in (f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", FILE_NAME):
+                if (folder / name).exists():
+                    (folder / name).rename(aside / name)
+        except OSError as error:
+            raise InputError(f"{aside}: cannot be written ({error.strerror}); check its folder") from None
+    return aside
+
+
+def _now() -> str:
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
 
 
 @contextmanager
@@ -66,6 +96,8 @@ def opened(path: Path) -> Iterator[Connection]:
     file = path / FILE_NAME if path.is_dir() else path
     if not file.is_file():
         raise InputError(f"{path}: is neither a backup nor a store's folder; check the name")
+    if not os.access(file, os.R_OK):
+        raise InputError(f"{file}: may not be read by this user; change its owner or its permissions")
     database = Sqlite.in_folder(path, as_owner=True) if path.is_dir() else Sqlite.in_file(file, to_read=True)
     with closing(Store(database)) as store:
         is_current = _checked_version(store) == migrations.VERSIONS[-1]

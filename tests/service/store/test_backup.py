@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from couplingwatch.service.store.database import FILE_NAME, FOLDER_NAME, Store
+from couplingwatch.service.store.engines.sqlite import Sqlite
 from support.harness import Bench, Served, command
 from support.plants import PLANT, el_dorado, message, plant_of
 from support.postgresql import STORE_TABLE
@@ -81,6 +82,38 @@ def test_a_spoilt_backup_changes_nothing(plant_file, folder, tmp_path, spoil):
     assert goes_on_as_if_never_copied(Store.open(folder))
 
 
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda whole: b"notes" * 999, lambda whole: whole[:-40960] + b"\xff" * 40960],
+    ids=["unopenable", "some pages"],
+)
+def test_a_damaged_store_is_set_aside_and_restored(plant_file, folder, tmp_path, spoil):
+    command("backup", plant_file, file := tmp_path / "backup.db")
+    (folder / FILE_NAME).write_bytes(damaged := spoil((folder / FILE_NAME).read_bytes()))
+    assert "is damaged; stop the service and add --replace" in command("restore", plant_file, file).err
+    with closing(Sqlite.in_folder(folder, as_owner=True)):
+        assert "in use" in command("restore", plant_file, file, "--replace").err
+    assert "neither a backup" in command("restore", plant_file, tmp_path / "typo.db", "--replace").err
+    assert (folder / FILE_NAME).read_bytes() == damaged
+
+    assert command("restore", plant_file, file, "--replace").status == 0
+    assert [each.read_bytes() for each in folder.glob(f"damaged-*/{FILE_NAME}")] == [damaged]
+    assert goes_on_as_if_never_copied(Store.open(folder))
+
+
+def test_a_restore_names_the_alarms_that_it_ends(plant_file, tmp_path):
+    with closing(Store.open(plant_file.parent / FOLDER_NAME)) as store:
+        bench = Bench(store=store)
+        command("backup", plant_file, early := tmp_path / "early.db")
+        bench.post(MESSAGES)
+        command("backup", plant_file, late := tmp_path / "late.db")
+    assert command("restore", plant_file, late, "--replace").err == ""
+    assert "K-101: the vibration alarm (shutdown)" in command("restore", plant_file, early, "--replace").err
+    with closing(sqlite3.connect(plant_file.parent / FOLDER_NAME / FILE_NAME)) as database, database:
+        database.execute("INSERT INTO alarms VALUES ('unreadable', 'K-101', 1, NULL, x'c1')")
+    assert command("restore", plant_file, late, "--replace").status == 0
+
+
 def test_a_backup_from_a_newer_version_is_refused(plant_file, folder, tmp_path):
     command("backup", plant_file, file := tmp_path / "backup.db")
     with sqlite3.connect(file) as database:
@@ -89,7 +122,10 @@ def test_a_backup_from_a_newer_version_is_refused(plant_file, folder, tmp_path):
 
 
 def test_a_backup_writes_over_nothing_unasked_and_never_over_the_store(plant_file, folder):
-    assert "add --replace" in command("backup", plant_file, plant_file).err
+    (other := folder / "notes.txt").write_text("notes")
+    assert "add --replace" in command("backup", plant_file, other).err
+    assert "is the plant file" in command("backup", plant_file, plant_file, "--replace").err
+    assert other.read_text() == "notes"
     assert plant_file.read_text() == PLANT
     assert "part of the store" in command("backup", plant_file, folder / FILE_NAME, "--replace").err
     assert "the store itself" in command("restore", plant_file, folder, "--replace").err
