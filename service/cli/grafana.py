@@ -157,7 +157,7 @@ def refill(
 ) -> None:
     """Write the store's history to InfluxDB again. The service may be running."""
     from ..plant.loading import load_plant
-    from ..sinks.influx.refill import refill as write_again
+    from ..sinks.influx.refill import Refill
     from ..store.database import FOLDER_NAME, Store, StoreError
     from . import output
 
@@ -165,18 +165,21 @@ def refill(
     if plant.influxdb is None:
         raise InputError(f"{plant_file}: has no [influxdb] table; add one")
     since_ns = EARLIEST_NS if since is None else _time_ns(since, plant.site.timezone)
+    refilling = Refill(plant, plant.influxdb, since_ns)
     with (
         closing(Store.open_to_read(data or plant_file.parent / FOLDER_NAME, plant.store)) as store,
         output.progress_bar("Trains", len(plant.trains)) as show_progress,
     ):
         try:
-            points = write_again(plant, plant.influxdb, store, since_ns, show_progress)
+            refilling.run(store, show_progress)
         except StoreError as error:
             raise UnreachableError(f"{store.place}: {error}; run this again, as nothing is doubled") from None
+    points = refilling.points
     if as_json:
-        output.print_json({"points": points})
+        output.print_json({"points": points, "notes": refilling.notes})
     else:
         print(f"Wrote {points.total():,} points: {', '.join(f'{n:,} {name}' for name, n in points.items())}.")
+        output.notify(refilling.notes)
 
 
 def _time_ns(text: str, zone: tzinfo) -> int:

@@ -1,6 +1,7 @@
 """Writes to InfluxDB: through influxdb-client, or to `/write` on servers before 1.8."""
 
 import base64
+import re
 from collections.abc import Callable
 from urllib.parse import urlencode
 
@@ -12,13 +13,29 @@ from urllib3.exceptions import HTTPError
 from ...plant.connections import InfluxDb
 from ...plant.fields import secret
 from .. import http
-from ..delivery import TryLaterError
+from ..delivery import RefusedError, TryLaterError
+
+_EXPIRED = re.compile(r"partial write: (points beyond|dropped [1-9]\d* points outside) retention policy")
 
 
-def writer(settings: InfluxDb) -> Callable[[bytes], None]:
-    """It takes line protocol, and returns once the server has it."""
+def writer(settings: InfluxDb) -> Callable[[bytes], bool]:
+    """It takes line protocol, and returns once the server has it: False if some was too old for the bucket.
+
+    That is no fault. The server has the other points, and would have deleted those by now.
+    """
     token = secret(settings.token_env, "[influxdb] token_env")
-    return _VersionOne(settings, token) if settings.api == "v1" else _VersionTwo(settings, token)
+    post = _VersionOne(settings, token) if settings.api == "v1" else _VersionTwo(settings, token)
+
+    def write(body: bytes) -> bool:
+        try:
+            post(body)
+        except RefusedError as error:
+            if not _EXPIRED.search(str(error)):
+                raise
+            return False
+        return True
+
+    return write
 
 
 class _VersionOne:

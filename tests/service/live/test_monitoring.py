@@ -8,8 +8,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from couplingwatch.service.monitoring.logs import JsonFormatter
+from couplingwatch.service.sinks.delivery import RefusedError
+from couplingwatch.service.sinks.influx.sink import InfluxSink, payloads_of
 from support.harness import COMMAND, Served, command
-from support.plants import PLANT, at, el_dorado, message
+from support.plants import PLANT, at, el_dorado, message, plant_of
 from support.servers import Influx, eventually, free_port, local, program
 
 
@@ -86,6 +88,37 @@ def test_refill_brings_back_what_the_running_service_wrote(watched):
     assert [influx.query(each) for each in queries] == before
     baseline = influx.query("SELECT first(baseline) FROM reference WHERE channel = 'VT1'")[0]
     assert (baseline["time"], baseline["first"]) == (at(0), pytest.approx(0.5, rel=0.02))
+
+
+def test_refill_counts_the_couplings_past_again_only_if_it_ends_on_the_ledger(watched, plant_file):
+    service, influx = watched
+
+    def refilled(text):
+        influx.query("DROP MEASUREMENT coupling")
+        plant_file.write_text(text)
+        run = command("refill", plant_file, "--data", service.folder / "data", "--since", "2026-02-08T00:00Z")
+        rows = influx.query("SELECT operating_hours FROM coupling")
+        return {row["time"]: row["operating_hours"] for row in rows}, run.err
+
+    text = service.plant_file.read_text()
+    minutes = range(7 * 1440 + 50, 8 * 1440, 60)  # it has run from minute 0, and is read every ten
+    assert refilled(text) == (pytest.approx({at(each): each / 60 for each in minutes}), "")
+    hours, said = refilled(text.replace("50000 psi", "90000 psi"))
+    assert (list(hours), "CPL gets only its newest point" in said) == ([at(minutes[-1])], True)
+
+
+def test_points_older_than_the_bucket_keeps_are_no_trouble(watched, plant_file):
+    service, influx = watched
+    influx.query('CREATE DATABASE "short" WITH DURATION 1d')
+    plant_file.write_text(service.plant_file.read_text().replace('"plant"', '"short"'))
+    run = command("refill", plant_file, "--data", service.folder / "data", "--since", "2026-02-08")
+    assert (run.status, "older than its bucket keeps" in run.err) == (0, True)
+
+    sink = InfluxSink(plant_of(plant_file.read_text()).influxdb, 60)
+    sink.send(list(payloads_of(["probe value=1 1000", "probe value=2"])))  # a refusal would be parked
+    assert [row["value"] for row in influx.query('SELECT value FROM "short".."probe"')] == [2]
+    with pytest.raises(RefusedError, match="field type conflict"):
+        sink.send(list(payloads_of(["probe value=1 1000", 'probe value="text"'])))
 
 
 def test_refill_says_what_is_wrong(watched, plant_file):
