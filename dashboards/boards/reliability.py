@@ -89,6 +89,16 @@ def build(limits: Limits) -> dashboard.Dashboard:
                 looks.WHOLE,
             ).min(0)
         )
+        .with_panel(
+            _history(
+                "Hours near a torsional resonance",
+                "From the speed alone. The damage leaves out the stress that a resonance adds.",
+                "resonance_hours",
+                Look(units.LocaleFormat, 1, absent="No train chosen is watched for them"),
+            )
+            .span(24)
+            .min(0)
+        )
     )
 
 

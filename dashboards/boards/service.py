@@ -58,7 +58,13 @@ def build() -> dashboard.Dashboard:
             )
         )
         .with_panel(
-            _each("Source lag", "Messages that a worker has yet to read.", "lag", ["name", "worker"], SHORT)
+            _each(
+                "Source lag",
+                "Kafka messages that a worker has yet to read. MQTT and OPC UA tell of none.",
+                "lag",
+                ["name", "worker"],
+                Look(units.Short, absent="Only Kafka has one"),
+            )
         )
         .with_panel(
             trend(

@@ -33,7 +33,7 @@ def standing_alarms(where: str = "") -> table.Panel:
             [
                 Column("level", "Severity", looks.STATE, 120),
                 TRAIN,
-                Column("kind", "Kind", width=90),
+                Column("kind", "Kind", width=110),
                 Column("subject", "Of", width=110),
                 Column("state", "State", width=150),
                 Column("onset_ms", "Since", looks.AGO, 120),

@@ -40,6 +40,7 @@ def test_every_query_finds_data_in_every_column(demo):
         ("train", "$process"),  # K-101 has no such channel; G-401 is below
         ("train", "Couplings", "hours_to_life_probability"),  # never
         ("fleet", "Channels that are not being watched"),  # see test_rules.py
+        ("reliability", "Hours near a torsional resonance"),  # see test_rules.py
         ("service", "Source lag"),  # see test_compose.py, which has a broker
     }
 

@@ -95,6 +95,19 @@ def test_damage_on_a_train_with_an_awkward_name(watch, influx):
     assert unwatched == {"VT1": "learning", "VT2": "no data", "VC1": "no data"}
 
 
+def test_a_resonance_is_shown_but_calls_nobody_and_a_dead_mqtt_broker_does(watch, influx):
+    text = PLANT.replace("channel = [", 'torsion = { modes = ["200 Hz"] }\nchannel = [')
+    with watch(f'{text}[mqtt]\nurl = "mqtt://127.0.0.1:{free_port()}"\ntopic = "plant/#"') as plant:
+        plant.post(stream(SPEED=[12000] * 91))
+        eventually(lambda: plant.service.sources[0].trouble)
+        assert plant.firing() == {"connection"}
+    fleet, board = Viewer(influx, BOARDS["fleet"]), Viewer(influx, BOARDS["reliability"])
+    assert fleet.column("Standing alarms", "kind", "level") == {"resonance": 1}
+    assert "torsional resonance" in fleet.column("Couplings", "train", "caveat")["K-101"]
+    assert board.column("Hours near a torsional resonance", "train", "last") == {"K-101": pytest.approx(1.5)}
+    assert Viewer(influx, BOARDS["service"]).column("Sources and sinks", "name", "up")["mqtt"] == 0
+
+
 def test_an_alarm_that_cannot_get_out(watch, influx):
     with watch(f'{PLANT}[[notify]]\nwebhook = "http://127.0.0.1:{free_port()}/"') as plant:
         plant.post(el_dorado())

@@ -92,6 +92,7 @@ def _caveat(part: CouplingFigures, alarms: Sequence[Alarm]) -> str:
     caveats = {
         "MTBF leaves out the vibration alarm.": any(each.kind == "vibration" for each in alarms),
         "MTBF is not to be relied on.": not part.mtbf_reliable,
+        "Damage leaves out its hours near a torsional resonance.": part.resonance_hours,
         f"Suspect: {part.suspect}.": part.suspect,
     }
     return " ".join(text for text, applies in caveats.items() if applies)
