@@ -6,7 +6,7 @@ WORKDIR /source
 COPY . .
 RUN python -m venv --without-pip /opt/couplingwatch \
     && pip --python /opt/couplingwatch/bin/python install --no-cache-dir --constraint constraints.txt '.[opcua,postgresql]' \
-    && find /opt/couplingwatch -type d -name tests -prune -exec rm -r {} +
+    && sh deploy/trim.sh /opt/couplingwatch/lib/python3.11/site-packages
 
 FROM base
 RUN groupadd --gid 10001 couplingwatch \

@@ -1,6 +1,7 @@
 """No container engine runs here, so the compose file's commands run as plain processes, on real servers."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import time
 import tomllib
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -129,7 +131,25 @@ def test_versions_are_pinned_ports_on_loopback_and_mounts_there():
             assert source in volumes or ((DEPLOY / source).exists() and mode == "ro")
     copied = re.findall(r"^!(.*)", (DEPLOY.parent / ".dockerignore").read_text(), re.M)
     packages = [each.parent.name for each in DEPLOY.parent.glob("*/py.typed")]
-    assert sorted(copied) == sorted(["README.md", "constraints.txt", "pyproject.toml", *packages])
+    assert sorted(copied) == sorted(
+        ["README.md", "constraints.txt", "pyproject.toml", "deploy/trim.sh", *packages]
+    )
+
+
+def test_what_is_trimmed_from_the_image_is_not_needed(tmp_path):
+    names = ("pyarrow", "plotly", "zstandard", "swagger_ui_bundle")
+    for name in names:
+        shutil.copytree(Path(find_spec(name).origin).parent, tmp_path / name, copy_function=os.symlink)
+    subprocess.run([DEPLOY / "trim.sh", tmp_path], check=True)
+    assert not list(tmp_path.glob("pyarrow/libarrow_flight*"))
+    code = """
+import os, plotly.offline, pyarrow.compute, pyarrow.csv, pyarrow.parquet, zstandard
+assert os.path.samefile(pyarrow.__path__[0], "pyarrow")
+pyarrow.parquet.write_table(pyarrow.table({"a": [1, 2]}), "a.parquet")
+assert pyarrow.compute.sum(pyarrow.parquet.read_table("a.parquet")["a"]).as_py() == 3
+assert zstandard.decompress(zstandard.compress(b"a")) == b"a" and plotly.offline.get_plotlyjs()
+"""
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
 
 
 def test_the_parts_agree_on_names():
