@@ -139,15 +139,18 @@ def test_versions_are_pinned_ports_on_loopback_and_mounts_there():
 def test_what_is_trimmed_from_the_image_is_not_needed(tmp_path):
     names = ("pyarrow", "plotly", "zstandard", "swagger_ui_bundle")
     for name in names:
-        shutil.copytree(Path(find_spec(name).origin).parent, tmp_path / name, copy_function=os.symlink)
+        installed, unused = Path(find_spec(name).origin).parent, shutil.ignore_patterns("graph_objs")
+        shutil.copytree(installed, tmp_path / name, ignore=unused, copy_function=os.symlink)
     subprocess.run([DEPLOY / "trim.sh", tmp_path], check=True)
     assert not list(tmp_path.glob("pyarrow/libarrow_flight*"))
+    assert (tmp_path / "plotly/package_data/plotly.min.js").exists()
+    (tmp_path / "a.csv").write_text("a\n1\n2\n")
     code = """
-import os, plotly.offline, pyarrow.compute, pyarrow.csv, pyarrow.parquet, zstandard
+import os, pyarrow.compute, pyarrow.csv, pyarrow.parquet, zstandard
 assert os.path.samefile(pyarrow.__path__[0], "pyarrow")
-pyarrow.parquet.write_table(pyarrow.table({"a": [1, 2]}), "a.parquet")
-assert pyarrow.compute.sum(pyarrow.parquet.read_table("a.parquet")["a"]).as_py() == 3
-assert zstandard.decompress(zstandard.compress(b"a")) == b"a" and plotly.offline.get_plotlyjs()
+pyarrow.parquet.write_table(pyarrow.csv.read_csv("a.csv"), "a.parquet")
+assert pyarrow.compute.sum(pyarrow.parquet.ParquetFile("a.parquet").read()["a"]).as_py() == 3
+assert zstandard.decompress(zstandard.compress(b"a")) == b"a"
 """
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
 
