@@ -17,8 +17,12 @@ _RATE = re.compile(r"f ?s|sr|s ?rate|f ?samp\w*|samp\w* ?(rate|freq\w*)|abtast(r
 _INTERVAL = re.compile(r"dt|delta ?[tx]|samp\w* ?(interval|period)|(x|time) ?(increment|step)")
 _UNIT = re.compile(r"((y|eng|engineering|vertical) ?)?(units?|einheit)")
 _HZ = {"": 1.0, "hz": 1.0, "s s": 1.0, "sps": 1.0, "samples s": 1.0, "1 s": 1.0, "khz": 1e3, "ks s": 1e3}
-_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3}
-_SECONDS |= {"us": 1e-6, "usec": 1e-6, "ns": 1e-9}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "ns": 1e-9}
+_SECONDS |= {
+    prefix + word: seconds
+    for prefix, seconds in (("", 1.0), ("milli", 1e-3), ("micro", 1e-6), ("mikro", 1e-6), ("nano", 1e-9))
+    for word in ("sec", "secs", "second", "seconds", "sekunden", "secondes", "segundos")
+}
 
 
 class Fact(NamedTuple):

@@ -1,11 +1,13 @@
 """MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
+import faulthandler
 import math
 import struct
 import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache, partial
@@ -59,9 +61,18 @@ def _load(source: Source, path: Path) -> dict[str, Any]:
         raise InputError(
             f"{source.name}: unpacks to over {size_text(LARGEST_FILE_BYTES)}; save fewer variables"
         )
-    with warnings.catch_warnings(action="ignore"):
-        variables = loadmat(str(path), appendmat=False, simplify_cells=True)
+    # One wrong byte can crash SciPy's compiled reader, so it gets a process of its own.
+    with ProcessPoolExecutor(1, initializer=_keep_quiet) as apart:
+        try:
+            variables = apart.submit(loadmat, str(path), appendmat=False, simplify_cells=True).result()
+        except BrokenProcessPool:
+            raise ValueError("a variable is garbled, or too large for the memory") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _keep_quiet() -> None:
+    warnings.simplefilter("ignore")
+    faulthandler.disable()
 
 
 def _unpacked_bytes(path: Path, order: str) -> int:

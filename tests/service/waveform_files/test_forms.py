@@ -54,6 +54,7 @@ FORMS = {
     "two decimal marks": (csv(with_times(SECONDS.astype(str)), sep=";", decimal=","), "g"),
     "old Mac": (csv(sep="\t", lineterminator="\r"), "g"),
     "milliseconds": (csv(with_times(SECONDS * 1e3, "t [ms]")), "g"),
+    "milliseconds in full": (csv(with_times(SECONDS * 1e3, "Time_milliseconds")), "g"),
     "microseconds": (csv(with_times(np.round(SECONDS * 1e6), "time_us")), "g"),
     "epoch": (csv(with_times(SECONDS + 1.7e9, "Timestamp")), "g"),
     "coarse times": (csv(with_times(SECONDS.round(3))), "g"),

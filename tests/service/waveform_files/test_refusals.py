@@ -82,6 +82,15 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path, case):
     assert str(path) in run.err
 
 
+def test_a_mat_file_that_crashes_its_library_is_refused(tmp_path):
+    write_mat(path := tmp_path / "record", {"x": X, "fs": RATE_HZ}, "5")
+    as_doubles, of_no_type = (struct.pack("<II", kind, X.nbytes) for kind in (9, 0))
+    path.write_bytes(path.read_bytes().replace(as_doubles, of_no_type))
+    run = command("spectrum", path)
+    assert (run.status, run.out) == (2, "")
+    assert "damaged or cut off as MAT" in run.err
+
+
 def test_the_options_that_refusals_name_settle_them(tmp_path):
     path = tmp_path / "record"
     path.write_text("12,5\n-3,25\n" * 40)
