@@ -24,7 +24,7 @@ _LEFT_ALONE = _words(
     r"kurtosis crest\w* skew\w* phase fase angle winkel \w*temp\w* thermo\w* press\w* \w*druck presion "
     r"druk flow\w* \w*durchfluss debit caudal portata vazao current \w*strom stroom courant corriente "
     r"volt\w* \w*spannung spanning tension\w* tensao battery humi\w* oil tank limit threshold gap position "
-    r"corrente src wind kwh mwh energy valve rssi (?:water|fuel|drum|sump|liquid)\slevel power\sfactor"
+    r"corrente src wind kwh k\swh mwh energy valve rssi (?:water|fuel|drum|sump|liquid)\slevel power\sfactor"
 )
 _PLACES = _words(r"oil tank valve wind flow\w* press\w* \w*druck presion position id")
 _FOREIGN_UNIT = re.compile(r"°?[cfk]|deg ?[cf]?|°|bar[ag]?|psi[ag]?|[km]?pa|k?a|ma|k?v|[km]wh", re.IGNORECASE)
@@ -40,9 +40,11 @@ _SHAFT_SPEED = _words(
 _FREQUENCY = _words(r"hz \w*freq\w* frecuencia")
 _SPEED_OR_VELOCITY = _words(r"vitesse velocidad velocita velocidade snelheid geschwindigkeit")
 _LOAD = _words(
-    r"load power torque kw mw (?:motor)?last \w*leistung \w*drehmoment charge puissance couple carga par "
-    r"potencia carico potenza coppia binario \w*vermogen belasting koppel"
+    r"load power torque kw k\sw mw (?:motor)?last \w*leistung \w*drehmoment charge puissance couple carga "
+    r"par potencia carico potenza coppia binario \w*vermogen belasting koppel"
 )
+# Instrument tags after ISA 5.1, such as `ST-101.PV`. With more behind it, ST is a steam turbine.
+_SPEED_TAG, _POWER_TAG = (re.compile(rf"\b{letter}[ti] \d{{3,}}[a-z]?(?: pv)?$") for letter in "sj")
 _SURELY_VIBRATION = _words(r"vib\w* \w*schwing\w* \w*trilling\w*")
 _VIBRATION = _words(
     r"rms peak peakmg pk pp vel velocity acc accel\w* aceler\w* \w*beschleunigung "
@@ -127,6 +129,8 @@ def role_of(column: Column) -> str | None:
         ("speed", _SHAFT_SPEED),
         ("other", _NUMBERING),
         ("vibration", _VIBRATION),
+        ("speed", _SPEED_TAG),
+        ("load", _POWER_TAG),
         ("speed", _FREQUENCY),
         ("speed", _SPEED_OR_VELOCITY),
     ):

@@ -124,6 +124,8 @@ def _condition(pool: _Pool, role: str, name: str | None, choice: Choice, report:
         return None if name.lower() == "none" and not pool.names.find(name) else pool.names.require(name)
     taken = [pool.names.find(each) for each in (*choice.channels, choice.speed, choice.load) if each]
     best = roles.best_of(found := pool.of_role(role, taken))
+    if not best and role == "speed":
+        report.remark("no column looks like the speed, so starts and stops can pass for steps; see --speed")
     if best and len(found) > 1:
         report.remark(
             f"several columns look like the {role} ({listed([each.header for each in found])}); see --{role}"

@@ -60,3 +60,16 @@ def test_the_levels_of_one_probe_cannot_confirm_each_other(wide):
     result = command("scan", wide, "--json").json
     assert result["channels"] == ["XOAVelocity", "XRMSmg"]
     assert "second probe confirms" not in result["alarms"][0]["message"]
+
+
+@pytest.mark.parametrize(("speed", "load"), [("K101_ST_001.PV", "JI-101"), ("SI-101A", "P [kW]")])
+def test_instrument_tags_and_kilowatts_are_known(wide, speed, load):
+    others = {"ST101 exhaust": 1, "E [kWh]": 2, speed: 3000, load: 80}
+    pd.read_csv(wide)[["time", "VC1"]][:50].assign(**others).to_csv(wide, index=False)
+    result = command("scan", wide, "--json").json
+    assert (result["speed"], result["load"], result["channels"]) == (speed, load, ["VC1"])
+
+
+def test_a_scan_without_a_speed_says_what_that_means(wide):
+    pd.read_csv(wide)[["time", "VC1"]][:50].to_csv(wide, index=False)
+    assert "starts and stops can pass for steps" in command("scan", wide).err
