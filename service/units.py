@@ -92,7 +92,7 @@ _USUAL_UNITS = {
     Dimension.LENGTH: {
         "m": 1.0,
         "mm": 1e-3,
-        "um μm micron microns": 1e-6,
+        "um μm micron microns mikrometer micromètre micromètres micras": 1e-6,
         "in inch": _INCH_M,
         "mil mils thou": _INCH_M / 1000,
     },
@@ -126,9 +126,10 @@ _USUAL = {
 }
 _ZEROS_K = {"c": 273.15, "f": 459.67 * 5 / 9}
 AMPLITUDES: dict[Amplitude, str] = {
-    "pp": r"p[-/ ]?p|pk[-/ ]?(?:to[- ])?pk|ptp|p2p|p-t-p|peak[-/ ]?(?:to[- ]?)?peak|s-s|c-c",
+    "pp": r"p[-/ ]?p|p\.p\.?|pk[-/ ]?(?:to[- ])?pk|ptp|p2p|p-t-p|peak[-/ ]?(?:to[- ]?)?peak|s-s|c-c|"
+    r"(?<=m )(?:ss|cc)|spitze[-/ ]spitze|cr[eê]te[-/ ](?:[aà][- ])?cr[eê]te|picc?o[-/ ](?:a[- ])?picc?o",
     "pk": r"(?:[0o]-|zero[- ]to[- ])?(?:pk|peak)|[0o]-p|pico|picco|spitze|cr[eê]te",
-    "rms": r"rms|eff\.?",
+    "rms": r"rms|eff\.?|effektiv|efficace|eficaz",
 }
 _VIBRATION = (Dimension.LENGTH, Dimension.VELOCITY, Dimension.ACCELERATION)
 _PLAIN_UNIT = re.compile(

@@ -8,12 +8,14 @@ from ..units import AMPLITUDES
 _BASE = (
     r"k?[rc]pm|[rc]ps|hz|(?:1|[urt]|tr|rev|giri|obr|omw)/min|min(?:\^?-1|⁻¹)|m?rad(?:/s)?|"
     r"h|hrs?|hours?|std|min|s|sec|ms|mils?|thou|[uµμ](?:m|in)|microns?|[cm]m|in|inch(?:es)?|"
+    r"mi[ck]rom[eè]t(?:er|re)s?|micras|"
     r"(?:[uµμcm]?m|in|inch|ft)/s(?:ec)?(?:\^?2|²)?|ips|m?g|g'?s|ge|db|[km]?w|hp|k?n|k?n[-*.· ]?m|"
     r"(?:ft|in)[-*. ]?lbf?|lbf?[-*. ]?(?:ft|in)|%|°[cf]?|deg ?[cf]?|bar|psi|[km]?pa|m?a|m?v"
 )
 _AMPLITUDE = "|".join(AMPLITUDES.values())
 _UNIT = re.compile(rf"(?:{_BASE})(?:[-\s_,(]*(?:{_AMPLITUDE})\)?)?|{_AMPLITUDE}", re.IGNORECASE)
 _STARTS_LIKE_UNIT = re.compile(rf"(?=\S\S)(?:{_BASE})(?![^\W\d_])", re.IGNORECASE)
+_STARTS_LIKE_LEVEL = re.compile(r"(?:[uµμ]m|microns?|mils?|(?:mm|in)/s(?:ec)?|ips)[ (]", re.IGNORECASE)
 _BRACKETED = re.compile(
     rf"(.*?)[\s_]*[(\[{{]((?:[^()\[\]]|\([^()]*\))+)[)\]}}](?:[\s_]*[(\[]?({_AMPLITUDE})[)\]]?)?",
     re.IGNORECASE,
@@ -29,6 +31,11 @@ def is_unit(text: str) -> bool:
 def starts_like_unit(text: str) -> bool:
     """As `mm/s avg` does, which is no mere remark."""
     return bool(_STARTS_LIKE_UNIT.match(text))
+
+
+def is_surely_unit(text: str) -> bool:
+    """Even among descriptions: `µm DA` is one, though unknown, but `HP turbine` is not."""
+    return is_unit(text) or bool(_STARTS_LIKE_LEVEL.match(text))
 
 
 def is_amplitude(text: str) -> bool:

@@ -12,7 +12,7 @@ from ..numbers import looks_like_number
 from ..roles import is_time_name
 from ..table import Column
 from ..times.dates import looks_like_time
-from ..unit_words import is_unit, split_unit
+from ..unit_words import is_surely_unit, is_unit, split_unit
 
 Row = Sequence[str]
 
@@ -139,8 +139,8 @@ def _columns(headers: Row, upper: Sequence[Row], lower: Sequence[Row], data: Seq
         column = column_of(place, f"{group} {header}".strip() or f"column {place + 1}", sample)
         stated = [_without_brackets(_cell(row, place)) for row in units]
         aliases = [split_unit(_cell(row, place)) for row in others]
-        stated += [column.unit, *(unit for _, unit in aliases if is_unit(unit))]
-        stated += [name for name, _ in aliases if is_unit(name)]
+        stated += [column.unit, *(unit for _, unit in aliases if is_surely_unit(unit))]
+        stated += [name for name, _ in aliases if is_surely_unit(name)]
         unit = next(filter(None, stated), "")
         names = tuple(name for name, _ in aliases if name)
         columns.append(Column(place, column.header, column.name, unit, column.sample, names))

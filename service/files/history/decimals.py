@@ -63,12 +63,11 @@ class Decimals:
         return values
 
     def _mark_without_sample(self, chunk: Chunk, column: Column) -> DecimalMark:
-        doubtful = ambiguous(chunk[column], self._doubtful_signs)
-        if not doubtful.any():
-            return DecimalMark.POINT  # the other is read as well, where it is plain
-        if self._proven_anywhere is None:
+        if ambiguous(chunk[column], ",.").any() and self._proven_anywhere:
+            return self._proven_anywhere
+        if (doubtful := ambiguous(chunk[column], self._doubtful_signs)).any():
             raise self._two_ways(chunk, column, int(doubtful.argmax()))
-        return self._proven_anywhere
+        return DecimalMark.POINT  # the other is read as well, where it is plain
 
     @cached_property
     def _proven_anywhere(self) -> DecimalMark | None:

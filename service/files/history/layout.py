@@ -51,6 +51,7 @@ class Layout:
     fields: list[Field]
     keys: list[Column]  # they name the machine and then the tag that a row is of
     unused_times: list[Column]
+    unread: list[Column]  # beside the value of a long table
 
     @property
     def times(self) -> list[TimeColumns]:
@@ -70,10 +71,12 @@ def find_layout(table: Table, time_column: str | None) -> Layout:
     rest = [each for each in rest if each not in keys]
     is_long = bool(keys and values)
     units = [each for each in rest if _holds_units(each, is_long=is_long)]
-    flags = [each for each in rest if is_flag(each, is_long=is_long)]
+    names = {words_of(_named(each, None).name) for each in rest}
+    flags = [each for each in rest if is_flag(each, names, is_long=is_long)]
     if is_long and any("opc" in words_of(each.name) for each in flags):  # beside the historian's own codes
         flags = [each for each in flags if "opc" in words_of(each.name)]
-    rest = values if keys and len(values) == 1 else [each for each in rest if each not in flags + units]
+    others = [each for each in rest if each not in flags + units]
+    rest = values if keys and len(values) == 1 else others
     own_times = _own_times(times, rest)
     flags_of, units_of = _share_out(rest, flags, flag_subject), _share_out(rest, units, _unit_subject)
     fields = [
@@ -86,7 +89,8 @@ def find_layout(table: Table, time_column: str | None) -> Layout:
         for each in rest
     ]
     used = {field.times for field in fields}
-    return Layout(fields, keys, [each.main for each in times if each not in used])
+    unused_times = [each.main for each in times if each not in used]
+    return Layout(fields, keys, unused_times, [each for each in others if each not in rest])
 
 
 def _unit_subject(column: Column) -> str | None:

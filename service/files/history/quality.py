@@ -1,6 +1,7 @@
 """Quality flags, in words and in the codes of OPC and of historians."""
 
 import re
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +18,16 @@ MOST_CODES = 1000
 
 _NAME = re.compile(
     r"\b(?:(?:(?:ip trend|ip input|ip|data|opc|value) ?)?"
-    r"(?:(?P<quality>quality|qual|qualit(?:at|aet|e|a)|calidad|qualidade|kwaliteit|"
+    r"(?:(?P<quality>quality|qual|qualit(?:ats?|aets?|e|a)|calidad|qualidade|kwaliteit|g(?:u|ue)te|"
     r"q ?status|q ?level|q$)|"
-    r"(?P<status>status|statut|estado|stato)|(?P<good>(?:is )?(?:good|valid)|validity)|"
-    r"(?P<doubt>(?:is )?(?:questionable|bad|invalid)))(?: ?(?:code|flag|text))?)\b"
+    r"(?P<status>status|statut|estado|stato|state|etat|zustand|flags?)|"
+    r"(?P<good>(?:is )?(?:good|valid[eo]?)|validity|gultig)|"
+    r"(?P<doubt>(?:is )?(?:questionable|bad|invalid)|ungultig|fraglich|douteux|dudoso))"
+    r"(?: ?(?:code|flag|text))?)\b"
 )
 # A reading in alarm is a true reading, and the one that matters most.
 _GOOD = re.compile(
-    r"(?:good|ok|okay|valid|normal|gut|gultig|bon|bonne|buen[oa]|buon[oa]|bo[ma]|goed|no error|success|"
+    r"(?:good|ok|okay|valid|normal|gut|gultig|bon|bonne|buen[oa]|buon[oa]|bo[ma]|goed|success|"
     r"alarm|alert|danger|warning|high|low|hi|lo|substituted|interpolated)\b.*"
 )
 _BAD = re.compile(
@@ -32,8 +35,13 @@ _BAD = re.compile(
     r"fault\w*|timeout|timed|off|offline|shut|shutdown|range|configure|created|disconnected|missing|overflow|"
     r"service|schlecht|ungultig|unsicher|gestort|mauvaise?|invalide|mal[oa]|cattiv[oa]|ruim|slecht)\b.*"
 )
-_TRUTH = {"true": True, "yes": True, "1": True, "-1": True, "wahr": True, "vrai": True}
-_TRUTH |= {"false": False, "no": False, "0": False, "falsch": False, "faux": False}
+_NO_TROUBLE = re.compile(r"good.*|(?:ok )?no (?:error|fault|alarm|alert)s?\b.*")
+_VERDICT = re.compile(r"(?:good|bad|uncertain|questionable|schlecht|mauvaise?)\b.*")
+# As spreadsheets spell them in each language.
+_TRUE = "true|wahr|vrai|verdadero|verdadeiro|vero|waar"
+_FALSE = "false|falsch|faux|falso|onwaar"
+_TRUTH = dict.fromkeys(f"{_TRUE}|yes|y|ja|oui|si|sí|sim|1|-1".split("|"), True)
+_TRUTH |= dict.fromkeys(f"{_FALSE}|no|n|nein|non|não|nee|0".split("|"), False)
 _OPC_CLASSIC_GOOD = range(192, 220)
 _OPC_UA_DOUBTFUL = 2**30  # and all above
 
@@ -44,19 +52,28 @@ def flag_subject(column: Column) -> str | None:
     return " ".join(_NAME.sub("", words).split()) if _NAME.search(words) else None
 
 
-def is_flag(column: Column, *, is_long: bool) -> bool:
-    match = _NAME.search(words_of(column.name))
-    if match is None:
-        return False
+def is_flag(column: Column, value_names: Collection[str], *, is_long: bool) -> bool:
+    """The first rows may all be good, so a flag's name must do where it can."""
+    match, subject = _NAME.search(words_of(column.name)), flag_subject(column)
     cells = set(column.sample)
-    if match["good"] or match["doubt"]:
+    if match is None:
+        return is_long and column.mostly(lambda cell: words_of(cell) in ("good", "bad", "uncertain"))
+    if match["status"] and re.search(
+        r"\b(?:alarm|alert)", subject or ""
+    ):  # its `Off` speaks against no reading
+        return False
+    is_of_value = bool(subject) and subject in value_names
+    if (match["good"] or match["doubt"]) and not (is_of_value or (is_long and not subject)):
         return all(cell.lower() in _TRUTH for cell in cells)
-    if match["quality"] not in (None, "q") or is_long:
+    if match["quality"] not in (None, "q") or is_long or is_of_value:
         return not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*(e0)?", cell) for cell in cells)
     # In a wide table a status is as often the machine's, and Q a flow.
-    is_of_tag = bool(flag_subject(column))
-    words = r"(good|bad|uncertain|ok)\b.*|192" if is_of_tag else r"(good|bad|uncertain)\b.*"
-    return any(re.fullmatch(words, words_of(cell)) for cell in cells)
+    if not cells:
+        return bool(match["status"]) and not subject
+    return any(
+        _VERDICT.fullmatch(words) or (subject and re.fullmatch(r"ok\b.*|192", words))
+        for words in map(words_of, cells)
+    )
 
 
 def _code(text: str) -> int | None:
@@ -88,19 +105,21 @@ class QualityReader:
         return ~np.array(good, bool)[which]
 
     def _is_good(self, text: str) -> bool | None:
-        if not text or ANY in self._stated_good or text == self.column.header:
+        if not text or ANY in self._stated_good:
             return True
-        if self._is_yes_or_no:
-            return _TRUTH.get(text.lower()) == self._true_is_good
+        if self._is_yes_or_no and text.lower() in _TRUTH:
+            return _TRUTH[text.lower()] == self._true_is_good
         code = _code(text)
         if self._stated_good:
             return bool({folded(text), str(code)} & self._stated_good)
         if code is not None:
             return self._is_good_code(code)
         words = words_of(text)
-        if words.startswith(("good", "no error")) or (_GOOD.fullmatch(words) and not _BAD.fullmatch(words)):
+        if _NO_TROUBLE.fullmatch(words) or (_GOOD.fullmatch(words) and not _BAD.fullmatch(words)):
             return True
-        return False if _BAD.fullmatch(words) else {"true": True, "false": False}.get(words)
+        if re.fullmatch(f"{_TRUE}|{_FALSE}", words):
+            return _TRUTH[words]
+        return False if _BAD.fullmatch(words) else None
 
     def _is_good_code(self, code: int) -> bool | None:
         """Zero is bad in OPC Classic, but good in OPC UA, PI and IP.21. The other codes tell which it is."""

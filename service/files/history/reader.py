@@ -215,6 +215,8 @@ class HistoryFile:
             details.append(f"tags named by {listed([quoted(each.header) for each in layout.keys])}")
         if flags := dict.fromkeys(quoted(flag.header) for field in layout.fields for flag in field.flags):
             details.append(f"quality in {listed(list(flags), 3)}")
+        if layout.unread:
+            details.append(f"without {listed([quoted(each.header) for each in layout.unread], 5)}")
         if title := self._table.title:
             details.append(f"below a title of {count(len(title.splitlines()), 'line')}")
         self._report.remark(

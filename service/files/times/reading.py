@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from ...errors import InputError
 from ...readings.batch import Times
 from ...timestamps import EARLIEST_NS
 from .. import arrays
@@ -18,7 +19,7 @@ from ..table import Chunk, Column, Expected, Table
 from . import dates
 from .columns import LATEST_US, TimeColumns, zone_beside
 from .order import find_order
-from .zones import DAY_US, NO_TIME, WallClock, fixed_offset_us, stated_zone
+from .zones import DAY_US, NO_TIME, WallClock, fixed_offset_us, foreign_abbreviation, stated_zone
 
 EXCEL_EPOCH_DAYS = 25_569
 MOST_DATES = 100_000
@@ -36,6 +37,7 @@ class TimeReader:
         in_title = re.search(r"(?i)(time ?zone|zeitzone|times? (are )?in\b).*", table.title)
         heading = " ".join([*(f"{each.header} {each.unit}" for each in self.columns), zone_beside(table)])
         self._stated_zone = stated_zone(heading) or (stated_zone(in_title[0]) if in_title else None)
+        self._zone_words = f"{heading} {in_title[0] if in_title else ''}"
         self._wall_clock = WallClock(self._stated_zone or options.zone)
         self._mark = (times.unit_us and proven_mark(times.main.sample)) or DecimalMark.POINT
         self._expected: Expected = self._mark if times.unit_us else "text"
@@ -77,6 +79,11 @@ class TimeReader:
 
     def _localised(self, chunk: Chunk, wall_us: Times, is_local: Mask, series: Indexes) -> Times:
         zone = self._wall_clock.zone
+        if not self._stated_zone and (name := foreign_abbreviation(self._zone_words, zone)):
+            raise InputError(
+                f"{self._table.source}: says that its times are in {name}, but they would be taken as "
+                f"{zone}; say where its clock is with --timezone"
+            )
         reason = f", as {self._table.source} says" if self._stated_zone else ""
         self._report.remark(f"times without an offset are taken as {zone}{reason}")
         if zone.utcoffset(None) is not None and not zone.utcoffset(None):

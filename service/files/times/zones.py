@@ -60,6 +60,13 @@ def stated_zone(text: str) -> tzinfo | None:
     return None if offset_us is None else timezone(timedelta(microseconds=offset_us))
 
 
+def foreign_abbreviation(text: str, zone: tzinfo) -> str | None:
+    """Such as the `CET` of `Time (CET)`, if the zone is never that far from UTC."""
+    own_us = {_offset_us(datetime(2026, month, 1, tzinfo=zone)) for month in (1, 7)}
+    names = re.findall(r"(?<![A-Za-z])(?!UTC|GMT)[A-Z]{3,4}(?![A-Za-z])", text)
+    return next((name for name in names if fixed_offset_us(name, zone) not in (None, *own_us)), None)
+
+
 def _offset_us(moment: datetime) -> int:
     return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
 
@@ -71,6 +78,7 @@ class WallClock:
         self.zone = zone
         self._trend = 0  # below zero in a file that has the newest row first
         self._last_us: int | None = None
+        self._seen: set[int] = set()  # series
         self._in_repeated_hour: dict[int, tuple[int, bool]] = {}  # by series: its last time, and if it turned
 
     def to_utc(self, wall_us: Times, series: Indexes) -> tuple[Times, Mask]:
@@ -83,6 +91,7 @@ class WallClock:
         if twice.any() or self._in_repeated_hour:
             later = self._second_passes(wall_us, series, twice) != (self._trend < 0)
             before = np.where(twice & later, after, before)
+        self._seen.update(np.unique(series).tolist())
         return np.where(before < after, NO_TIME, wall_us - before), twice
 
     def _offset_at(self, wall_us: int, fold: int = 0) -> int:
@@ -109,6 +118,8 @@ class WallClock:
             (rows,) = (series == each).nonzero()
             # A series that repeats no other time was sorted by the wall clock, or is read once an hour.
             repeats = bool((np.diff(wall_us[rows[~twice[rows]]]) == 0).any())
+            if each not in self._seen and _starts_in_second_pass(wall_us[rows] * direction, twice[rows]):
+                self._in_repeated_hour[each] = (int(wall_us[rows[0]]), True)
             for row, time_us, is_twice in zip(
                 rows, wall_us[rows].tolist(), twice[rows].tolist(), strict=True
             ):
@@ -122,3 +133,9 @@ class WallClock:
                 second[row] = turned or (time_us == last_us and not repeats)
                 self._in_repeated_hour[each] = (time_us, turned)
         return second
+
+
+def _starts_in_second_pass(onward_us: Times, twice: Mask) -> bool:
+    """It starts within the repeated hour, and leaves it without ever turning back."""
+    within = int(twice.argmin())
+    return within > 0 and bool((np.diff(onward_us[: within + 1]) > 0).all())

@@ -84,8 +84,15 @@ def test_a_flag_in_a_wide_table_is_for_its_own_value(tmp_path, heading):
 
 
 def test_a_machine_status_is_no_quality(tmp_path):
-    content = lines("time,speed,VT1,Status,VT1 status", "{t},{s},{v},Fault,2")
+    content = lines("time,speed,VT1,Status,Motor status", "{t},{s},{v},Fault,2")
     assert read(tmp_path, content).readings == TWIN
+
+
+def test_the_status_of_a_tag_is_asked_about_as_it_may_be_either(tmp_path):
+    content = lines("time,speed,VT1,VT1 status", "{t},{s},{v},2")
+    with pytest.raises(InputError, match="--good-quality"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, good_quality=["any"]).readings == TWIN
 
 
 @pytest.mark.parametrize(("proof", "speed"), [("0,5", 12000), ("0.5", 12)])
