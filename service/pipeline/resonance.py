@@ -36,9 +36,11 @@ def resonances_of(train: Train) -> Resonances | None:
         orders, margin, (lowest_hz, highest_hz) = table.every_order(), table.margin, table.range_hz
         rated_hz = train.rated_speed_hz * torsion.speed_ratio
         if not lowest_hz / SPEED_SLIP <= rated_hz <= highest_hz * SPEED_SLIP:
+            speeds = " to ".join(dict.fromkeys(figure(each * 60) for each in table.range_hz))
+            scaled = f" ({figure(rated_hz * 60)} by its speed_ratio)" if torsion.speed_ratio != 1 else ""
             raise InputError(
-                f"train {train.id}: is rated at {figure(rated_hz * 60)} rpm, but {torsion.file.name} runs "
-                f"up to {figure(highest_hz * 60)} rpm; if its first part is on another shaft, "
+                f"train {train.id}: is rated at {figure(train.rated_speed_hz * 60)} rpm{scaled}, but "
+                f"{torsion.file.name} runs at {speeds} rpm; if its first part is on another shaft, "
                 "give a speed_ratio"
             )
     own = [Order(each.name, each.per_revolution * torsion.speed_ratio) for each in orders]
@@ -89,12 +91,14 @@ class ResonanceStage:
 
     def event(self, change: Change) -> Event:
         """Of a change to being near."""
-        low_rpm, high_rpm = (figure(each * 60) for each in self._resonances.band_around_hz(change.speed_hz))
+        low_hz, high_hz = self._resonances.band_around_hz(change.speed_hz)
+        # The way out is never an overspeed.
+        or_above = f" or above {figure(high_hz * 60)}" if high_hz <= self._train.rated_speed_hz else ""
         reasons = (
             nearness(self._resonances, change.speed_hz),
             f"The train has stayed there for {duration((change.time_ns - change.onset_ns) / NS_PER_S)}.",
         )
-        action = f"Run below {low_rpm} or above {high_rpm} rpm, or have the torsional vibration measured."
+        action = f"Run below {figure(low_hz * 60)}{or_above} rpm, or have the torsional vibration measured."
         return Event(
             time=to_datetime(change.time_ns),
             onset=to_datetime(change.onset_ns),

@@ -9,6 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from couplingwatch.service.plant.digest import plant_digest
+from couplingwatch.service.plant.loading import load_plant
 from support.harness import Bench, command
 from support.plants import START, message, runs, stream, write_csv
 
@@ -48,6 +50,11 @@ def test_staying_near_a_resonance_is_an_advisory_and_its_hours_are_recorded():
     assert bench.coupling.resonance_hours == pytest.approx(1.5)
     (alarm,) = bench.post([message(180, SPEED=3600)]).restart(PLANT).alarms
     assert (alarm.state, minutes(alarm.time)) == ("returned_unacknowledged", 180)
+
+
+def test_the_advice_is_never_to_run_above_the_rated_speed():
+    (alarm,) = Bench(PLANT.replace("3600 rpm", "3000 rpm")).post(speeds((20, 3000))).alarms
+    assert alarm.action.startswith("Run below 2,727 rpm, or have")
 
 
 def test_a_run_up_raises_nothing_but_its_time_counts():
@@ -121,7 +128,7 @@ def example(tmp_path):
     for each in EXAMPLES.glob("disc-*.toml"):
         shutil.copy(each, tmp_path)
     coupling = tmp_path / "disc-coupling.toml"
-    coupling.write_text(coupling.read_text().replace("[solid]", "").replace("modes = 20", ""))
+    coupling.write_text(coupling.read_text().replace("[solid]", ""))
     return tmp_path / "disc-plant.toml"
 
 
@@ -158,6 +165,7 @@ def test_fmeca_and_what_if_know_a_disc_coupling(example):
     [
         ('kind = "disc"', "", 'give the coupling kind = "disc"'),
         ("1400 rpm", "5300 rpm", "give a speed_ratio"),
+        ('coupling.toml"', 'coupling.toml", speed_ratio = 0.5', "1,400 rpm (700 by its speed_ratio)"),
         ('"speed", unit = "rpm"', '"hours", unit = "h"', "torsion is watched by the speed"),
         ('coupling.toml"', 'coupling.toml", margin = 0.2', "from the torsion file"),
         ('file = "disc-coupling.toml"', "", "needs either file"),
@@ -168,6 +176,18 @@ def test_a_bad_plant_file_is_told_its_cure(example, old, new, said):
     run = command("check", example)
     assert run.status == 2
     assert said in run.err
+
+
+@pytest.mark.parametrize("name", ["disc-pack.toml", "disc-coupling.toml", "spare.pack"])
+def test_workers_must_agree_on_what_each_file_says_but_not_on_its_comments(example, tmp_path, name):
+    coupling, file = tmp_path / "disc-coupling.toml", tmp_path / name
+    shutil.copy(tmp_path / "disc-pack.toml", tmp_path / "spare.pack")
+    coupling.write_text(coupling.read_text().replace("disc-pack.toml", "spare.pack"))
+    before = plant_digest(load_plant(example))
+    file.write_text("# Checked.\n" + file.read_text(), newline="\r\n")
+    assert plant_digest(load_plant(example)) == before
+    file.write_text(file.read_text().replace("poisson = 0.", "poisson = 0.1"))
+    assert plant_digest(load_plant(example)) != before
 
 
 def test_a_speed_ratio_moves_the_bands():
