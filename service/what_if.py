@@ -1,9 +1,7 @@
 """A coupling's life from now on, at its present duty and at another."""
 
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -56,6 +54,7 @@ class Outlook:
 @dataclass(frozen=True)
 class Comparison:
     coupling: str
+    from_store: bool
     operating_hours: float
     damage: float
     life_probability: float
@@ -63,14 +62,15 @@ class Comparison:
     what_if: Outlook
 
 
-def compare(plant: Plant, coupling_id: str | None, scenario: Scenario, data: Path | None) -> Comparison:
-    """With `data`, it starts from the stored ledger and the newest readings; else from the plant file."""
+def compare(plant: Plant, coupling_id: str | None, scenario: Scenario, store: Store | None) -> Comparison:
+    """From the stored ledger and the newest readings, if there are any; else from the plant file."""
     train, coupling = _find(plant, coupling_id)
     ledger: Ledger | None = None
     readings: dict[str, float] = {}
     field_rate = plant.field_record.record().failures_per_hour
-    if data is not None:
-        coupling, ledger, readings, field_rate = _stored(data, plant, train, coupling)
+    if store is not None:
+        coupling, ledger, readings, field_rate = _stored(store, plant, train, coupling)
+    from_store = ledger is not None
     fitted = FittedCoupling(plant, train, coupling)
     ledger = ledger or Ledger(prior=fitted.prior_service)
     duty = ledger.recent_duty()
@@ -81,7 +81,9 @@ def compare(plant: Plant, coupling_id: str | None, scenario: Scenario, data: Pat
         plant, field_rate, changed, ledger, readings, scenario.speed_hz or speed_hz, scenario.starts_per_year
     )
     damage = FatigueModel(fitted.material).damage(ledger.history())
-    return Comparison(coupling.id, ledger.operating_hours, damage, plant.fatigue.life_probability, now, then)
+    return Comparison(
+        coupling.id, from_store, ledger.operating_hours, damage, plant.fatigue.life_probability, now, then
+    )
 
 
 def _find(plant: Plant, coupling_id: str | None) -> tuple[Train, Coupling]:
@@ -95,20 +97,21 @@ def _find(plant: Plant, coupling_id: str | None) -> tuple[Train, Coupling]:
 
 
 def _stored(
-    data: Path, plant: Plant, train: Train, coupling: Coupling
-) -> tuple[Coupling, Ledger, dict[str, float], float]:
+    store: Store, plant: Plant, train: Train, coupling: Coupling
+) -> tuple[Coupling, Ledger | None, dict[str, float], float]:
     """The coupling as maintained, its ledger, the loads of the last running, and the fleet's field rate."""
-    with closing(Store.open_to_read(data, plant.store)) as store, store.read() as connection:
+    with store.read() as connection:
         coupling = FITTINGS.load(connection, [coupling.id]).get(coupling.id, Fitting()).applied_to(coupling)
         accounts = ACCOUNTS.load_all(connection)
         account = accounts.get(coupling.serial)
         state = TRAIN_STATES.load(connection, [train.id]).get(train.id)
-    if account is None or state is None:
-        raise InputError(
-            f"{data}: has no ledger of serial {coupling.serial}; serve this plant first, or leave out --data"
-        )
     field_rate = FleetRecord.of(plant, accounts).record.failures_per_hour
-    return coupling, account.ledger, state.usage.running_loads, field_rate
+    return (
+        coupling,
+        account.ledger if account else None,
+        state.usage.running_loads if state else {},
+        field_rate,
+    )
 
 
 def _changed(train: Train, coupling: Coupling, scenario: Scenario) -> tuple[Train, Coupling]:

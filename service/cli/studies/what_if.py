@@ -1,5 +1,6 @@
 """The `what-if` command."""
 
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,11 +35,14 @@ def what_if(
     starts_per_year: Annotated[
         float, Option(min=0, max=1e7, metavar="N", help="Per 8,760 running hours.")
     ] = 0,
-    data: Annotated[Path | None, Option(metavar="DIR", help="Start from the ledger in this store.")] = None,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="The store. Default: that of `serve`, if there is one.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """A coupling's life at another alignment or duty."""
     from ...plant.loading import load_plant
+    from ...store.database import FOLDER_NAME, Store
     from ...units import Dimension, parse_quantity
     from ...what_if import Scenario, compare
     from .. import output
@@ -63,11 +67,20 @@ def what_if(
     scenario = Scenario(
         {key: text for key, text in given.items() if text}, speed_hz, stress_pa, starts_per_year
     )
-    result = compare(plant, coupling, scenario, data)
+    usual = plant_file.parent / FOLDER_NAME
+    is_stored = bool(data or usual.is_dir() or plant.store.url_env)
+    with closing(Store.open_to_read(data or usual, plant.store)) if is_stored else nullcontext() as store:
+        result = compare(plant, coupling, scenario, store)
     if as_json:
         output.print_json(result)
     else:
         _print(result)
+    if store and result.from_store:
+        output.notify([f"From {store.place}."])
+    elif store:
+        output.notify([f"{store.place} has no ledger of this coupling, so its past is left out."], "warning")
+    else:
+        output.notify(["There is no store, so this is from the plant file alone."])
 
 
 def _print(result: "Comparison") -> None:
