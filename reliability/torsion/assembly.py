@@ -10,6 +10,7 @@ from ..elastic import Elastic
 
 PENETRATION = 1 / 3  # of a hub's length, over which its shaft twists freely (Francis 2014, section 4.5)
 THINNEST_WALL = 1e-3  # of the radius
+BOLT_SHARE = 0.4  # of its washer's diameter, that a bolt has at the least
 
 Span = tuple[float, float]
 
@@ -143,6 +144,14 @@ def _check_joint(first: Section, second: Section) -> None:
             f"{names} do not meet, as one has {_extent(first)} and the other {_extent(second)}; "
             "check those, or put a web between them"
         )
+    for pack, flange in ((first, second), (second, first)):
+        if isinstance(pack, Pack):
+            (inner_m, outer_m), bolts_m = flange.radii_m, pack.discs.bolt_radius_m
+            if min(bolts_m - inner_m, outer_m - bolts_m) < BOLT_SHARE * pack.discs.washer_diameter_m / 2:
+                raise ValueError(
+                    f"the bolts of {pack.name!r} would break out of {flange.name!r}, as one has "
+                    f"{_extent(pack)} and the other {_extent(flange)}; check those, or put a web between them"
+                )
 
 
 def _extent(section: Section) -> str:

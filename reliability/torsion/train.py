@@ -12,6 +12,7 @@ from ..stress.stresses import Array
 from .series import Spring
 
 CELLS = 48  # shared among the springs that have inertia, by the time that a wave takes through each
+WIDEST_STIFFNESS_RATIO = 1e12  # past it, rounding spoils the lowest mode
 # Half way between the lumped and the consistent matrix, whose errors in frequency cancel.
 _CELL_INERTIA = np.array([[5, 1], [1, 5]]) / 12
 _CELL_STIFFNESS = np.array([[1, -1], [-1, 1]])
@@ -60,6 +61,12 @@ def train_modes(parts: Sequence[Part]) -> TrainModes:
     if np.count_nonzero(inertia.diagonal()) < 2:
         raise ValueError(
             "the train has no mode; give it two inertias with a shaft or the coupling between them"
+        )
+    if cell_nm_per_rad.max() > WIDEST_STIFFNESS_RATIO * cell_nm_per_rad.min():
+        stiffest, softest = (parts[owners[at]].name for at in cell_nm_per_rad.argsort()[[-1, 0]])
+        raise ValueError(
+            f"{stiffest!r} is too much stiffer than {softest!r} for the modes to be found; "
+            "check their units and the gear ratios, or leave out a part that is rigid"
         )
     stiffness = np.zeros_like(inertia)
     for node, each in enumerate(cell_nm_per_rad):

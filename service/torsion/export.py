@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.io import mmwrite, savemat
 
 from couplingwatch.reliability.torsion.series import stiffness_of_packs
@@ -43,7 +44,8 @@ def write_matrices(folder: Path, solid: SolidStudy) -> None:
         for name, matrix in (("mass", reduced.mass), ("stiffness", reduced.stiffness)):
             with (folder / f"{name}.mtx").open("wb") as file:
                 mmwrite(file, matrix, comment=comment, symmetry="general")
-        content = {"M": reduced.mass, "K": reduced.stiffness, "unknowns": names, "length_m": length_m}
+        cells = np.array(names, object)  # or MATLAB would get one matrix of letters, padded with blanks
+        content = {"M": reduced.mass, "K": reduced.stiffness, "unknowns": cells, "length_m": length_m}
         savemat(folder / "reduced.mat", content)
     except OSError as error:
         raise InputError(f"--export: {folder} cannot be written ({error.strerror}); name a folder") from None

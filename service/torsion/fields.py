@@ -1,5 +1,6 @@
 """The kinds of value that a torsion file holds."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -19,7 +20,8 @@ _STIFFNESS_UNITS = "N*m/rad, MN*m/rad or in-lb/rad"
 
 def _torsional_stiffness(text: object) -> float:
     number, unit = split_quantity(text, _STIFFNESS_UNITS)
-    torque, _, angle = unit.rpartition("/")
+    # Catalogues write MNm, Nmm and in·lb.
+    torque, _, angle = re.sub(r"[·⋅.]|(?<=N)(?=m)", "*", unit).rpartition("/")
     try:
         nm_per_rad = (
             parse_unit(torque, Dimension.TORQUE).to_si(number) / parse_unit(angle, Dimension.ANGLE).scale

@@ -23,7 +23,7 @@ MOST_REFINEMENT = 4
 
 class SolidTable(Table):
     refine: Whole = Field(1, ge=1, le=MOST_REFINEMENT)
-    modes: Whole = Field(10, ge=1, le=60)
+    modes: Whole = Field(20, ge=1, le=60)
 
 
 @dataclass(frozen=True)

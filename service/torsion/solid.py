@@ -1,5 +1,6 @@
 """The 3-D model of a torsion file, and what is asked of it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +14,13 @@ from couplingwatch.reliability.torsion.solid.layout import lay_out
 from couplingwatch.reliability.torsion.solid.mesh import build_mesh
 from couplingwatch.reliability.torsion.solid.model import Modes, Reduced, SolidModel
 
+from ..formats import figure
 from .file import SolidTable
 
 RIGID_MODES = 6
 DISC_SHARES = (0.5, 1.5)  # of the stated number
 REDUCED_ERROR = 0.01
+TRUSTED_SHARE = 2 / 3  # of the cut-off, below which users expect a reduced model to hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,11 @@ class SolidStudy:
 
     @cached_property
     def held(self) -> NamedModes:
-        return self._named(self.model.held_modes(self._table.modes))
+        """A pair is kept whole, or the reduced model would differ between x and y."""
+        count = self._table.modes
+        found = self.model.held_modes(count + 1)
+        count += math.isclose(*found.frequencies_hz[-2:], rel_tol=1e-6)
+        return self._named(Modes(found.frequencies_hz[:count], found.motions[..., :count]))
 
     @cached_property
     def free(self) -> NamedModes:
@@ -64,6 +71,16 @@ class SolidStudy:
         is_good = np.abs(self.reduced_hz[RIGID_MODES:] / full_hz - 1) <= REDUCED_ERROR
         count = int(is_good.cumprod().sum())
         return float(full_hz[count - 1]) if count else None
+
+    def reduced_warnings(self) -> list[str]:
+        for (hz, kind, _), reduced_hz in zip(self.free.rows(), self.reduced_hz.tolist(), strict=True):
+            is_trusted = kind != "rigid" and hz < TRUSTED_SHARE * self.reduced.cutoff_hz
+            if is_trusted and (error := abs(reduced_hz / hz - 1)) > REDUCED_ERROR:
+                return [
+                    f"The reduced model is {error * 100:.1f} % off on the {kind} mode at {figure(hz)} Hz, "
+                    "well below its cut-off; keep more --modes."
+                ]
+        return []
 
     @cached_property
     def by_discs(self) -> dict[int, Stiffness]:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 FEWEST_MODES = 4  # that are listed, however far above the orders they lie
 CHART_REACH = 1.25  # of the top speed
+# Of a test to the series formula, which errs on the stiff side: Francis measured 0.28, and 0.18 with his rig.
+LIKELY_TEST_RATIOS = 0.15, 1.2
 SOURCES = {"series": "the series formula", "solid": "the 3-D model", "windup": "the wind-up test"}
 
 
@@ -176,6 +178,13 @@ class TorsionStudy:
         lines += [
             f"{name}: {line}" for name, each in self.distinct_packs().items() for line in each.warnings()
         ]
+        if self.windup and self.springs:
+            ratio = self.windup.stiffness_nm_per_rad / self.series_nm_per_rad
+            if not LIKELY_TEST_RATIOS[0] <= ratio <= LIKELY_TEST_RATIOS[1]:
+                lines.append(
+                    f"The wind-up test, which is in use, gives {figure(ratio)} times the stiffness of the "
+                    "series formula; check its units, its radii, and that the indicators span all sections."
+                )
         if self.windup and self.windup.scatter > 0.05:
             lines.append(
                 f"The wind-up readings stray from a straight line by {self.windup.scatter * 100:.0f} % of "
@@ -186,7 +195,9 @@ class TorsionStudy:
     def notes(self) -> list[str]:
         lines = []
         if self.source == "series" and len(self.springs) > 1:
-            lines.append("The series formula overstates stiffness; --solid adds a 3-D model, which does not.")
+            lines.append(
+                "The series formula overstates stiffness; --solid adds a 3-D model, which is nearer."
+            )
         if self.slack_packs:
             lines.append(
                 f"At the stated torque the trailing links of {' and '.join(self.slack_packs)} buckle. The "

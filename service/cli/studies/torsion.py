@@ -69,4 +69,5 @@ def torsion(
                 output.table(listing.title, listing.headings, listing.rows)
         output.notify(study.notes())
     output.notify(study.warnings(), "warning")
+    output.notify(study.solid.reduced_warnings() if export and study.solid else [], "warning")
     output.notify(f"Wrote {each}." for each in (export, report) if each)

@@ -15,7 +15,7 @@ from couplingwatch.reliability.torsion.solid.kinds import mode_kinds
 from couplingwatch.reliability.torsion.solid.layout import lay_out
 from couplingwatch.reliability.torsion.solid.mesh import build_mesh
 from couplingwatch.reliability.torsion.solid.model import SolidModel
-from couplingwatch.service.torsion.file import load_torsion
+from couplingwatch.service.torsion.file import SolidTable, load_torsion
 from support.calculix_discs import PACKS, Coupling
 from support.servers import program
 
@@ -38,7 +38,7 @@ def test_the_example_against_calculix_and_against_its_own_reduction(tmp_path):
     model = model_of(
         *load_torsion(Path(__file__).parents[3] / "examples/disc-coupling.toml").assembly.sections
     )
-    held, free = model.held_modes(20), model.free_modes(13)
+    held, free = model.held_modes(SolidTable().modes), model.free_modes(13)
     assert mode_kinds(model, free) == ["rigid"] * 6 + ["axial"] * 2 + ["lateral"] * 4 + ["torsional"]
     assert free.frequencies_hz[:6].max() < 1e-3 * free.frequencies_hz[6]
 

@@ -33,6 +33,7 @@ part = [
   { name = "pump", inertia = "2 kg m2", orders = [5] },
 ]
 """  # its mode is at 50 Hz
+GEAR = '{ kind = "gear", ratio = 0.01 },'
 WINDUP = '[windup]\ntorque = ["0 N*m", "100 N*m"]\nindicator = [{ radius = "100 mm", readings = [%s] }]\n'
 
 
@@ -60,17 +61,27 @@ def test_francis_shaft_by_formula_and_in_3d(torsion, tmp_path):
     )
     assert "14,127" in torsion(FRANCIS).out
 
-    solid = torsion(FRANCIS, "--json", "--modes", 4, "--export", tmp_path / "out").json["solid"]
+    run = torsion(FRANCIS, "--json", "--modes", 3, "--export", tmp_path / "out")
+    assert "warning" not in run.err
+    solid = run.json["solid"]
     assert solid["torsional_nm_per_rad"] / NM_PER_IN_LB == pytest.approx(14127, rel=0.001)
-    assert [each["kind"] for each in solid["free_modes"]] == ["rigid"] * 6 + ["lateral"] * 4
+    assert [each["kind"] for each in solid["free_modes"]] == ["rigid"] * 6 + ["lateral"] * 3
     mass, stiffness = (mmread(tmp_path / f"out/{name}.mtx") for name in ("mass", "stiffness"))
-    assert loadmat(tmp_path / "out/reduced.mat")["K"] == pytest.approx(stiffness)
+    matlab = loadmat(tmp_path / "out/reduced.mat", simplify_cells=True)
+    assert matlab["K"] == pytest.approx(stiffness)
+    assert list(matlab["unknowns"][[0, 11, -1]]) == ["first_x", "last_rz", "mode_4"]  # the twin of mode 3
     assert stiffness[np.ix_([5, 11], [5, 11])] / NM_PER_IN_LB == pytest.approx(
         14127 * (2 * np.eye(2) - 1), rel=0.001
     )
     assert mass[np.ix_([0, 6], [0, 6])].sum() == pytest.approx(7850 * math.pi * 0.00635**2 * 0.127, rel=0.001)
-    first_hz = math.sqrt(eigh(stiffness, mass, eigvals_only=True)[6]) / (2 * math.pi)
-    assert first_hz == pytest.approx(solid["free_modes"][6]["hz"], rel=0.01)
+    bending_hz = np.sqrt(eigh(stiffness, mass, eigvals_only=True)[6:10]) / (2 * math.pi)
+    assert bending_hz[0] == pytest.approx(solid["free_modes"][6]["hz"], rel=0.01)
+    assert bending_hz[::2] == pytest.approx(bending_hz[1::2])  # alike in x and y
+
+
+def test_exporting_too_few_modes_is_warned_of(torsion, tmp_path):
+    run = torsion(STEEL + ring("web", 5, 40, 100), "--modes", 1, "--export", tmp_path)
+    assert "% off on the axial mode" in run.err
 
 
 def test_hubs_webs_and_tubes_in_series(torsion):
@@ -136,6 +147,10 @@ def test_orders_after_a_gear_turn_at_its_speed(torsion):
         ("47.46072 lb-ft2", "873533.6 in-lb/rad"),
         ("17.70149 lb-in-s2", "1722.571 Nm/deg"),
         ("6834.34 lb*in^2", "0.098696 MN*m/rad"),
+        ("2 kgm²", "0.098696 MNm/rad"),
+        ("2 kgm²", "98696044 Nmm/rad"),
+        ("2 kgm²", "873533.6 in·lb/rad"),
+        ("2 kgm²", "873533.6 lbf.in/rad"),
     ],
 )
 def test_makers_units(torsion, inertia, stiffness):
@@ -148,6 +163,12 @@ def test_a_wind_up_test_overrules_the_formula_in_the_train(torsion):
     result = torsion(FRANCIS + WINDUP % '"0 mm", "0.1013212 mm"' + train, "--json").json
     assert (result["stiffness_source"], result["modes_hz"][0]) == ("windup", pytest.approx(50, rel=1e-5))
     assert result["series"]["torsional_nm_per_rad"] == pytest.approx(14127 * NM_PER_IN_LB, rel=1e-4)
+
+
+@pytest.mark.parametrize(("reading", "is_doubted"), [("0.8 mm", True), ("8 mm", False), ("80 mm", True)])
+def test_a_wind_up_test_far_from_the_formula_is_doubted(torsion, reading, is_doubted):
+    warnings = torsion(FRANCIS + WINDUP % f'"0 mm", "{reading}"', "--json").json["warnings"]
+    assert any("times the stiffness of the series formula" in each for each in warnings) == is_doubted
 
 
 @pytest.mark.parametrize("name", ["disc-coupling", "windup-simulated"])
@@ -201,6 +222,14 @@ def test_a_mesh_past_the_limit_is_refused_before_it_is_built(torsion):
         (STEEL + ring("web", 9, 0, 80), "would be held on its axis"),
         (STEEL + 2 * ring("web", 9, 20, 80), "put a short tube between them"),
         (STEEL + ring("web", 0.01, 20, 80) + "[solid]", "'web 1' is too thin"),
+        (STEEL + ring("hub", 50, 60, 121) + PACK, "the bolts of 'pack 2' would break out of 'hub 1'"),
+        (STEEL + PACK + ring("web", 10, 119, 200), "would break out of 'web 2'"),
+        (
+            TRAIN.replace(
+                '{ name = "pump"', 3 * GEAR + '{ kind = "shaft", stiffness = "1 Nm/rad" },{ name = "pump"'
+            ),
+            "'coupling' is too much stiffer than 'shaft'",
+        ),
         (2 * PACK, "put the spacer between them"),
         (PACK + 'length = "3 mm"', "has no use for length"),
         (PACK.replace("disc-pack", "absent"), "absent.toml: cannot be read"),
