@@ -182,14 +182,16 @@ def delay(per_s):
 
 def size():
     cpu_s = {}
-    for trains, steps in ((100, 3000), (1000, 1600)):
+    for trains, steps in ((100, 3000), (1000, 1200)):
         with (
             topic(messages(trains, range(steps), has_meter=True)) as (broker, send),
             worker(broker, plant_text(trains, has_meter=True)) as sample,
         ):
             ready = sample()
             seen = commits(sample, 10 * trains * steps)
-            for done, request in enumerate(requests(messages(trains, range(steps, steps + 20), True), trains), 1):
+            for done, request in enumerate(
+                requests(messages(trains, range(steps, steps + 20), True), trains), 1
+            ):
                 send(request)
                 last = commits(sample, 10 * trains * (steps + done))[-1]
         cpu_s[trains] = (seen[-1].cpu_s - seen[0].cpu_s) / (seen[-1].readings - seen[0].readings)
@@ -199,7 +201,9 @@ def size():
             f"{cpu_s[trains] * 1e6:.2f} us a reading in the backlog; peak MB by quarter {peaks}; "
             f"{(last.cpu_s - seen[-1].cpu_s) / (20 * trains) * 1e3:.2f} ms for a train's lone message"
         )
-    print(f"Ratio in the backlog: {cpu_s[1000] / cpu_s[100]:.2f} (targets: at most 1.5; under 1,000 MB, flat)")
+    print(
+        f"Ratio in the backlog: {cpu_s[1000] / cpu_s[100]:.2f} (targets: at most 1.5; under 1,000 MB, flat)"
+    )
 
 
 def main():

@@ -1,7 +1,9 @@
 """The level detectors of one train, and the findings that they give."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+import os
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +17,8 @@ from .loop import advance
 from .slopes import refit_slopes
 from .state import LIMITS, SENSOR_FIELDS, Activity, Fault, News, new_channels
 from .trend import time_to_limit
+
+ROWS_FOR_THREADS = 30_000
 
 _FAULT_SIGNS = {
     Fault.NONE: Sign.SENSOR_SOUND,
@@ -51,6 +55,15 @@ class ChannelStatus:
     zone: int  # 0 below zone C, 1 in it, 2 in zone D
 
 
+def _for_all_channels(advance_some: Callable[[slice], bool], channels: int, rows: int) -> bool:
+    """Channels are independent and the loop lets other threads run, so a long batch uses all cores."""
+    if channels < 2 or rows < ROWS_FOR_THREADS:
+        return advance_some(slice(None))
+    with ThreadPoolExecutor(min(channels, os.cpu_count() or 1)) as pool:
+        news = list(pool.map(advance_some, (slice(each, each + 1) for each in range(channels))))
+    return any(news)
+
+
 class LevelBank:
     """Watches named channels. For readings in time order, batch boundaries change nothing."""
 
@@ -84,9 +97,13 @@ class LevelBank:
         time_ns, values = np.array(time_ns, np.int64), np.array(values, np.float64, order="C")
         load = np.zeros(len(time_ns)) if load is None else np.where(np.isnan(load), 0.0, load)
         next_row = np.zeros(len(self.names), np.int64)
-        state = (self._channels, self._cells, self._limit_records, next_row)
+
+        def advance_some(part: slice) -> bool:
+            state = (self._channels[part], self._cells[part], self._limit_records[part], next_row[part])
+            return advance(*state, time_ns, values[part], speed, load, fresh_from_ns, tuple(self.settings))
+
         findings: list[tuple[int, int, Finding]] = []
-        while advance(*state, time_ns, values, speed, load, fresh_from_ns, tuple(self.settings)):
+        while _for_all_channels(advance_some, *values.shape):
             for index in np.flatnonzero(self._channels["news"]).tolist():
                 now_ns = int(time_ns[next_row[index] - 1])
                 findings += [(now_ns, index, each) for each in self._read_news(index, now_ns)]

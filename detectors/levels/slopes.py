@@ -1,6 +1,7 @@
 """Fits how a channel's level follows speed and load."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..compiled import Record, Records
 from .baseline import DOUBT_PER_CELL
@@ -12,9 +13,6 @@ LOAD_EFFECT_DOUBT = 0.5  # in log level, from no load to full load
 
 def refit_slopes(channel: Record, cells: Records) -> None:
     """Ridge regression over the cells, drawn toward the prior while they span little."""
-    from sklearn import config_context  # slow to import, and needless at one speed
-    from sklearn.linear_model import ridge_regression
-
     cells = cells[: channel["cell_count"]]
     cells = cells[cells["assumed"] == 0]
     if len(cells) < 2:
@@ -29,10 +27,17 @@ def refit_slopes(channel: Record, cells: Records) -> None:
     level -= weight @ level / weight.sum()
     # Weights go in as scaled rows, as checking its arguments takes scikit-learn longer than solving.
     root = np.sqrt(weight)
-    with config_context(skip_parameter_validation=True, assume_finite=True):
-        fitted = ridge_regression(
-            features * root[:, np.newaxis], level * root, 1.0, solver="cholesky", check_input=False
-        )
-    slopes = per_unit * fitted
+    slopes = per_unit * _ridge(features * root[:, np.newaxis], level * root)
     channel["speed_exponent"] = PRIOR_SPEED_EXPONENT + slopes[0]
     channel["load_slope"] = slopes[1]
+
+
+def _ridge(features: NDArray[np.float64], level: NDArray[np.float64]) -> NDArray[np.float64]:
+    speed, load = features.T
+    if not load.any():  # then it is one division, and scikit-learn takes a second to import
+        return np.array([speed @ level / (speed @ speed + 1.0), 0.0])
+    from sklearn import config_context
+    from sklearn.linear_model import ridge_regression
+
+    with config_context(skip_parameter_validation=True, assume_finite=True):
+        return np.asarray(ridge_regression(features, level, 1.0, solver="cholesky", check_input=False))

@@ -1,6 +1,8 @@
 """The running service: its store, sources and sinks, started and stopped in the right order."""
 
+import gc
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -48,6 +50,7 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
         for notice in [*pipeline.notices, *_requeue(store, sinks)]:
             log.warning("%s", notice)
         _compile_detectors()
+        _favour_short_delays()
         roster = Roster(pipeline)
         deliveries = [Delivery(store, roster, sink) for sink in sinks]
 
@@ -112,3 +115,8 @@ def _requeue(store: Store, sinks: Sequence[Sink]) -> list[str]:
 def _compile_detectors() -> None:
     """Now, rather than while the first batch holds the store."""
     LevelBank(["any"], Settings()).update(np.zeros(1, np.int64), np.ones((1, 1)))
+
+
+def _favour_short_delays() -> None:
+    gc.freeze()  # a collection then skips the libraries and the plant, and takes milliseconds
+    sys.setswitchinterval(0.0002)  # sending an alarm waits this long for a busy thread, dozens of times

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import msgspec
@@ -33,6 +34,10 @@ class FleetRecord:
         own = f"{hours(record.hours)} h and {count(record.failures, 'failure')}"
         return cls(record, f"{plant.field_record.source}, updated with the plant's {own}", modes)
 
+    @cached_property
+    def _interval_per_hour(self) -> tuple[float, float]:
+        return self.record.credible_interval_per_hour()
+
     def applied_to(self, figures: CouplingFigures) -> CouplingFigures:
         rate = self.record.failures_per_hour + figures.load_failures_per_hour
         return msgspec.structs.replace(
@@ -40,7 +45,7 @@ class FleetRecord:
             failures_per_hour=rate,
             mtbf_hours=1 / rate,
             field_failures_per_hour=self.record.failures_per_hour,
-            field_interval_per_hour=self.record.credible_interval_per_hour(),
+            field_interval_per_hour=self._interval_per_hour,
             field_source=self.source,
         )
 

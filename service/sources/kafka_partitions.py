@@ -1,9 +1,11 @@
 """Keeps a consumer's partitions in step with the positions in the store, which alone are believed."""
 
 import gc
+import itertools
 import logging
+import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
@@ -16,7 +18,8 @@ from .kafka_client import CONNECT_TIMEOUT_MS
 from .kafka_shares import Share, stream_name
 
 POLL_MS = 200
-FOLLOW_UP_MS = 50
+FOLLOW_UP_MS = 5
+TURNS = 4
 JOINING_MS = 1000
 MOST_BYTES = 32 * 2**20
 
@@ -30,6 +33,10 @@ class _Place:
     stored: Position
     next_offset: int  # of the next record that is wanted
     is_verified: bool  # whether the record before the stored position was seen to be the same
+    seemed_gone: bool = False
+    waiting: list[Record] = field(default_factory=list)  # fetched, for its next turn
+    waiting_bytes: int = 0
+    turn: int = 0  # its last
 
 
 class Partitions:
@@ -39,32 +46,22 @@ class Partitions:
         self._places: dict[TopicPartition, _Place] = {}
         self._records: list[Record] = []
         self._uncollected_bytes = 0
+        self._turns = itertools.count(1)
         self._runs: list[tuple[TopicPartition, int, int]] = []  # which of them each partition gave
 
     def fetch(self, most_records: int) -> list[Record]:
-        """The next records: all that are waiting, up to a limit."""
-        found: dict[TopicPartition, list[Record]] = {}
-        count = size = polls = 0
-        while count < most_records and size < MOST_BYTES:
-            wait_ms = JOINING_MS if self._share.is_joining else FOLLOW_UP_MS if polls else POLL_MS
-            polled = self._consumer.poll(timeout_ms=wait_ms)
-            placed = self._place_new_partitions()
-            for partition in placed:
-                found.pop(partition, None)
-            for partition in polled.keys() - placed:
-                if fresh := self._fresh(partition, polled[partition]):
-                    found.setdefault(partition, []).extend(fresh)
-                    count += len(fresh)
-                    size += sum(each.serialized_value_size for each in fresh)
-            polls += 1
-            # The first poll gives what was fetched ahead, before the last batch was stored.
-            if not polled or (polls > 1 and not self._unfetched()):
-                break
-        self._collect_garbage(size)
+        """The records of the partitions that have waited longest.
+
+        They take turns, so that an alarm waits for one round of the plant and not for two.
+        """
+        self._gather(most_records)
+        ready = sorted((place.turn, each) for each, place in self._places.items() if place.waiting)
         self._records, self._runs = [], []
-        for partition in sorted(found.keys() & self._places.keys()):
-            self._runs.append((partition, len(self._records), len(self._records) + len(found[partition])))
-            self._records += found[partition]
+        for _, partition in ready[: math.ceil(len(self._places) / TURNS)]:
+            place = self._places[partition]
+            self._runs.append((partition, len(self._records), len(self._records) + len(place.waiting)))
+            self._records += place.waiting
+            place.waiting, place.waiting_bytes, place.turn = [], 0, next(self._turns)
         return self._records
 
     def moves_of(self, part: slice) -> list[Move]:
@@ -112,11 +109,38 @@ class Partitions:
         self._places = {
             partition: place
             for partition, place in self._places.items()
-            if place.stored == stored[partition] and place.next_offset <= ends[partition]
+            if place.stored == stored[partition] and partition in self._consumer.assignment()
         }
+        for partition, place in self._places.items():
+            # Some brokers understate the end, so it counts only if the last message has not come either.
+            end = max(ends[partition], self._highwater(partition))
+            if place.is_verified or end >= place.next_offset:
+                continue
+            if place.seemed_gone:
+                self._start_over(partition)
+            place.seemed_gone = True
 
     def lag(self) -> int:
-        return self._unfetched() + len(self._records)
+        return self._unfetched() + self._waiting() + len(self._records)
+
+    def _gather(self, most_records: int) -> None:
+        """Take in what the broker has, up to a limit. The few that are always on their way can wait."""
+        while (count := self._waiting()) < most_records and (
+            sum(place.waiting_bytes for place in self._places.values()) < MOST_BYTES
+        ):
+            wait_ms = JOINING_MS if self._share.is_joining else FOLLOW_UP_MS if count else POLL_MS
+            polled = self._consumer.poll(timeout_ms=wait_ms)
+            for partition in polled.keys() - self._place_new_partitions():
+                if fresh := self._fresh(partition, polled[partition]):
+                    size = sum(each.serialized_value_size for each in fresh)
+                    self._places[partition].waiting += fresh
+                    self._places[partition].waiting_bytes += size
+                    self._collect_garbage(size)
+            if not polled or self._unfetched() <= self._waiting() // 4:
+                return
+
+    def _waiting(self) -> int:
+        return sum(len(place.waiting) for place in self._places.values())
 
     def _collect_garbage(self, fetched_bytes: int) -> None:
         """The client leaves answers in reference cycles, and large messages set off too few collections."""
@@ -127,9 +151,12 @@ class Partitions:
 
     def _unfetched(self) -> int:
         return sum(
-            max((self._consumer.highwater(partition) or 0) - self._places[partition].next_offset, 0)
+            max(self._highwater(partition) - self._places[partition].next_offset, 0)
             for partition in self._places.keys() & self._consumer.assignment()
         )
+
+    def _highwater(self, partition: TopicPartition) -> int:
+        return self._consumer.highwater(partition) or 0
 
     def _place_new_partitions(self) -> set[TopicPartition]:
         """A rebalance or a new connection drops all places, and with them what was fetched.
@@ -146,10 +173,9 @@ class Partitions:
             partition: place for partition, place in self._places.items() if partition in assigned
         }
         if new := assigned - self._places.keys():
-            ends = self._consumer.end_offsets(list(new), timeout_ms=CONNECT_TIMEOUT_MS)
             for partition, stored in self._stored(new).items():
                 self._places[partition] = _Place(stored, stored.next_offset, is_verified=False)
-                if 0 < stored.next_offset <= ends[partition]:
+                if stored.next_offset:
                     self._consumer.seek(partition, stored.next_offset - 1)
                 else:
                     self._start_over(partition)
@@ -159,7 +185,7 @@ class Partitions:
         """Those that follow on from the last. After any other, the consumer is put right."""
         if (place := self._places.get(partition)) is None:
             return []
-        if not place.is_verified and records[0].offset == place.next_offset - 1:
+        if not place.is_verified and records[0].offset < place.next_offset:
             if _after(records[0]) != place.stored:
                 self._start_over(partition)
                 return []

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.linear_model import Ridge
 
 from couplingwatch.detectors.findings import Sign
 from couplingwatch.detectors.iso20816 import casing_limits, shaft_limits
+from couplingwatch.detectors.levels import slopes
 from couplingwatch.detectors.levels.bank import LevelBank, Limits
 from couplingwatch.detectors.levels.state import Activity
 from couplingwatch.detectors.settings import Settings
@@ -209,3 +211,25 @@ def test_batches_and_restarts_change_nothing(seed, cuts):
         saved = bank.to_plain()
     assert repr(found) == repr(expected)
     assert saved == whole.to_plain()
+
+
+def test_the_fit_to_speed_alone_is_scikit_learns():
+    random = np.random.default_rng(0)
+    features, level = np.column_stack([random.normal(size=6), np.zeros(6)]), random.normal(size=6)
+    assert slopes._ridge(features, level) == pytest.approx(
+        Ridge(1.0, fit_intercept=False).fit(features, level).coef_
+    )
+
+
+def test_threads_change_no_finding(monkeypatch):
+    values = np.random.default_rng(0).normal(1, 0.03, (3, 900)) * np.where(
+        np.arange(900) > [[300], [500], [999]], 2, 1
+    )
+
+    def findings():
+        return LevelBank("abc", Settings()).update(np.arange(900) * 600 * 10**9, values)
+
+    alone = findings()
+    monkeypatch.setattr("couplingwatch.detectors.levels.bank.ROWS_FOR_THREADS", 1)
+    assert findings() == alone
+    assert {each.channel for each in alone} == {"a", "b"}

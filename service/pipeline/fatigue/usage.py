@@ -175,11 +175,12 @@ class UsageStage:
 
     @staticmethod
     def _assumed(fitted: FittedCoupling) -> tuple[object, ...]:
+        """Stored as text. If that changes for an unchanged plant file, an upgrade ends the late horizon."""
         coupling = fitted.coupling
         return (
             coupling.serial,
             fitted.source.assumptions,
-            fitted.resonances and fitted.resonances.edges_hz.tolist(),
+            *(fitted.resonances.edges_hz.tolist() if fitted.resonances else ()),
             coupling.speed_ratio,
             coupling.hours_before,
             coupling.stress_before_pa,

@@ -1,5 +1,7 @@
 """Compares a train's readings before and after an onset, and diagnoses each of its couplings."""
 
+from statistics import median
+
 import numpy as np
 from sqlalchemy import Connection
 
@@ -123,7 +125,7 @@ class _Comparison:
             self._newest(side, rows.column(tag), exponent)
             for side, rows in enumerate((self._before, self._after))
         )
-        return (float(np.median(before)), float(np.median(after))) if len(before) and len(after) else None
+        return (median(before.tolist()), median(after.tolist())) if len(before) and len(after) else None
 
     def _vectors(self, vector: Vector | None) -> tuple[tuple[complex, complex], bool] | None:
         """Before and after, zero to peak, and whether their angles mean anything."""

@@ -76,9 +76,11 @@ class InfluxSink:
         return payloads_of(lines)
 
     def send(self, payloads: Sequence[bytes]) -> None:
-        texts = (
-            each if isinstance(each, str) else "\n".join(each.lines()) for each in map(_decode, payloads)
-        )
+        try:
+            parcels = [_decode(each) for each in payloads]
+        except msgspec.DecodeError as error:  # it must not block those behind it
+            raise RefusedError(f"a queued entry cannot be read ({error})") from None
+        texts = (each if isinstance(each, str) else "\n".join(each.lines()) for each in parcels)
         self._write("\n".join(texts).encode())
 
     def probe(self) -> str:

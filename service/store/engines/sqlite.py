@@ -46,6 +46,7 @@ class Sqlite:
             folder / FILE_NAME,
             "journal_mode = WAL",
             "synchronous = FULL",
+            "wal_autocheckpoint = 10000",  # pages; the same states are written again and again
             f"journal_size_limit = {LARGEST_IDLE_LOG_BYTES}",
             max_overflow=-1,
         )

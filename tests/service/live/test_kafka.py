@@ -1,7 +1,8 @@
 import json
+from contextlib import closing
 
 import pytest
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from support.harness import Served, command
 from support.plants import EL_DORADO_MINUTES, EL_DORADO_STEP, PLANT, at, el_dorado, message, write_csv
@@ -67,6 +68,25 @@ def test_poison_never_blocks_and_a_restart_goes_on_from_the_committed_offset(tmp
         assert service.get("rejects")[-1]["origin"] == "kafka readings/0/0"
         with KafkaConsumer(bootstrap_servers=broker.bootstrap, group_id="couplingwatch") as onlooker:
             eventually(lambda: onlooker.committed(TopicPartition("readings", 0)) == 4)
+
+
+def test_a_restart_within_a_producers_batch_reads_nothing_twice(tmp_path, broker):
+    """Tansu gives the start of the last batch as a partition's end."""
+    broker.create_topic("readings")
+    with closing(
+        KafkaProducer(bootstrap_servers=broker.bootstrap, enable_idempotence=False, linger_ms=500)
+    ) as producer:
+        for key, value in records(message(minute, SPEED=12000) for minute in range(50)):
+            producer.send("readings", value, key=key)
+        producer.flush()
+    with Served(tmp_path / "service", with_kafka(broker.bootstrap)) as service:
+        eventually(lambda: accepted(service) == 50)
+        service.stop()
+        service.start()
+        eventually(lambda: not service.get("status")["sources"][0]["trouble"])
+        broker.produce("readings", records([message(60, SPEED=12000)]))
+        eventually(lambda: accepted(service) == 51)
+        assert service.get("status")["readings"]["duplicates"] == 0
 
 
 def test_it_waits_for_a_broker_that_is_down_and_takes_http_meanwhile(tmp_path):
