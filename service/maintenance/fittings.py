@@ -4,6 +4,7 @@ import msgspec
 from sqlalchemy import Connection, delete
 
 from ..errors import InputError
+from ..plant.likeness import alike
 from ..plant.machine.coupling import Coupling
 from ..plant.machine.train import Train
 from ..plant.plant import Plant
@@ -26,7 +27,7 @@ class Fitting(msgspec.Struct):
 
     def applied_to(self, coupling: Coupling) -> Coupling:
         """Also forgets what the file has since overruled."""
-        self.in_file = {key: said for key, said in self.in_file.items() if said == _said(coupling, key)}
+        self.in_file = {key: said for key, said in self.in_file.items() if alike(said, _said(coupling, key))}
         changes: dict[str, object] = {}
         if "serial" in self.in_file:
             changes["serial"] = self.serial

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from couplingwatch.reliability.duty import DutyClock, DutyRules, HourMeter
 from couplingwatch.reliability.ledger import PriorService
 
+from ...plant.likeness import alike
 from ...plant.machine.train import Train
 from ...plant.plant import Plant
 from ...readings.batch import Batch
@@ -68,7 +69,7 @@ class UsageStage:
                 [self._assumed(c) for c in self.couplings.values()],
             )
         )
-        if moved or assumptions != state.usage.assumptions:
+        if moved or not alike(state.usage.assumptions, assumptions):
             # Working earlier readings out again would apply the new assumptions to the past.
             state.usage.assumptions = assumptions
             state.usage.settled_ns = state.usage.counted_until_ns
@@ -153,7 +154,7 @@ class UsageStage:
                 prior = replace(prior, stress_pa=ledger.prior.stress_pa)
         if account.material is not None and ledger.operating_hours:
             yield from (f"{name}: {change}" for change in self._changes(fitted, account, prior))
-        if account.material != fitted.material:
+        if not alike(repr(account.material), repr(fitted.material)):
             account.fatigue_level = 0
         account.ledger, account.material = replace(ledger, prior=prior), fitted.material
         account.rated_stress_pa = fitted.source.rated_pa
@@ -166,7 +167,7 @@ class UsageStage:
             yield f"hours_before changed from {before.hours:g} to {prior.hours:g}"
         elif before.hours and before.stress_pa != prior.stress_pa:
             yield "its prior service now counts at another stress"
-        if account.material != fitted.material:
+        if not alike(repr(account.material), repr(fitted.material)):
             yield "the material changed, so its recorded cycles now give another damage"
         if account.ledger.running_s and not math.isclose(
             account.rated_stress_pa, fitted.source.rated_pa, rel_tol=1e-5

@@ -10,6 +10,7 @@ from couplingwatch.detectors.findings import Finding
 from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.vote import Verdict, Vote
 
+from ...plant.likeness import alike
 from ...plant.machine.channel import Channel
 from ...plant.machine.train import Train
 from ...readings.batch import Batch
@@ -48,7 +49,7 @@ class VibrationStage:
             for probe in self._train.probes
             for each in probe.channels
         }
-        changed = tuple(tag for tag, unit in units.items() if state.units.get(tag, unit) != unit)
+        changed = tuple(tag for tag, unit in units.items() if not alike(state.units.get(tag, unit), unit))
         self.detectors(state, changed).save(state)
         state.units = units
         for tag in set(state.vote.standing) - (set(units) - set(changed)):
