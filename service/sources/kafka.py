@@ -9,7 +9,6 @@ from contextlib import ExitStack, suppress
 from kafka import KafkaConsumer
 from kafka.errors import KafkaError
 
-from ..live.background import Source
 from ..live.intake import Intake, Message
 from ..plant.connections import Kafka
 from ..store.database import StoreError
@@ -17,8 +16,8 @@ from ..store.positions import OvertakenError
 from .kafka_client import CountedSockets, client_options, describe
 from .kafka_partitions import POLL_MS, Partitions
 from .kafka_shares import GroupShare, Orphans, Share, WholeTopic
+from .stream import RETRY_S, StreamSource
 
-RETRY_S = 2.0
 CHECK_EVERY_S = 5.0
 REVIEW_EVERY_S = 1.0
 RECORDS_PER_POLL = 5000
@@ -29,18 +28,17 @@ FEWEST_RECORDS, MOST_RECORDS = 10_000, 100_000
 log = logging.getLogger(__name__)
 
 
-class KafkaSource(Source):
+class KafkaSource(StreamSource):
     name = "kafka"
 
     def __init__(self, settings: Kafka, intake: Intake) -> None:
-        self.trouble = "not reading the topic yet"
-        self._settings, self._intake = settings, intake
+        super().__init__(self.name, intake)
+        self._settings, self.trouble = settings, "not reading the topic yet"
         self._options = client_options(settings)
         plant = intake.pipeline.plant
-        self._store, self._takeover_s = intake.pipeline.store, plant.store.takeover_s
+        self._plant_store, self._takeover_s = intake.pipeline.store, plant.store.takeover_s
         self._group: str | None = settings.group
         self._most_records = min(max(RECORDS_PER_TRAIN * len(plant.trains), FEWEST_RECORDS), MOST_RECORDS)
-        super().__init__(self.name)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -73,15 +71,15 @@ class KafkaSource(Source):
         with ExitStack() as stack:
             stack.callback(consumer.close, autocommit=False, timeout_ms=2000)
             stack.callback((share := self._share(consumer)).release)
-            partitions = Partitions(consumer, self._store, self._settings, share)
+            partitions = Partitions(consumer, self._plant_store, self._settings, share)
             self._follow(share, partitions)
             with suppress(KafkaError):
                 partitions.tell_the_group(waits=True)
 
     def _share(self, consumer: KafkaConsumer) -> Share:
         log.info("reading Kafka topic %s as group %s", self._settings.topic, self._settings.group)
-        if self._store.is_shared:
-            return GroupShare(consumer, self._settings, self._store.duties, self._takeover_s)
+        if self._plant_store.is_shared:
+            return GroupShare(consumer, self._settings, self._plant_store.duties, self._takeover_s)
         return WholeTopic(consumer, self._settings)
 
     def _follow(self, share: Share, partitions: Partitions) -> None:
@@ -115,11 +113,6 @@ class KafkaSource(Source):
             partitions.mark_stored()
         return True
 
-    def _note_trouble(self, trouble: str, *, with_traceback: bool = False) -> None:
-        if trouble != self.trouble:
-            log.warning("%s; retrying", trouble, exc_info=with_traceback)
-        self.trouble = trouble
-
 
 class KafkaStandIn(KafkaSource):
     """Keeps the plant watched when the group fails. Only a shared store needs one."""
@@ -131,4 +124,4 @@ class KafkaStandIn(KafkaSource):
         self._group, self.trouble = None, ""
 
     def _share(self, consumer: KafkaConsumer) -> Share:
-        return Orphans(consumer, self._settings, self._store.duties, self._takeover_s / 2)
+        return Orphans(consumer, self._settings, self._plant_store.duties, self._takeover_s / 2)
