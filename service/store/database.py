@@ -11,14 +11,15 @@ from sqlalchemy import Connection, exc
 from ..errors import InputError, UnreachableError
 from ..plant.storage import Storage
 from . import migrations
-from .engines.base import Database, StoreError
-from .engines.sqlite import FILE_NAME, Sqlite
+from .engines.base import Database
+from .engines.base import StoreError as StoreError
+from .engines.sqlite import FILE_NAME as FILE_NAME
+from .engines.sqlite import Sqlite
 from .schema import metadata
 
 if TYPE_CHECKING:
     from .engines.postgresql import Postgresql
 
-__all__ = ["FILE_NAME", "FOLDER_NAME", "Store", "StoreError"]
 
 FOLDER_NAME = "couplingwatch-data"
 EMBEDDED = Storage()

@@ -1,6 +1,6 @@
 """Waveform files: text and other tables, WAV, UFF, TDMS and MAT."""
 
-from .reading import read_signals
-from .record import Signal, SignalOptions, Signals
-
-__all__ = ["Signal", "SignalOptions", "Signals", "read_signals"]
+from .reading import read_signals as read_signals
+from .record import Signal as Signal
+from .record import SignalOptions as SignalOptions
+from .record import Signals as Signals

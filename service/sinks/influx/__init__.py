@@ -1,5 +1,3 @@
 """The series in InfluxDB. Their names are public, and the dashboards rest on them."""
 
-from .sink import InfluxSink
-
-__all__ = ["InfluxSink"]
+from .sink import InfluxSink as InfluxSink
