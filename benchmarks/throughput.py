@@ -23,6 +23,7 @@ from kafka.record import MemoryRecordsBuilder
 from simulated_fleet import START, messages, plant_text, train_id
 
 from couplingwatch.service.plant.storage import Storage
+from couplingwatch.service.sources.kafka_partitions import JOINING_MS
 from couplingwatch.service.store import rejects
 from couplingwatch.service.store.database import Store
 
@@ -125,7 +126,7 @@ def only_decoding(broker, count):
         metrics_enabled=False,
     )
     with closing(consumer):
-        left = count = count - sum(map(len, eventually(lambda: consumer.poll(200)).values()))
+        left = count = count - sum(map(len, eventually(lambda: consumer.poll(JOINING_MS)).values()))
         wall_s, cpu_s = time.monotonic(), time.process_time()
         while left:
             for record in itertools.chain(*consumer.poll(200).values()):

@@ -52,15 +52,21 @@ def _layout(dtype: np.dtype[np.void]) -> str:
     return json.dumps([[name, dtype[name].base.str, dtype[name].shape] for name in dtype.names or ()])
 
 
+def _opaque(records: Records) -> Records:
+    """The same memory without its fields, which numpy would copy one at a time."""
+    return records.view(f"V{records.itemsize}")
+
+
 def to_plain(records: Records) -> dict[str, Any]:
     """Records as their bytes and a description of them."""
-    return {"layout": _layout(records.dtype), "shape": records.shape, "bytes": records.tobytes()}
+    return {"layout": _layout(records.dtype), "shape": records.shape, "bytes": _opaque(records).tobytes()}
 
 
 def fill_from_plain(records: Records, plain: dict[str, Any]) -> None:
     """The inverse of `to_plain`. Fields go by name, so a later version may add, drop or reorder them."""
     if plain["layout"] == _layout(records.dtype):
-        records[...] = np.frombuffer(plain["bytes"], records.dtype).reshape(plain["shape"])
+        whole = _opaque(records)
+        whole[...] = np.frombuffer(plain["bytes"], whole.dtype).reshape(plain["shape"])
         return
     layout = np.dtype([(name, kind, tuple(shape)) for name, kind, shape in json.loads(plain["layout"])])
     stored = np.frombuffer(plain["bytes"], layout).reshape(plain["shape"])

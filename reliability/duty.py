@@ -1,7 +1,7 @@
 """Running time, revolutions and starts, from speed and hour meter readings."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ NS_PER_S = 1e9
 METER_TICK_S = 3600.0  # the coarsest meter counts whole hours
 METER_WAIT_NS = 48 * 3600 * 10**9  # long enough for a meter that is read once a day
 STARTED_SHARE = 0.1  # of rated speed; well above standstill, so that noise there counts no starts
-SHORTEST_STRETCH = 24  # rows; fewer are quicker one by one
+SHORTEST_STRETCH = 32  # rows; fewer are quicker one by one
 
 Floats = NDArray[np.float64]
 _Spell = tuple[int, float, float, float]
@@ -35,7 +35,8 @@ class Duty:
     def join(cls, parts: list["Duty"]) -> "Duty":
         if len(parts) == 1:
             return parts[0]
-        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+        columns = [(part.time_ns, part.running_s, part.cycles, part.unobserved_s) for part in parts]
+        return cls(*map(np.concatenate, zip(*columns, strict=True)))
 
     def __len__(self) -> int:
         return len(self.time_ns)

@@ -58,6 +58,8 @@ class FatigueWatch:
         after = ledger.with_duty(duty, stress_pa)
         if not len(duty) or latched_level == len(self.thresholds):
             return after, []
+        if self._rough_ceiling(ledger, after) < self.thresholds[latched_level]:
+            return after, []
         if len(duty) == 1:
             return after, self.check(after, latched_level, int(duty.time_ns[0]))
         added = CycleHistogram().with_cycles(stress_pa, duty.cycles)
@@ -69,6 +71,16 @@ class FatigueWatch:
             middle, early[-1].level if early else latched_level, duty[half:], stress_pa[half:]
         )
         return after, early + late
+
+    def _rough_ceiling(self, before: Ledger, after: Ledger) -> float:
+        """A bound that is loose but quick, and enough for a coupling that is far from its limit.
+
+        No window on the way holds more than all that was ever recorded.
+        """
+        if not before.running_s:
+            return 1.0
+        windows = OUTLOOK_HOURS / min(before.running_s / HOUR_S, RECENT_HOURS)
+        return self.model.failure_probability(after.history().plus(after.recorded, windows))
 
     def _risk_ceiling(self, before: Ledger, added: CycleHistogram) -> float:
         """A bound on the risk at every reading while `added` is being recorded."""

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +16,7 @@ BIN_WIDTH_PA = 0.5e6  # 2 % of the scatter of maraging steel; stored ledgers dep
 Moments = tuple[float, float, float]
 Bins = dict[int, Moments]
 
-FEW = 24
+FEW = 100
 _EMPTY = (0.0, 0.0, 0.0)
 _REFUSAL = "stress and cycles must be finite and not negative"
 
@@ -48,8 +50,8 @@ class CycleHistogram:
         for other, times in repeats:
             if times > 0:
                 for key, (n, first, second) in other.bins.items():
-                    mine = bins.get(key, _EMPTY)
-                    bins[key] = (mine[0] + times * n, mine[1] + times * first, mine[2] + times * second)
+                    own_n, own_first, own_second = bins.get(key, _EMPTY)
+                    bins[key] = (own_n + times * n, own_first + times * first, own_second + times * second)
         return CycleHistogram(bins)
 
     @property
@@ -101,13 +103,18 @@ class CycleHistogram:
 
 
 def _add_few(bins: Bins, stress_pa: NDArray[np.float64], cycles: NDArray[np.float64]) -> Bins:
-    for stress, count in zip(stress_pa.tolist(), cycles.tolist(), strict=True):
-        if not (0 <= stress < math.inf and 0 <= count < math.inf):
+    for stress, spells in groupby(zip(stress_pa.tolist(), cycles.tolist(), strict=True), itemgetter(0)):
+        if not 0.0 <= stress < math.inf:
             raise ValueError(_REFUSAL)
-        if count:
-            index, offset_pa = divmod(stress, BIN_WIDTH_PA)
-            n, first, second = bins.get(key := int(index), _EMPTY)
-            bins[key] = (n + count, first + count * offset_pa, second + count * (offset_pa * offset_pa))
+        index, offset_pa = divmod(stress, BIN_WIDTH_PA)
+        n, first, second = bins.get(key := int(index), _EMPTY)
+        offset_pa2 = offset_pa * offset_pa
+        for _, count in spells:
+            if not 0.0 <= count < math.inf:
+                raise ValueError(_REFUSAL)
+            n, first, second = n + count, first + count * offset_pa, second + count * offset_pa2
+        if n:
+            bins[key] = (n, first, second)
     return bins
 
 

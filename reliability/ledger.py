@@ -65,7 +65,8 @@ class Ledger:
         window_start = max(hours - RECENT_HOURS, 0.0)
         window_h = hours - window_start
         return CycleHistogram().plus_all(
-            [(cycles, min(hour + 1 - window_start, 1.0) / window_h) for hour, cycles in self.recent.items()]
+            (cycles, (1.0 if hour >= window_start else hour + 1 - window_start) / window_h)
+            for hour, cycles in self.recent.items()
         )
 
     def with_duty(self, duty: Duty, stress_pa: NDArray[np.float64]) -> "Ledger":

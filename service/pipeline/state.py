@@ -32,6 +32,7 @@ class UsageState(msgspec.Struct):
     clock: DutyClock = field(default_factory=DutyClock.new)
     counted_until_ns: int = BEGINNING_NS  # the newest speed or hour meter reading
     checkpoint_ns: int = BEGINNING_NS
+    rows_since_checkpoint: int = 0
     settled_ns: int = BEGINNING_NS  # no reading up to here can change the totals any more
     loads: dict[str, float] = {}  # the newest reading of each load
     running_loads: dict[str, float] = {}  # the same, as of the last running

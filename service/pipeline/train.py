@@ -27,7 +27,7 @@ from .vibration.wording import Wording
 
 MOST_KEEPING = 8
 MOST_LOOSE_BLOCKS = 64
-SMALLEST_MEAN_ROWS = 32
+SMALLEST_MEAN_ROWS = 16
 
 
 @dataclass

@@ -24,6 +24,7 @@ _BLOCKS = (
     .where(_OF_TRAIN, history.c.first_ns >= func.coalesce(_BLOCK_AT_START, BEGINNING_NS))
     .where(history.c.first_ns <= bindparam("until_ns"))
     .order_by(history.c.first_ns)
+    .execution_options(gives_bytes=True)
 )
 _FIRST_BLOCKS = _BLOCKS.limit(BLOCKS_PER_QUERY)
 _NEXT_BLOCKS = _FIRST_BLOCKS.where(history.c.first_ns > bindparam("since_ns"))

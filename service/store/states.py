@@ -18,7 +18,8 @@ class States(Generic[State]):
     def __init__(self, table: Table, kind: type[State]) -> None:
         self._table = table
         (self._key,) = table.primary_key
-        self._select = select(table).where(self._key.in_(bindparam("keys", expanding=True)))
+        wanted = self._key.in_(bindparam("keys", expanding=True))
+        self._select = select(table).where(wanted).execution_options(gives_bytes=True)
         self._locking = self._select.order_by(self._key).with_for_update()
         self._decode = msgspec.msgpack.Decoder(kind).decode
 

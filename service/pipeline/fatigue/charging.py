@@ -23,6 +23,12 @@ class Held:
     readings: Mapping[str, Floats]
     speed_hz: Floats  # zero at standstill
 
+    @classmethod
+    def throughout(cls, loads: Mapping[str, float]) -> "Held":
+        """Loads that no row changes. Nothing is known of the speed."""
+        readings = {tag: np.array([value]) for tag, value in loads.items()}
+        return cls(np.empty(0, np.int64), readings, np.array([np.nan]))
+
     def at(self, places: NDArray[np.intp] | slice) -> dict[str, Floats]:
         return {tag: values[places] for tag, values in self.readings.items()}
 

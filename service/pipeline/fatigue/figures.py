@@ -1,7 +1,10 @@
 """One fitted coupling: its fatigue model, and the figures and events that come from its ledger."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from couplingwatch.reliability.duty import Duty
 from couplingwatch.reliability.fatigue_watch import OUTLOOK_HOURS, FatigueCrossing, FatigueWatch
@@ -61,20 +64,21 @@ class FittedCoupling:
     def record(self, account: Account, duty: Duty, starts: int, held: Held) -> list[Event]:
         running = running_charge(self.source, self.coupling.speed_ratio, duty, held)
         charge, residue_pa = with_slow_cycles(self.source, running, held, account.ledger.residue_pa)
-        first_overload = int(charge.overloaded.argmax()) if charge.overloaded.any() else len(charge.duty)
-        events = self._charge(account, charge[:first_overload])
-        if first_overload < len(charge.duty):
-            if account.fatigue_level < Severity.WARNING.rank:
-                account.fatigue_level = Severity.WARNING.rank
-                events.append(self._overload_event(int(charge.duty.time_ns[first_overload])))
-            events += self._charge(account, charge[first_overload:])
-        account.ledger = replace(account.ledger, starts=account.ledger.starts + starts, residue_pa=residue_pa)
+        if np.count_nonzero(charge.overloaded):
+            events = self._charge_with_overload(account, charge)
+        else:
+            events = self._charge(account, charge)
+        if starts or residue_pa != account.ledger.residue_pa:
+            starts += account.ledger.starts
+            account.ledger = replace(account.ledger, starts=starts, residue_pa=residue_pa)
         account.ledger = self._with_resonance(account.ledger, duty)
         return events
 
-    def figures(self, account: Account, unsettled: Duty, held: Held) -> CouplingFigures:
+    def figures(self, account: Account, unsettled: Duty, loads: Mapping[str, float]) -> CouplingFigures:
+        """`loads` are the newest readings, by tag."""
         ledger = account.ledger
         if len(unsettled):
+            held = Held.throughout(loads)
             assumed = running_charge(self.source, self.coupling.speed_ratio, unsettled, held)
             ledger = self._with_resonance(ledger.with_duty(assumed.duty, assumed.stress_pa), unsettled)
         model, history, duty = self._watch.model, ledger.history(), self._watch.duty(ledger)
@@ -94,9 +98,7 @@ class FittedCoupling:
             outside_range_hours=ledger.outside_s / HOUR_S,
             resonance_hours=ledger.resonant_s / HOUR_S if self.resonances or ledger.resonant_s else None,
             stress_pa=self._present_stress_pa(ledger),
-            stress_source=self.source.description(
-                [tag for tag, each in held.readings.items() if not math.isnan(each[-1])]
-            ),
+            stress_source=self.source.description(loads),
             damage=model.damage(history),
             failure_probability=model.failure_probability(history),
             probability_next_720_hours=model.probability_within(history, duty, OUTLOOK_HOURS),
@@ -160,15 +162,25 @@ class FittedCoupling:
             return self.source.rated_pa
         return ledger.latest_stress_pa
 
+    def _charge_with_overload(self, account: Account, charge: Charge) -> list[Event]:
+        first = int(charge.overloaded.argmax())
+        events = self._charge(account, charge[:first])
+        if account.fatigue_level < Severity.WARNING.rank:
+            account.fatigue_level = Severity.WARNING.rank
+            events.append(self._overload_event(int(charge.duty.time_ns[first])))
+        return events + self._charge(account, charge[first:])
+
     def _charge(self, account: Account, charge: Charge) -> list[Event]:
         ledger, crossings = self._watch.record(
             account.ledger, account.fatigue_level, charge.duty, charge.stress_pa
         )
-        account.ledger = replace(
-            ledger,
-            outside_s=running_sum(ledger.outside_s, charge.duty.running_s[charge.outside]),
-            overloaded_s=running_sum(ledger.overloaded_s, charge.duty.running_s[charge.overloaded]),
-        )
+        if np.count_nonzero(charge.outside | charge.overloaded):
+            ledger = replace(
+                ledger,
+                outside_s=running_sum(ledger.outside_s, charge.duty.running_s[charge.outside]),
+                overloaded_s=running_sum(ledger.overloaded_s, charge.duty.running_s[charge.overloaded]),
+            )
+        account.ledger = ledger
         return self._latch(account, crossings)
 
     def _latch(self, account: Account, crossings: list[FatigueCrossing]) -> list[Event]:

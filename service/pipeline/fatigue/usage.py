@@ -23,11 +23,17 @@ from ..vibration.conditions import from_before
 from .charging import Held
 from .figures import FittedCoupling
 
-CHECKPOINT_EVERY_NS = HOUR_NS
+CHECKPOINT_ROWS = 1024  # to count this many again costs about as much as a checkpoint does
 LEAP = 2.0  # times the previous reading of an angle or a travel
 RAW = "\0raw"  # marks a tag's readings as they came, leaps included
 
 Accounts = dict[str, Account]
+
+
+def _is_checkpoint_due(usage: UsageState) -> bool:
+    """At most one an hour, and at least one a day."""
+    since_ns = usage.counted_until_ns - usage.checkpoint_ns
+    return since_ns >= (HOUR_NS if usage.rows_since_checkpoint >= CHECKPOINT_ROWS else DAY_NS)
 
 
 class UsageStage:
@@ -94,8 +100,9 @@ class UsageStage:
             counted_until_ns = max(state.usage.counted_until_ns, rows.last_ns)
             if rows.first_ns <= state.usage.counted_until_ns:
                 rows = self._rewind(connection, state, accounts, rows.first_ns)
-            elif state.usage.counted_until_ns - state.usage.checkpoint_ns >= CHECKPOINT_EVERY_NS:
+            elif _is_checkpoint_due(state.usage):
                 self._add_checkpoint(connection, state, accounts)
+            state.usage.rows_since_checkpoint += len(rows)
             state.usage.counted_until_ns = counted_until_ns
             events += self._charge(state.usage, accounts, rows)
         if events or len(rows):
@@ -193,7 +200,7 @@ class UsageStage:
     def _add_checkpoint(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
         usage, checkpoints = state.usage, self._checkpoints(connection)
         is_new_day = usage.checkpoint_ns // DAY_NS != usage.counted_until_ns // DAY_NS
-        usage.checkpoint_ns = usage.counted_until_ns
+        usage.checkpoint_ns, usage.rows_since_checkpoint = usage.counted_until_ns, 0
         ledgers = {serial: accounts[serial].ledger for serial in self.couplings}
         checkpoints.add(
             usage.checkpoint_ns, Checkpoint(usage.clock, ledgers, usage.loads, usage.running_loads)
@@ -204,13 +211,13 @@ class UsageStage:
     def _rewind(self, connection: Connection, state: TrainState, accounts: Accounts, before_ns: int) -> Batch:
         """Go back to the last checkpoint before a time, and return all the readings since."""
         state.usage.checkpoint_ns, checkpoint = self._checkpoints(connection).rewind(before_ns)
-        state.usage.clock = checkpoint.clock
+        state.usage.clock, state.usage.rows_since_checkpoint = checkpoint.clock, 0
         state.usage.loads, state.usage.running_loads = checkpoint.loads, checkpoint.running_loads
         for serial, ledger in checkpoint.ledgers.items():
             accounts[serial].ledger = ledger
         return History(connection, self._train.id).read(self._counted_tags, state.usage.checkpoint_ns + 1)
 
     def _refresh_figures(self, state: TrainState, accounts: Accounts) -> None:
-        unsettled, loads = state.usage.clock.unsettled(), self._held(state.usage, Batch.empty(()))
+        unsettled = state.usage.clock.unsettled()
         for serial, fitted in self.couplings.items():
-            accounts[serial].figures = fitted.figures(accounts[serial], unsettled, loads)
+            accounts[serial].figures = fitted.figures(accounts[serial], unsettled, state.usage.loads)

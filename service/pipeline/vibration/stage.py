@@ -29,7 +29,7 @@ class Judged(NamedTuple):
 class VibrationStage:
     def __init__(self, train: Train) -> None:
         self._train = train
-        self._tags = tuple(channel.tag for channel in train.vibration)
+        self._tags = train.vibration_tags
         self._limits = [train.limits(channel) for channel in train.vibration]
         self._probes = {channel.tag: probe.name for probe in train.probes for channel in probe.channels}
         self._speed_tag = train.speed.tag if train.speed else None

@@ -130,6 +130,10 @@ class Train(Section):
         return [*self.measuring("vibration"), *only_first]
 
     @cached_property
+    def vibration_tags(self) -> tuple[str, ...]:
+        return tuple(channel.tag for channel in self.vibration)
+
+    @cached_property
     def speed(self) -> Channel | None:
         return next(iter(self.measuring("speed")), None)
 

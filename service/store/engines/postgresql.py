@@ -6,7 +6,7 @@ from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from sqlalchemy import Connection, Engine, create_engine
+from sqlalchemy import Connection, Engine, ExecutionContext, create_engine, event
 
 from ...errors import InputError, UnreachableError
 from .advisory import APPLICATION, AdvisoryDuties, one_line
@@ -27,6 +27,14 @@ _FITNESS = """
       CASE WHEN to_regclass('trains') IS NULL THEN has_schema_privilege(current_schema(), 'CREATE')
            ELSE has_table_privilege('trains', 'UPDATE') END
 """
+
+
+def _choose_format(
+    cursor: psycopg.Cursor[Any], _sql: str, _values: object, context: ExecutionContext
+) -> None:
+    """As text, bytes would come in hexadecimal. Not all of the catalogue can be read in binary."""
+    if context.execution_options.get("gives_bytes"):
+        cursor.format = psycopg.pq.Format.BINARY
 
 
 class Postgresql:
@@ -117,7 +125,7 @@ class Postgresql:
             connection.autocommit = False
             return connection
 
-        return create_engine(
+        engine = create_engine(
             "postgresql+psycopg://",
             creator=connect,
             isolation_level=isolation_level,
@@ -126,3 +134,5 @@ class Postgresql:
             pool_size=3,
             max_overflow=7,
         )
+        event.listen(engine, "do_execute", _choose_format)
+        return engine
