@@ -2,8 +2,9 @@
 
 import hashlib
 import time
+from collections.abc import Iterable
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
@@ -28,10 +29,15 @@ def plain_state(alarm: Alarm) -> AlarmState:
     return "normal" if alarm.acknowledged_by else "returned_unacknowledged"
 
 
+class News(NamedTuple):
+    event: Event
+    starts_anew: bool = False  # then it is told even under a standing alarm, which may be long forgotten
+
+
 class AlarmBoard:
     """One alarm for the train's vibration, one for its data, and one for each coupling and sensor.
 
-    `changes` holds what people are to be told of.
+    `changes` holds what people are to be told of, and `events` all that it has taken.
     """
 
     def __init__(self, connection: Connection, train: Train, rules: AlarmRules) -> None:
@@ -40,6 +46,9 @@ class AlarmBoard:
             (each.kind, each.subject): each for each in journal.standing_alarms(connection, train.id)
         }
         self.changes: list[Alarm] = []
+        self.events: list[Event] = []
+        self._saved_events = 0
+        self._unsaved: dict[str, Alarm] = {}  # those that have only gained evidence
 
     def is_active(self, kind: AlarmKind, subject: str) -> bool:
         return (alarm := self._standing.get((kind, subject))) is not None and alarm.active
@@ -54,50 +63,14 @@ class AlarmBoard:
         """Raise again one that ended only because its train left the plant file."""
         self._annunciate(replace(alarm, revision=alarm.revision + 1), "came back with its train")
 
-    def take(self, event: Event, *, starts_anew: bool = False) -> None:
-        """An event that `starts_anew` is told even under a standing alarm, which may be long forgotten."""
-        kind, subject = self._subject(event)
-        if kind == "vibration" and event.severity is Severity.ADVISORY:
-            return  # nobody needs to act on it, so it stays an event
-        alarm = self._standing.get((kind, subject))
-        news: dict[str, Any] = {
-            name: getattr(event, name) for name in ("message", "reasons", "confidence", "action", "time")
-        }
-        if alarm is None:
-            # From the data alone, so that the same stream gives the same id wherever it is run.
-            identity = "\0".join([event.train, kind, subject, event.time.isoformat()]).encode()
-            alarm_id = hashlib.sha256(identity).hexdigest()[:16]
-            earlier = journal.find_alarm(self._connection, alarm_id)
-            fresh = Alarm(
-                id=alarm_id,
-                train=event.train,
-                kind=kind,
-                subject=subject,
-                severity=event.severity,
-                onset=event.onset,
-                raised=event.time,
-                revision=earlier.revision if earlier else 0,
-                evidence=(event,),
-                **news,
-            )
-            self._annunciate(fresh, "raised")
-            return
-        alarm = replace(
-            alarm, evidence=(alarm.evidence[0], *(*alarm.evidence[1:], event)[1 - MOST_EVIDENCE :])
-        )
-        if event.severity.rank > alarm.severity.rank:
-            self._annunciate(
-                replace(alarm, severity=event.severity, **news), f"worsened from {alarm.severity}"
-            )
-        elif kind == "suspect":
-            self._annunciate(replace(alarm, severity=event.severity, **news), "has another reason")
-        elif not alarm.active or (starts_anew and event.time - alarm.time > RETELL_AFTER):
-            if event.severity is not alarm.severity:
-                news["message"] += f" Earlier {alarm.severity} advice still stands."
-            self._annunciate(replace(alarm, onset=event.onset, **news), "came again")
-        else:
-            self._standing[kind, subject] = alarm
-            journal.save_alarm(self._connection, alarm)
+    def take(self, news: Iterable[News]) -> None:
+        """Store events, and raise or worsen their alarms. A step on many probes is written at once."""
+        for event, starts_anew in news:
+            self.events.append(event)
+            self._take(event, starts_anew)
+        self._save_events()
+        while self._unsaved:
+            journal.save_alarm(self._connection, self._unsaved.popitem()[1])
 
     def returned(self, kind: AlarmKind, subject: str, when: datetime, message: str) -> None:
         """Its cause is gone. It stays listed until somebody has acknowledged it."""
@@ -140,6 +113,7 @@ class AlarmBoard:
             and alarm.reminders < MOST_ESCALATIONS
         ):
             due_ns = time.time_ns() + int(self._rules.escalate_after_s * NS_PER_S)
+        self._unsaved.pop(alarm.id, None)
         journal.save_alarm(self._connection, alarm)
         journal.set_timer(self._connection, alarm.id, due_ns)
         self._standing[alarm.kind, alarm.subject] = alarm
@@ -149,9 +123,57 @@ class AlarmBoard:
             self.changes.append(alarm)
         return alarm
 
+    def _take(self, event: Event, starts_anew: bool) -> None:
+        kind, subject = self._subject(event)
+        if kind == "vibration" and event.severity is Severity.ADVISORY:
+            return  # nobody needs to act on it, so it stays an event
+        alarm = self._standing.get((kind, subject))
+        news: dict[str, Any] = {
+            name: getattr(event, name) for name in ("message", "reasons", "confidence", "action", "time")
+        }
+        if alarm is None:
+            # From the data alone, so that the same stream gives the same id wherever it is run.
+            identity = "\0".join([event.train, kind, subject, event.time.isoformat()]).encode()
+            alarm_id = hashlib.sha256(identity).hexdigest()[:16]
+            earlier = journal.find_alarm(self._connection, alarm_id)
+            fresh = Alarm(
+                id=alarm_id,
+                train=event.train,
+                kind=kind,
+                subject=subject,
+                severity=event.severity,
+                onset=event.onset,
+                raised=event.time,
+                revision=earlier.revision if earlier else 0,
+                evidence=(event,),
+                **news,
+            )
+            self._annunciate(fresh, "raised")
+            return
+        alarm = replace(
+            alarm, evidence=(alarm.evidence[0], *(*alarm.evidence[1:], event)[1 - MOST_EVIDENCE :])
+        )
+        if event.severity.rank > alarm.severity.rank:
+            self._annunciate(
+                replace(alarm, severity=event.severity, **news), f"worsened from {alarm.severity}"
+            )
+        elif kind == "suspect":
+            self._annunciate(replace(alarm, severity=event.severity, **news), "has another reason")
+        elif not alarm.active or (starts_anew and event.time - alarm.time > RETELL_AFTER):
+            if event.severity is not alarm.severity:
+                news["message"] += f" Earlier {alarm.severity} advice still stands."
+            self._annunciate(replace(alarm, onset=event.onset, **news), "came again")
+        else:
+            self._standing[kind, subject] = self._unsaved[alarm.id] = alarm
+
+    def _save_events(self) -> None:
+        journal.add_events(self._connection, self.events[self._saved_events :])
+        self._saved_events = len(self.events)
+
     def _annunciate(self, alarm: Alarm, change: str) -> None:
         """Ask for attention anew. Shutdown advice gets through a shelving, but not out of service."""
         if alarm.kind == "vibration":
+            self._save_events()  # the diagnosis reads them
             diagnoses = diagnose(self._connection, self._train, to_ns(alarm.onset), to_ns(alarm.time))
             alarm = replace(alarm, diagnoses=tuple(diagnoses))
         alarm = replace(alarm, active=True, acknowledged_by=None, reminders=0)

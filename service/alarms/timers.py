@@ -12,6 +12,7 @@ from ..results import Event, Severity
 from ..store import audit, journal
 from ..timestamps import BEGINNING_NS, NS_PER_S, to_datetime
 from .actions import restored
+from .board import News
 
 
 def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINNING_NS) -> bool:
@@ -36,8 +37,8 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
             journal.expect_readings(connection, {train.train.id: None})
             if not state.is_silent:
                 state.is_silent = True
-                train.tell(connection, board, outcome, _silence(train, state, now_ns))
-        outcome.alarms = board.changes
+                board.take([News(_silence(train, state, now_ns))])
+        outcome.add(board)
         return outcome
 
     def silent_trains(connection: Connection, only: str | None = None) -> set[str]:

@@ -1,7 +1,7 @@
 """Takes one batch of one train through every stage."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,13 +9,13 @@ from sqlalchemy import Connection
 
 from couplingwatch.detectors.findings import Sign
 
-from ..alarms.board import AlarmBoard
+from ..alarms.board import AlarmBoard, News
 from ..plant.machine.train import Train
 from ..plant.plant import Plant
 from ..readings.batch import Batch
 from ..readings.waveforms import Waveform
 from ..results import Alarm, Counts, CouplingFigures, Event
-from ..store import journal, waveforms
+from ..store import waveforms
 from ..store.history import BLOCK_ROWS, History
 from ..timestamps import BEGINNING_NS, to_datetime, to_ns
 from .fatigue.usage import Accounts, UsageStage
@@ -41,6 +41,10 @@ class Outcome:
     alarms: list[Alarm] = field(default_factory=list)
     figures: list[CouplingFigures] = field(default_factory=list)
     figures_ns: int = BEGINNING_NS
+
+    def add(self, board: AlarmBoard) -> None:
+        self.events += board.events
+        self.alarms += board.changes
 
 
 class Arrival(NamedTuple):
@@ -93,8 +97,8 @@ class TrainPipeline:
             elif not board.tells(
                 event := fitted.suspect_event(suspect, accounts[serial].is_unfit, time.time_ns())
             ):
-                self.tell(connection, board, outcome, event)
-        outcome.alarms = board.changes
+                board.take([News(event)])
+        outcome.add(board)
         return outcome, notices
 
     def receive(
@@ -139,7 +143,7 @@ class TrainPipeline:
         if state.is_silent:
             state.is_silent, board = False, self.board(connection)
             board.returned("data", self.train.id, to_datetime(fresh.last_ns), "Readings are coming again.")
-            outcome.alarms += board.changes
+            outcome.add(board)
         figures_before = self._figures(accounts)
         fatigue_events = self.usage.update(connection, state, accounts, fresh)
         verdicts, outcome.counts.late = self.vibration.update(connection, state, fresh)
@@ -163,8 +167,8 @@ class TrainPipeline:
                 "resonance", self.train.id, to_datetime(change.time_ns), "It has left that resonance."
             )
             if change.is_near:
-                self.tell(connection, board, outcome, stage.event(change))
-            outcome.alarms += board.changes
+                board.take([News(stage.event(change))])
+            outcome.add(board)
 
     def _keep_waveforms(self, connection: Connection, state: TrainState, outcome: Outcome) -> None:
         raised = [(each.id, to_ns(each.time)) for each in outcome.alarms if each.kind == "vibration"]
@@ -202,8 +206,12 @@ class TrainPipeline:
         if not (verdicts or fatigue_events):
             return
         board = self.board(connection)
-        for event in fatigue_events:
-            self.tell(connection, board, outcome, event)
+        board.take(map(News, fatigue_events))
+        board.take(self._vibration_news(board, verdicts))
+        outcome.add(board)
+
+    def _vibration_news(self, board: AlarmBoard, verdicts: list[Judged]) -> Iterator[News]:
+        """One at a time, as each depends on what the board has made of those before."""
         for verdict, speed_is_known in verdicts:
             finding = verdict.finding
             tag = self._wording.subject_tag(finding)
@@ -212,18 +220,4 @@ class TrainPipeline:
             elif finding.sign is Sign.UNWATCHED and board.is_active("sensor", tag):
                 continue  # every channel of the train notices
             elif worded := self._wording.event(verdict, speed_is_known):
-                self.tell(connection, board, outcome, worded, starts_anew=finding.is_first_rise)
-        outcome.alarms += board.changes
-
-    @staticmethod
-    def tell(
-        connection: Connection,
-        board: AlarmBoard,
-        outcome: Outcome,
-        event: Event,
-        *,
-        starts_anew: bool = False,
-    ) -> None:
-        journal.add_events(connection, [event])  # first, as the alarm's diagnosis reads them
-        board.take(event, starts_anew=starts_anew)
-        outcome.events.append(event)
+                yield News(worded, starts_anew=finding.is_first_rise)

@@ -19,7 +19,7 @@ from .kafka_shares import Share, stream_name
 
 POLL_MS = 200
 FOLLOW_UP_MS = 5
-TURNS = 4
+TURNS = 8
 JOINING_MS = 1000
 MOST_BYTES = 32 * 2**20
 
