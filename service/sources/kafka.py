@@ -14,7 +14,7 @@ from ..plant.connections import Kafka
 from ..store.database import StoreError
 from ..store.positions import OvertakenError
 from .kafka_client import CountedSockets, client_options, describe
-from .kafka_partitions import POLL_MS, Partitions
+from .kafka_partitions import POLL_MS, Partitions, Record
 from .kafka_shares import GroupShare, Orphans, Share, WholeTopic
 from .stream import RETRY_S, StreamSource
 
@@ -97,21 +97,24 @@ class KafkaSource(StreamSource):
             self.lag = partitions.lag()
 
     def _take(self, partitions: Partitions) -> bool:
-        if not (records := partitions.fetch(self._most_records)):
+        """No variable here may hold records: a poll that times out keeps its callers' frames as garbage."""
+        if not partitions.fetch(self._most_records):
             return False
         self.lag = partitions.lag()
-        messages = [
-            Message(each.value or b"", f"kafka {each.topic}/{each.partition}/{each.offset}")
-            for each in records
-        ]
         try:
-            self._intake.take_stream(messages, partitions.moves_of)
+            self._intake.take_stream(_messages(partitions.records), partitions.moves_of)
         except OvertakenError:
             log.info("another worker has taken some messages first; going on from where it got to")
             partitions.forget()
         else:
             partitions.mark_stored()
         return True
+
+
+def _messages(records: list[Record]) -> list[Message]:
+    return [
+        Message(each.value or b"", f"kafka {each.topic}/{each.partition}/{each.offset}") for each in records
+    ]
 
 
 class KafkaStandIn(KafkaSource):

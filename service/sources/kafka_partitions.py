@@ -44,35 +44,36 @@ class Partitions:
         self._consumer, self._store, self._settings, self._share = consumer, store, settings, share
         self._epoch = (0, 0)  # the share's generation and the count of connections, when last placed
         self._places: dict[TopicPartition, _Place] = {}
-        self._records: list[Record] = []
+        self.records: list[Record] = []  # those whose turn it is
+        self._has_heard = False  # from the broker, since the last check
         self._uncollected_bytes = 0
         self._turns = itertools.count(1)
         self._runs: list[tuple[TopicPartition, int, int]] = []  # which of them each partition gave
 
-    def fetch(self, most_records: int) -> list[Record]:
-        """The records of the partitions that have waited longest.
+    def fetch(self, most_records: int) -> bool:
+        """Fill `records` from the partitions that have waited longest, and say whether there are any.
 
         They take turns, so that an alarm waits for one round of the plant and not for two.
         """
         self._gather(most_records)
         ready = sorted((place.turn, each) for each, place in self._places.items() if place.waiting)
-        self._records, self._runs = [], []
+        self.records, self._runs = [], []
         for _, partition in ready[: math.ceil(len(self._places) / TURNS)]:
             place = self._places[partition]
-            self._runs.append((partition, len(self._records), len(self._records) + len(place.waiting)))
-            self._records += place.waiting
+            self._runs.append((partition, len(self.records), len(self.records) + len(place.waiting)))
+            self.records += place.waiting
             place.waiting, place.waiting_bytes, place.turn = [], 0, next(self._turns)
-        return self._records
+        return bool(self.records)
 
     def moves_of(self, part: slice) -> list[Move]:
         """For some of the fetched records, given that those before them are stored."""
         return [
             Move(
                 self._stream(partition),
-                _after(self._records[part.start - 1])
+                _after(self.records[part.start - 1])
                 if part.start > start
                 else self._places[partition].stored,
-                _after(self._records[min(stop, part.stop) - 1]),
+                _after(self.records[min(stop, part.stop) - 1]),
             )
             for partition, start, stop in self._runs
             if start < part.stop and part.start < stop
@@ -80,8 +81,8 @@ class Partitions:
 
     def mark_stored(self) -> None:
         for partition, _, stop in self._runs:
-            self._places[partition].stored = _after(self._records[stop - 1])
-        self._records, self._runs = [], []
+            self._places[partition].stored = _after(self.records[stop - 1])
+        self.records, self._runs = [], []
         self.tell_the_group(waits=False)
 
     def tell_the_group(self, *, waits: bool) -> None:
@@ -103,15 +104,24 @@ class Partitions:
 
     def check(self) -> None:
         """Notice what brings no records: a dead broker, which raises, a restore, or a topic made anew."""
-        asked = list(self._places) or [TopicPartition(self._settings.topic, 0)]
-        ends = self._consumer.end_offsets(asked, timeout_ms=CONNECT_TIMEOUT_MS)
+        if not (self._has_heard and all(place.is_verified for place in self._places.values())):
+            self._check_ends()  # it waits behind the fetch that is under way, so not while records come
+        self._has_heard = False
         stored = self._stored(set(self._places))
         self._places = {
             partition: place
             for partition, place in self._places.items()
             if place.stored == stored[partition] and partition in self._consumer.assignment()
         }
-        for partition, place in self._places.items():
+
+    def lag(self) -> int:
+        return self._unfetched() + self._waiting() + len(self.records)
+
+    def _check_ends(self) -> None:
+        asked = list(self._places) or [TopicPartition(self._settings.topic, 0)]
+        ends = self._consumer.end_offsets(asked, timeout_ms=CONNECT_TIMEOUT_MS)
+        for partition in self._places.keys() & self._consumer.assignment():
+            place = self._places[partition]
             # Some brokers understate the end, so it counts only if the last message has not come either.
             end = max(ends[partition], self._highwater(partition))
             if place.is_verified or end >= place.next_offset:
@@ -120,24 +130,26 @@ class Partitions:
                 self._start_over(partition)
             place.seemed_gone = True
 
-    def lag(self) -> int:
-        return self._unfetched() + self._waiting() + len(self._records)
-
     def _gather(self, most_records: int) -> None:
         """Take in what the broker has, up to a limit. The few that are always on their way can wait."""
         while (count := self._waiting()) < most_records and (
             sum(place.waiting_bytes for place in self._places.values()) < MOST_BYTES
         ):
             wait_ms = JOINING_MS if self._share.is_joining else FOLLOW_UP_MS if count else POLL_MS
-            polled = self._consumer.poll(timeout_ms=wait_ms)
-            for partition in polled.keys() - self._place_new_partitions():
-                if fresh := self._fresh(partition, polled[partition]):
-                    size = sum(each.serialized_value_size for each in fresh)
-                    self._places[partition].waiting += fresh
-                    self._places[partition].waiting_bytes += size
-                    self._collect_garbage(size)
-            if not polled or self._unfetched() <= self._waiting() // 4:
+            polled = self._keep(self._consumer.poll(timeout_ms=wait_ms))
+            is_drained = polled < self._consumer.config["max_poll_records"]
+            if not polled or (is_drained and self._unfetched() <= self._waiting() // 4):
                 return
+
+    def _keep(self, polled: dict[TopicPartition, list[Record]]) -> int:
+        self._has_heard |= bool(polled)
+        for partition in polled.keys() - self._place_new_partitions():
+            if fresh := self._fresh(partition, polled[partition]):
+                size = sum(each.serialized_value_size for each in fresh)
+                self._places[partition].waiting += fresh
+                self._places[partition].waiting_bytes += size
+                self._collect_garbage(size)
+        return sum(map(len, polled.values()))
 
     def _waiting(self) -> int:
         return sum(len(place.waiting) for place in self._places.values())
