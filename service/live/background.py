@@ -30,6 +30,7 @@ class Source(Worker):
     trouble: str
     lag: int | None = None  # in messages
     is_exclusive = False  # whether only one of several workers may run it
+    holds_readings = False  # whether it keeps in memory what nobody could send again
 
     def details(self) -> dict[str, object]:
         """What else /api/v1/status shows of it."""

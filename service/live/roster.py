@@ -51,18 +51,19 @@ class _Standby(Source):
                 source = self._running = self._make()
                 source.start()
                 while not self._stopping.wait(LOOK_EVERY_S) and self._has_duty():
-                    self.trouble, self.lag = source.trouble, source.lag
+                    pass
                 source.stop()
                 source.join(STOP_WITHIN_S)
                 self._running = None
             self._stopping.wait(LOOK_EVERY_S)
 
     def _has_duty(self) -> bool:
+        """While the store cannot say, a source that holds readings goes on. A second copy does no harm."""
+        source = self._running
         try:
             has_it = self._roster.take(f"source {self.name}")
         except StoreError as error:
             self.trouble, self.lag = f"the store failed ({error})", None
-            return False
-        if not has_it:
-            self.trouble, self.lag = "", None
+            return source is not None and source.holds_readings
+        self.trouble, self.lag = (source.trouble, source.lag) if source and has_it else ("", None)
         return has_it

@@ -114,7 +114,11 @@ class Partitions:
             if place.stored == stored[partition] and partition in self._consumer.assignment()
         }
 
-    def lag(self) -> int:
+    def lag(self) -> int | None:
+        """None until the broker has said where each partition ends."""
+        assigned = self._consumer.assignment()
+        if self._share.is_joining or any(self._consumer.highwater(each) is None for each in assigned):
+            return None
         return self._unfetched() + self._waiting() + len(self.records)
 
     def _check_ends(self) -> None:

@@ -43,6 +43,7 @@ class _Tally:
 
 class OpcUaSource(StreamSource):
     is_exclusive = True  # each subscriber gets every change
+    holds_readings = True
 
     def __init__(self, settings: OpcUa, intake: Intake) -> None:
         self._settings, self._server = settings, _server(settings)

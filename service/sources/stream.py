@@ -24,14 +24,16 @@ class StreamSource(Source):
         super().__init__(name)
 
     def _store(self, messages: Sequence[Message]) -> bool:
-        """Try until the messages are durable, or until the service stops."""
+        """Try until the messages are durable, and for a last time once the source is to stop."""
         while True:
+            is_last_try = self._stopping.is_set()
             try:
                 self._intake.take_stream(messages)
             except StoreError as error:
                 self._note_trouble(f"the store failed ({error}), so readings from {self.name} wait")
-                if self._stopping.wait(RETRY_S):
+                if is_last_try:
                     return False
+                self._stopping.wait(RETRY_S)
             else:
                 return True
 

@@ -105,8 +105,12 @@ class VibrationStage:
             ready -= 1
         speed_rows = np.flatnonzero(~np.isnan(rows.column(self._speed_tag)))
         speed_ns = int(rows.time_ns[speed_rows[-1]]) if len(speed_rows) else state.speed_ns
-        if speed_ns is not None and rows.last_ns - speed_ns <= self._wait_ns:
-            ready = min(ready, int(np.searchsorted(rows.time_ns, speed_ns, side="right")))
+        if speed_ns is not None and state.judged_until_ns <= speed_ns < rows.last_ns:
+            waiting = int(np.searchsorted(rows.time_ns, speed_ns, side="right"))
+            # After a gap in all readings the speed may well have changed, so the wait starts anew.
+            follows_gap = rows.time_ns[waiting] - speed_ns > self._wait_ns
+            if rows.last_ns - (rows.time_ns[waiting] if follows_gap else speed_ns) <= self._wait_ns:
+                ready = min(ready, waiting)
         return max(ready, int(np.searchsorted(rows.time_ns, state.judged_until_ns, side="right")))
 
     def _judge(self, state: VibrationState, detectors: Detectors, rows: Batch, ready: int) -> list[Judged]:

@@ -4,8 +4,22 @@ from contextlib import closing
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
+from couplingwatch.service.sources.kafka_client import CountedSockets
+from couplingwatch.service.sources.kafka_partitions import Partitions
+from couplingwatch.service.sources.kafka_shares import GroupShare
+from couplingwatch.service.store.database import Store
 from support.harness import Served, command
-from support.plants import EL_DORADO_MINUTES, EL_DORADO_STEP, PLANT, at, el_dorado, message, write_csv
+from support.plants import (
+    EL_DORADO_MINUTES,
+    EL_DORADO_STEP,
+    PLANT,
+    at,
+    el_dorado,
+    message,
+    plant_of,
+    write_csv,
+)
+from support.postgresql import STORE_TABLE
 from support.secure_relay import SecureRelay, make_certificate
 from support.servers import Noida, Tansu, eventually, free_port
 
@@ -87,6 +101,21 @@ def test_a_restart_within_a_producers_batch_reads_nothing_twice(tmp_path, broker
         broker.produce("readings", records([message(60, SPEED=12000)]))
         eventually(lambda: accepted(service) == 51)
         assert service.get("status")["readings"]["duplicates"] == 0
+
+
+def test_the_lag_is_unknown_until_the_partitions_are_read(tmp_path, broker, store_url):
+    broker.create_topic("readings", 3)  # two stay empty
+    broker.produce("readings", records([message(row, SPEED=12000) for row in range(5)]))
+    plant = plant_of(with_kafka(broker.bootstrap) + STORE_TABLE)
+    options = {"bootstrap_servers": broker.bootstrap, "group_id": "g", "socket_options": CountedSockets()}
+    with closing(Store.open(tmp_path, plant.store)) as store, closing(KafkaConsumer(**options)) as consumer:
+        share = GroupShare(consumer, plant.kafka, store.duties, takeover_s=15)
+        partitions = Partitions(consumer, store, plant.kafka, share)
+        assert partitions.lag() is None
+        eventually(lambda: partitions.fetch(100))
+        assert partitions.lag() in (None, 5)
+        partitions.mark_stored()
+        eventually(lambda: not partitions.fetch(100) and partitions.lag() == 0)
 
 
 def test_it_waits_for_a_broker_that_is_down_and_takes_http_meanwhile(tmp_path):

@@ -123,6 +123,14 @@ def test_speed_that_arrives_after_the_vibration_makes_no_step():
     assert bench.events == []
 
 
+def test_after_a_gap_vibration_waits_for_the_speed_that_it_was_taken_at():
+    """The train was sped up while the gateway was down, and the gateway then sends tag by tag."""
+    speed = runs((200, 8000), (200, np.nan), (30, 12000))
+    messages = stream(SPEED=speed, VT1=(speed / 12000) ** 2, VT2=(speed / 12000) ** 2)
+    speeds = [message(row, SPEED=messages[row]["values"].pop("SPEED")) for row in range(400, 430)]
+    assert Bench().post(messages[:200]).post(messages[400:]).post(speeds).events == []
+
+
 def test_a_probe_whose_readings_lag_an_hour_still_confirms():
     bench = Bench().post(stream(SPEED=12000, VT1=STEP)).post(stream(VT2=STEP))
     assert bench.counts.late == 0

@@ -4,12 +4,14 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from couplingwatch.service.live import roster
 from couplingwatch.service.sources import opcua, stream
 from couplingwatch.service.sources.opcua import OpcUaSource
 from couplingwatch.service.timestamps import to_ns
 from support.harness import command
 from support.opcua_server import NAMESPACE, OpcUaServer, make_identity
 from support.plants import PLANT
+from support.postgresql import STORE_TABLE
 from support.servers import eventually, free_port
 from support.sources import source_bench, working
 
@@ -108,6 +110,39 @@ def test_while_the_store_fails_the_newest_readings_wait(tmp_path, server, monkey
             eventually(lambda: bench.totals.accepted == 7 and not source.trouble)
         assert list(bench.stored("VT1").values()) == [1, 2, 6, 7, 8, 9, 10]
         assert (source.details()["dropped"], source.details()["waiting"]) == (3, 0)
+
+
+@pytest.mark.parametrize("is_taken_over", [False, True])
+def test_readings_wait_while_a_shared_store_is_out_of_reach(
+    tmp_path, server, postgresql, store_url, monkeypatch, is_taken_over
+):
+    monkeypatch.setattr(roster, "LOOK_EVERY_S", 0.05)
+    node, database = f"d{is_taken_over}", store_url.rpartition("/")[2]
+    server.write(node, 1.0)
+    with (
+        source_bench(tmp_path, with_opcua(server.url, VT1=node) + STORE_TABLE) as bench,
+        postgresql.connect() as admin,
+        postgresql.connect(store_url) as rival,
+    ):
+        settings = bench.pipeline.plant.opcua[0]
+        standby = roster.Roster(bench.pipeline).source(lambda: OpcUaSource(settings, bench.intake))
+        with working(standby):
+            eventually(lambda: bench.stored("VT1"))
+            admin.execute(f"ALTER DATABASE {database} ALLOW_CONNECTIONS false")
+            rival.execute(
+                "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+                "WHERE datname = current_database() AND pid <> pg_backend_pid()"
+            )
+            eventually(lambda: "the store failed" in standby.trouble)
+            server.write(node, 2.0)
+            server.write(node, 3.0)
+            eventually(lambda: standby.details().get("changes") == 3)
+            if is_taken_over:
+                lock = "SELECT pg_advisory_lock(hashtext(current_schema()), hashtext(%s))"
+                rival.execute(lock, (f"source {standby.name}",))
+            admin.execute(f"ALTER DATABASE {database} ALLOW_CONNECTIONS true")
+            eventually(lambda: list(bench.stored("VT1").values()) == [1, 2, 3])
+            eventually(lambda: not standby.trouble and bool(standby.details()) != is_taken_over)
 
 
 def test_check_names_each_fault(plant_file, server):
