@@ -26,6 +26,7 @@ class VibrationState(msgspec.Struct):
     speed_ns: int | None = None  # the newest speed reading that has been used
     speed_hz: float = 0.0
     load: float = 0.0
+    rows_with_load: int = 0  # on end, up to the last that was judged
 
 
 class UsageState(msgspec.Struct):

@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from couplingwatch.detectors.compiled import NEVER_NS
 from couplingwatch.detectors.findings import Finding
-from couplingwatch.detectors.levels.bank import LevelBank
 from couplingwatch.detectors.vote import Verdict, Vote
 
 from ...plant.likeness import alike
-from ...plant.machine.channel import Channel
 from ...plant.machine.train import Train
 from ...readings.batch import Batch
 from ...store.history import History
@@ -19,6 +16,7 @@ from ...timestamps import BEGINNING_NS, NS_PER_S
 from ..state import TrainState, VibrationState
 from .conditions import held, speeds_at
 from .detectors import Detectors
+from .waiting import Waiting
 
 
 class Judged(NamedTuple):
@@ -34,9 +32,8 @@ class VibrationStage:
         self._probes = {channel.tag: probe.name for probe in train.probes for channel in probe.channels}
         self._speed_tag = train.speed.tag if train.speed else None
         self._load_tag = train.load.tag if train.load else None
-        sent = [each for each in train.measuring("amplitude", "phase") if type(each) is Channel]
-        self._awaited = [each.tag for each in (train.speed, train.load, *sent) if each]
         self._wait_ns = int(train.detector.speed_wait_s * NS_PER_S)
+        self._waiting = Waiting(train, self._wait_ns)
 
     def detectors(self, state: VibrationState, except_for: tuple[str, ...] = ()) -> Detectors:
         return Detectors(self._train, self._limits, state, except_for)
@@ -76,7 +73,7 @@ class VibrationStage:
             late = int(np.count_nonzero(is_old & ~np.isnan(fresh.with_tags(self._tags).values)))
             since_ns = min(fresh.first_ns, state.vibration.judged_until_ns + 1)
             rows = History(connection, self._train.id).around(self._train.tags, since_ns - self._wait_ns)
-        ready = self._ready_count(state.vibration, detectors.levels, rows)
+        ready = self._waiting.ready_count(state.vibration, detectors.levels, rows)
         return self._judge(state.vibration, detectors, rows, ready), late
 
     def finish(self, connection: Connection, state: TrainState) -> list[Judged]:
@@ -85,33 +82,6 @@ class VibrationStage:
             return []
         rows = History(connection, self._train.id).around(self._train.tags, state.vibration.judged_until_ns)
         return self._judge(state.vibration, self.detectors(state.vibration), rows, len(rows))
-
-    def _ready_count(self, state: VibrationState, bank: LevelBank, rows: Batch) -> int:
-        """How many rows nothing that is still to come can change the meaning of.
-
-        That is why results do not depend on how tags are spread over messages.
-        """
-        ready = len(rows)
-        is_whole = rows.tags == self._train.tags and not np.count_nonzero(np.isnan(rows.values[:, -1]))
-        if is_whole:
-            return ready
-        values = rows.with_tags(self._tags).values
-        heard = (bank.newest_ns() != NEVER_NS) | ~np.isnan(values).all(axis=1)
-        awaited = [
-            *values[heard, -1],
-            *(rows.column(tag)[-1] for tag in self._awaited),
-        ]
-        if np.isnan(awaited).any():
-            ready -= 1
-        speed_rows = np.flatnonzero(~np.isnan(rows.column(self._speed_tag)))
-        speed_ns = int(rows.time_ns[speed_rows[-1]]) if len(speed_rows) else state.speed_ns
-        if speed_ns is not None and state.judged_until_ns <= speed_ns < rows.last_ns:
-            waiting = int(np.searchsorted(rows.time_ns, speed_ns, side="right"))
-            # After a gap in all readings the speed may well have changed, so the wait starts anew.
-            follows_gap = rows.time_ns[waiting] - speed_ns > self._wait_ns
-            if rows.last_ns - (rows.time_ns[waiting] if follows_gap else speed_ns) <= self._wait_ns:
-                ready = min(ready, waiting)
-        return max(ready, int(np.searchsorted(rows.time_ns, state.judged_until_ns, side="right")))
 
     def _judge(self, state: VibrationState, detectors: Detectors, rows: Batch, ready: int) -> list[Judged]:
         speed_hz, load = rows.column(self._speed_tag), held(rows.column(self._load_tag), state.load)
@@ -137,6 +107,7 @@ class VibrationStage:
                 float(speed_hz[speed_rows[-1]]),
             )
         if ready:
+            state.rows_with_load = self._waiting.rows_with_load(state, rows, ready)
             state.judged_until_ns, state.load = int(rows.time_ns[ready - 1]), float(load[ready - 1])
         detectors.save(state)
         if not findings:

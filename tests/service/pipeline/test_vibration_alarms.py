@@ -131,6 +131,36 @@ def test_after_a_gap_vibration_waits_for_the_speed_that_it_was_taken_at():
     assert Bench().post(messages[:200]).post(messages[400:]).post(speeds).events == []
 
 
+LOADED = PLANT.replace("channel = [", 'channel = [{ tag = "LOAD", measures = "load", unit = "%" },')
+
+
+@pytest.mark.parametrize("rows_at_once", [1, 230])
+def test_a_load_that_arrives_after_the_vibration_makes_no_step(rows_at_once):
+    load = runs((200, 40), (30, 100))
+    messages = stream(SPEED=12000, LOAD=load, VT1=load / 100, VT2=load / 100)
+    orderly = Bench(LOADED).post(messages)
+    loads = [message(row, LOAD=messages[row]["values"].pop("LOAD")) for row in range(200, 230)]
+    bench = Bench(LOADED)
+    for start in range(0, 230, rows_at_once):
+        bench.post(messages[start : start + rows_at_once])
+    assert (bench.post(loads).results(), bench.events) == (orderly.results(), [])
+
+
+@pytest.mark.parametrize(
+    ("load", "rows"),
+    [
+        pytest.param(np.where(np.arange(300) % 30, np.nan, 80), 206, id="sent now and then"),
+        pytest.param(runs((200, 80), (100, np.nan)), 277, id="stops at the step, and gets 75 minutes"),
+    ],
+)
+def test_how_long_a_step_waits_for_the_load(load, rows):
+    step = runs((200, 0.5), (100, 1.05))
+    messages = stream(SPEED=12000, LOAD=load, VT1=step, VT2=step)
+    bench = Bench(LOADED).post(messages[: rows - 1])
+    assert bench.alarms == []
+    assert bench.post(messages[rows - 1]).alarms[0].severity == "shutdown"
+
+
 def test_a_probe_whose_readings_lag_an_hour_still_confirms():
     bench = Bench().post(stream(SPEED=12000, VT1=STEP)).post(stream(VT2=STEP))
     assert bench.counts.late == 0
