@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-NS_PER_S = 1e9
-METER_TICK_S = 3600.0  # the coarsest meter counts whole hours
+from .hour_meter import METER_TICK_S, NS_PER_S, HourMeter, follows
+
 METER_WAIT_NS = 48 * 3600 * 10**9  # long enough for a meter that is read once a day
 STARTED_SHARE = 0.1  # of rated speed; well above standstill, so that noise there counts no starts
 SHORTEST_STRETCH = 32  # rows; fewer are quicker one by one
@@ -50,50 +50,6 @@ class DutyRules:
     rated_speed_hz: float
     stopped_below_hz: float
     gap_limit_s: float
-
-
-def _follows(earlier: tuple[int, float], time_ns: int, reading_s: float) -> bool:
-    return 0 <= reading_s - earlier[1] <= (time_ns - earlier[0]) / NS_PER_S + METER_TICK_S
-
-
-@dataclass
-class HourMeter:
-    """What an hour meter has counted that is not yet charged."""
-
-    time_ns: int | None = None
-    reading_s: float = 0.0
-    leap: tuple[int, float] | None = None  # a spike, or the first reading of another meter
-    balance_s: float = 0.0
-    trusted: bool = False  # false from a reset or a jump until the balance starts afresh
-    spare_s: float = 0.0  # time that passed uncharged, into which a coarse meter may yet tick
-
-    def read(self, time_ns: int, reading_s: float) -> bool:
-        """Take a reading, and say whether it counts.
-
-        A blink to zero and a small step back do not. A leap counts once the next reading follows on from it.
-        """
-        if self.time_ns is None or _follows((self.time_ns, self.reading_s), time_ns, reading_s):
-            self.balance_s += reading_s - self.reading_s
-        elif 0 < self.reading_s - reading_s <= METER_TICK_S:
-            return False
-        elif reading_s and self.leap and _follows(self.leap, time_ns, reading_s):
-            self.trusted = False
-        else:
-            self.leap = (time_ns, reading_s)
-            return False
-        self.time_ns, self.reading_s, self.leap = time_ns, reading_s, None
-        return True
-
-    def restart(self, balance_s: float) -> None:
-        self.balance_s, self.trusted, self.spare_s = balance_s, True, 0.0
-
-    def spend(self, gap_s: float, reserved_s: float) -> float:
-        """The running time within a gap, which over all gaps never exceeds the time that passed."""
-        room_s = gap_s + self.spare_s
-        running_s = min(max(self.balance_s - reserved_s, 0.0), room_s)
-        self.balance_s = min(self.balance_s - running_s, METER_TICK_S + reserved_s)
-        self.spare_s = min(room_s - running_s, METER_TICK_S)
-        return running_s
 
 
 @dataclass
@@ -212,7 +168,7 @@ class DutyClock:
             elif not is_fresh:
                 self._widen_gap(rules, now_ns)
             if self.gap is not None:
-                if has_meter and leap and not self.meter.trusted and _follows(leap, now_ns, meter):
+                if has_meter and leap and not self.meter.trusted and follows(leap, now_ns, meter):
                     spells += self.gap.measured_end(now_ns, (now_ns - leap[0]) / NS_PER_S, meter - leap[1])
                 spells += self._settle_gap(rules, self.gap, now_ns, has_meter)
             if has_speed:

@@ -8,7 +8,7 @@ import sys
 import typer
 
 from ..errors import InputError, UnreachableError
-from . import grafana, history, plant_file, reliability, service, store
+from . import grafana, history, plant_file, refill, reliability, service, store
 from .studies import life, papers, spectrum, stress, torsion, what_if
 
 __all__: list[str] = []
@@ -33,7 +33,7 @@ for command in (
     reliability.fmeca,
     store.backup,
     store.restore,
-    grafana.refill,
+    refill.refill,
     spectrum.spectrum,
     what_if.what_if,
     life.life,

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..errors import InputError
 from ..files.options import DateOrder, DecimalMark
+
+if TYPE_CHECKING:
+    from ..plant.storage import Storage
 
 PlantFile = Annotated[Path, Argument(metavar="PLANT.toml", help="The plant file.", show_default=False)]
 HistoryFiles = Annotated[
@@ -39,6 +42,21 @@ ReportFile = Annotated[
 ]
 ServiceUrl = Annotated[str | None, Option(help="The service's address. Default: that of the plant file.")]
 Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The HTTP port; 0 takes a free one.")]
+
+STORE_FOLDER = "couplingwatch-data"
+DataFolder = Annotated[
+    Path | None,
+    Option(metavar="DIR", help=f"The store's folder. Default: {STORE_FOLDER}, beside the plant file."),
+]
+
+
+def store_folder(plant_file: Path, data: Path | None) -> Path:
+    return data or plant_file.parent / STORE_FOLDER
+
+
+def has_store(plant_file: Path, data: Path | None, settings: "Storage") -> bool:
+    """For commands that also work without one."""
+    return bool(data or settings.url_env or store_folder(plant_file, None).is_dir())
 
 
 @contextmanager

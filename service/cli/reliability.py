@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ..errors import InputError, UnreachableError
 from ..maintenance.kinds import RecordKind
-from .arguments import AsJson, PlantFile, ServiceUrl, blaming
+from .arguments import AsJson, PlantFile, ServiceUrl, blaming, has_store, store_folder
 
 
 def record(
@@ -74,17 +74,17 @@ def fmeca(
     from ..pipeline.plant import Pipeline
     from ..plant.failure_modes import DEFAULTS_FILE
     from ..plant.loading import load_plant
-    from ..store.database import FOLDER_NAME, Store
+    from ..store.database import Store
     from . import output
 
-    plant, usual = load_plant(plant_file), plant_file.parent / FOLDER_NAME
+    plant = load_plant(plant_file)
     if modes:
         print(DEFAULTS_FILE.read_text(encoding="utf-8"))
         return
     if out and out.suffix[1:].lower() not in FORMS:
         raise InputError(f"--out: {out} must end in .xlsx, .csv or .json")
-    is_stored = bool(data or usual.is_dir() or plant.store.url_env)
-    with closing(Store.open_to_read(data or usual, plant.store) if is_stored else Store.scratch()) as store:
+    folder, is_stored = store_folder(plant_file, data), has_store(plant_file, data, plant.store)
+    with closing(Store.open_to_read(folder, plant.store) if is_stored else Store.scratch()) as store:
         if not is_stored:
             Pipeline(plant, store)
         with store.read() as connection:

@@ -12,7 +12,7 @@ from typer import Exit, Option
 
 from ..errors import InputError, UnreachableError
 from ..monitoring.logs import LogFormat, start_logging
-from .arguments import PlantFile, Port, blaming
+from .arguments import DataFolder, PlantFile, Port, blaming, store_folder
 from .grafana import BUCKET, Bucket
 
 log = logging.getLogger("couplingwatch")
@@ -20,10 +20,7 @@ log = logging.getLogger("couplingwatch")
 
 def serve(
     plant_file: PlantFile,
-    data: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="The store. Default: couplingwatch-data, beside the plant file."),
-    ] = None,
+    data: DataFolder = None,
     port: Port = None,
     host: Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")] = None,
     log_format: Annotated[LogFormat, Option(help="With json, each line of the log is an object.")] = "text",
@@ -46,7 +43,6 @@ def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | No
 
     from ..live.starting import start
     from ..plant.loading import load_plant
-    from ..store.database import FOLDER_NAME
     from ..web.access import Keys
     from ..web.server import address_of, create_app, listen, serving, turning_away
 
@@ -56,7 +52,7 @@ def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | No
         listen(host or plant.http.host, plant.http.port if port is None else port, keys) as listener,
         ExitStack() as stack,
     ):
-        data = data or plant_file.parent / FOLDER_NAME
+        data = store_folder(plant_file, data)
         if not (service := start(stack, plant, data, stop, lambda: turning_away(listener))):
             return
         if plant.influxdb:

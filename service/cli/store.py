@@ -7,15 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ..errors import InputError, UnreachableError
-from .arguments import PlantFile
+from .arguments import DataFolder, PlantFile, store_folder
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
-
-DataFolder = Annotated[
-    Path | None,
-    Option(metavar="DIR", help="The store's folder. Default: couplingwatch-data, beside the plant file."),
-]
 
 
 def backup(
@@ -27,9 +22,9 @@ def backup(
     """Copy the whole store to one file, as of one moment. The service may be running."""
     from ..plant.loading import load_plant
     from ..store.backup import back_up
-    from ..store.database import FILE_NAME, FOLDER_NAME, Store, StoreError
+    from ..store.database import FILE_NAME, Store, StoreError
 
-    plant, folder = load_plant(plant_file), data or plant_file.parent / FOLDER_NAME
+    plant, folder = load_plant(plant_file), store_folder(plant_file, data)
     if file.is_dir() or (
         file.resolve().parent == folder.resolve() and file.name.startswith((FILE_NAME, "lock"))
     ):
@@ -68,10 +63,10 @@ def restore(
     """Fill the plant's store, embedded or PostgreSQL, from a backup. The service may be running."""
     from ..plant.loading import load_plant
     from ..store import backup as backups
-    from ..store.database import FILE_NAME, FOLDER_NAME, Store, StoreError
+    from ..store.database import FILE_NAME, Store, StoreError
     from . import output
 
-    plant, folder = load_plant(plant_file), data or plant_file.parent / FOLDER_NAME
+    plant, folder = load_plant(plant_file), store_folder(plant_file, data)
     if plant.store.url_env is None and source.resolve() in (folder.resolve(), folder.resolve() / FILE_NAME):
         raise InputError(
             f"{source}: is the store itself; to move it, first name the new one in [store] url_env"

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..pipeline.plant import Pipeline
-from ..readings.messages import MessageReader, Reject
+from ..readings.inbox import MessageReader
+from ..readings.messages import Reject
 from ..results import Counts
 from ..store.database import StoreError
 from ..store.positions import Move, OvertakenError

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from .engines.postgresql import Postgresql
 
 
-FOLDER_NAME = "couplingwatch-data"
 EMBEDDED = Storage()
 TROUBLE_LASTS_S = 10.0  # a worker that is called unhealthy may get no write with which to clear its name
 

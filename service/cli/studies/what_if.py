@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ...errors import InputError
-from ..arguments import AsJson, PlantFile, blaming
+from ..arguments import AsJson, PlantFile, blaming, has_store, store_folder
 
 if TYPE_CHECKING:
     from ...what_if import Comparison, Outlook
@@ -42,7 +42,7 @@ def what_if(
 ) -> None:
     """A coupling's life at another alignment or duty."""
     from ...plant.loading import load_plant
-    from ...store.database import FOLDER_NAME, Store
+    from ...store.database import Store
     from ...units import Dimension, parse_quantity
     from ...what_if import Scenario, compare
     from .. import output
@@ -67,9 +67,8 @@ def what_if(
     scenario = Scenario(
         {key: text for key, text in given.items() if text}, speed_hz, stress_pa, starts_per_year
     )
-    usual = plant_file.parent / FOLDER_NAME
-    is_stored = bool(data or usual.is_dir() or plant.store.url_env)
-    with closing(Store.open_to_read(data or usual, plant.store)) if is_stored else nullcontext() as store:
+    folder, is_stored = store_folder(plant_file, data), has_store(plant_file, data, plant.store)
+    with closing(Store.open_to_read(folder, plant.store)) if is_stored else nullcontext() as store:
         result = compare(plant, coupling, scenario, store)
     if as_json:
         output.print_json(result)

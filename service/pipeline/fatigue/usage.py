@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from couplingwatch.reliability.duty import DutyClock, DutyRules, HourMeter
+from couplingwatch.reliability.duty import DutyClock, DutyRules
+from couplingwatch.reliability.hour_meter import HourMeter
 from couplingwatch.reliability.ledger import PriorService
 
 from ...plant.likeness import alike

@@ -4,7 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from couplingwatch.service.store.database import FOLDER_NAME, Store
+from couplingwatch.service.cli.arguments import STORE_FOLDER
+from couplingwatch.service.store.database import Store
 from support.harness import Bench, command
 from support.plants import PLANT, message, plant_of
 from support.postgresql import STORE_TABLE
@@ -18,7 +19,7 @@ def served(request, plant_file):
         request.getfixturevalue("store_url")
         text += STORE_TABLE
     plant_file.write_text(text)
-    with closing(Store.open(plant_file.parent / FOLDER_NAME, plant_of(text).store)) as store:
+    with closing(Store.open(plant_file.parent / STORE_FOLDER, plant_of(text).store)) as store:
         Bench(text, store).post([message(each, SPEED=12000) for each in range(61)])
     return plant_file
 

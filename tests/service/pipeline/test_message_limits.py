@@ -5,7 +5,7 @@ import json
 import msgspec
 import pytest
 
-from couplingwatch.service.readings import messages, waveforms
+from couplingwatch.service.readings import inbox, messages, waveforms
 from support.harness import Bench
 from support.plants import PLANT, message
 
@@ -44,7 +44,8 @@ def test_entries(encode):
 
 
 def test_entries_that_are_all_sound(monkeypatch):
-    monkeypatch.setattr(messages, "MOST_ENTRIES", 3)
+    for module in (inbox, messages):
+        monkeypatch.setattr(module, "MOST_ENTRIES", 3)
     assert "entries; send it in parts" in refusal([READING] * 4)
 
 
@@ -83,7 +84,7 @@ def test_channels():
 
 def test_a_flood_of_unknown_names_is_not_searched_for_near_ones(monkeypatch):
     searches = []
-    for module in (messages, waveforms):
+    for module in (inbox, waveforms):
         monkeypatch.setattr(module, "suggestion", lambda *arguments: searches.append(arguments))
     for entry in (
         message(0, "K-999", SPEED=1),

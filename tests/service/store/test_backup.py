@@ -3,7 +3,8 @@ from contextlib import closing
 
 import pytest
 
-from couplingwatch.service.store.database import FILE_NAME, FOLDER_NAME, Store
+from couplingwatch.service.cli.arguments import STORE_FOLDER
+from couplingwatch.service.store.database import FILE_NAME, Store
 from couplingwatch.service.store.engines.sqlite import Sqlite
 from support.harness import Bench, Served, command
 from support.plants import PLANT, el_dorado, message, plant_of
@@ -17,9 +18,9 @@ HALF = 400
 @pytest.fixture
 def folder(plant_file):
     """A stopped store that has had the first messages."""
-    with closing(Store.open(plant_file.parent / FOLDER_NAME)) as store:
+    with closing(Store.open(plant_file.parent / STORE_FOLDER)) as store:
         Bench(store=store).post(MESSAGES[:HALF])
-    return plant_file.parent / FOLDER_NAME
+    return plant_file.parent / STORE_FOLDER
 
 
 def goes_on_as_if_never_copied(store):
@@ -102,14 +103,14 @@ def test_a_damaged_store_is_set_aside_and_restored(plant_file, folder, tmp_path,
 
 
 def test_a_restore_names_the_alarms_that_it_ends(plant_file, tmp_path):
-    with closing(Store.open(plant_file.parent / FOLDER_NAME)) as store:
+    with closing(Store.open(plant_file.parent / STORE_FOLDER)) as store:
         bench = Bench(store=store)
         command("backup", plant_file, early := tmp_path / "early.db")
         bench.post(MESSAGES)
         command("backup", plant_file, late := tmp_path / "late.db")
     assert command("restore", plant_file, late, "--replace").err == ""
     assert "K-101: the vibration alarm (shutdown)" in command("restore", plant_file, early, "--replace").err
-    with closing(sqlite3.connect(plant_file.parent / FOLDER_NAME / FILE_NAME)) as database, database:
+    with closing(sqlite3.connect(plant_file.parent / STORE_FOLDER / FILE_NAME)) as database, database:
         database.execute("INSERT INTO alarms VALUES ('unreadable', 'K-101', 1, NULL, x'c1')")
     assert command("restore", plant_file, late, "--replace").status == 0
 
