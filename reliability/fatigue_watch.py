@@ -54,6 +54,7 @@ class FatigueWatch:
         """Add duty to a ledger, with the crossings that a check after every reading would give.
 
         Stretches that cannot hold a crossing are passed over whole, and the others are halved.
+        The bounds are exact for a material whose scatter spans several of the histogram's bins.
         """
         after = ledger.with_duty(duty, stress_pa)
         if not len(duty) or latched_level == len(self.thresholds):

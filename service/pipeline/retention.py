@@ -23,12 +23,12 @@ class Retention:
 
     def is_due(self, state: TrainState) -> bool:
         """Whether a day or more has grown old enough to be thinned."""
-        return self._older_than(state, self._rules.thin_after_s) - state.thinned_until_ns >= DAY_NS
+        return self._thin_until_ns(state) - state.thinned_until_ns >= DAY_NS
 
     def thin_some(self, connection: Connection, train: Train, state: TrainState) -> None:
         history, since_ns = History(connection, train.id), state.thinned_until_ns
         span_ns = int(self._rules.thin_to_s * NS_PER_S)
-        until_ns = self._older_than(state, self._rules.thin_after_s)
+        until_ns = self._thin_until_ns(state)
         blocks: list[Batch] = []
         size = 0
         for block in history.blocks(since_ns):
@@ -56,6 +56,11 @@ class Retention:
         if state.usage.settled_ns < state.usage.counted_until_ns:
             before_ns = min(before_ns, state.usage.settled_ns)
         History(connection, train.id).delete_before(before_ns)
+
+    def _thin_until_ns(self, state: TrainState) -> int:
+        """Thinning passes each reading once, so it waits for those that late ones may yet need."""
+        until_ns, usage = self._older_than(state, self._rules.thin_after_s), state.usage
+        return min(until_ns, usage.settled_ns) if until_ns <= usage.counted_until_ns else until_ns
 
     def _older_than(self, state: TrainState, age_s: float | None) -> int:
         if age_s is None:

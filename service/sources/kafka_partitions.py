@@ -45,7 +45,7 @@ class Partitions:
         self._epoch = (0, 0)  # the share's generation and the count of connections, when last placed
         self._places: dict[TopicPartition, _Place] = {}
         self.records: list[Record] = []  # those whose turn it is
-        self._has_heard = False  # from the broker, since the last check
+        self._heard: set[TopicPartition] = set()  # those that gave records since the last check
         self._uncollected_bytes = 0
         self._turns = itertools.count(1)
         self._runs: list[tuple[TopicPartition, int, int]] = []  # which of them each partition gave
@@ -104,9 +104,12 @@ class Partitions:
 
     def check(self) -> None:
         """Notice what brings no records: a dead broker, which raises, a restore, or a topic made anew."""
-        if not (self._has_heard and all(place.is_verified for place in self._places.values())):
-            self._check_ends()  # it waits behind the fetch that is under way, so not while records come
-        self._has_heard = False
+        # Asking waits behind the fetch that is under way, so a busy worker is spared it.
+        if not self._places or any(
+            partition not in self._heard or not place.is_verified for partition, place in self._places.items()
+        ):
+            self._check_ends()
+        self._heard = set()
         stored = self._stored(set(self._places))
         self._places = {
             partition: place
@@ -146,7 +149,7 @@ class Partitions:
                 return
 
     def _keep(self, polled: dict[TopicPartition, list[Record]]) -> int:
-        self._has_heard |= bool(polled)
+        self._heard |= polled.keys()
         for partition in polled.keys() - self._place_new_partitions():
             if fresh := self._fresh(partition, polled[partition]):
                 size = sum(each.serialized_value_size for each in fresh)

@@ -24,7 +24,8 @@ from ..vibration.conditions import from_before
 from .charging import Held
 from .figures import FittedCoupling
 
-CHECKPOINT_ROWS = 1024  # to count this many again costs about as much as a checkpoint does
+# Rows between checkpoints. Few trains ever need one, but one whose tags are out of step does in every batch.
+CHECKPOINT_ROWS, RECOUNTED_ROWS = 1024, 128
 LEAP = 2.0  # times the previous reading of an angle or a travel
 RAW = "\0raw"  # marks a tag's readings as they came, leaps included
 
@@ -98,19 +99,29 @@ class UsageStage:
                 events += fitted.check(accounts[serial], fresh.first_ns)
         rows = fresh.with_tags(self._counted_tags).without_empty_rows()
         if len(rows):
-            counted_until_ns = max(state.usage.counted_until_ns, rows.last_ns)
-            if rows.first_ns <= state.usage.counted_until_ns:
-                rows = self._rewind(connection, state, accounts, rows.first_ns)
-            elif _is_checkpoint_due(state.usage):
-                self._add_checkpoint(connection, state, accounts)
-            state.usage.rows_since_checkpoint += len(rows)
-            state.usage.counted_until_ns = counted_until_ns
-            events += self._charge(state.usage, accounts, rows)
+            events += self._count(connection, state, accounts, rows)
         if events or len(rows):
             self._refresh_figures(state, accounts)
         return events
 
+    def _count(
+        self, connection: Connection, state: TrainState, accounts: Accounts, rows: Batch
+    ) -> list[Event]:
+        usage, events, first_ns = state.usage, [], rows.first_ns
+        if first_ns <= usage.counted_until_ns:
+            rows = self._rewind(connection, state, accounts, first_ns)
+            earlier, later = rows.split_at(first_ns)
+            if len(earlier) >= RECOUNTED_ROWS or (len(earlier) and first_ns - usage.checkpoint_ns > DAY_NS):
+                # A tag that is always behind undoes every newer checkpoint, so it must leave its own.
+                events, rows = self._charge(usage, accounts, earlier), later
+                self._add_checkpoint(connection, state, accounts)
+        elif _is_checkpoint_due(usage):
+            self._add_checkpoint(connection, state, accounts)
+        return events + self._charge(usage, accounts, rows)
+
     def _charge(self, usage: UsageState, accounts: Accounts, rows: Batch) -> list[Event]:
+        usage.counted_until_ns = rows.last_ns
+        usage.rows_since_checkpoint += len(rows)
         speed_hz, meter_s = rows.column(self._speed_tag), rows.column(self._meter_tag)
         loads, load_is_read = self._held(usage, rows), None
         if self._load_tags:

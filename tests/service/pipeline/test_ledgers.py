@@ -5,8 +5,9 @@ from sqlalchemy import func, select
 
 from couplingwatch.service.store import schema
 from couplingwatch.service.store.history import History
+from couplingwatch.service.timestamps import DAY_NS, to_ns
 from support.harness import Bench
-from support.plants import PLANT, edited, message, runs, stream
+from support.plants import PLANT, START, edited, message, runs, stream
 
 DAY = 1440
 # At this stress maraging steel has its median life of 1e7 cycles: 833.3 minutes at 12,000 rpm.
@@ -145,6 +146,27 @@ def test_late_readings_do_not_apply_a_new_stress_to_the_past():
     bench = Bench().post([message(0, SPEED=12000), message(60, SPEED=12000)]).restart(AT_STRENGTH)
     bench.post(message(30, SPEED=11000))
     assert (bench.counts.too_old, bench.coupling.damage) == (1, 0)
+
+
+@pytest.mark.parametrize("every_minutes", [10, 360])
+@pytest.mark.parametrize("rows_behind", [0, 1])
+def test_a_meter_that_is_always_behind_does_not_stop_the_checkpoints(every_minutes, rows_behind):
+    """Or every batch would count the train's whole life again, and no history could be deleted."""
+    bench, rows_at_once = Bench(), 360 // every_minutes
+    minutes = range(0, 20 * DAY, every_minutes)
+    speeds = [message(each, SPEED=12000 + each % 7) for each in minutes]
+    meters = [message(each, HOURS=each / 60) for each in minutes]
+    for stop in range(rows_at_once, len(minutes) + 1, rows_at_once):
+        bench.post(speeds[stop - rows_at_once : stop])
+        bench.post(meters[max(stop - rows_at_once - rows_behind, 0) : stop - rows_behind])
+    with bench.store.read() as connection:
+        days = [
+            (each - to_ns(START)) / DAY_NS
+            for each in connection.scalars(select(schema.checkpoints.c.time_ns))
+        ]
+    assert min(days) > 10
+    assert max(days) > 18
+    assert bench.post(meters).coupling == Bench().post(speeds + meters).coupling
 
 
 def test_checkpoints_are_bounded_by_the_horizon():

@@ -49,6 +49,15 @@ def test_thinning_keeps_each_hours_peak_and_every_standstill(monkeypatch, most_v
     assert list(tidy(bench.pipeline)) == []
 
 
+def test_daily_thinning_at_the_late_horizon_skips_nothing():
+    bench = Bench(f'{PLANT}\n[store]\nthin_after = "7 d"')
+    messages = stream(5, SPEED=runs((16 * ROWS_A_DAY, 12000)), VT1=0.5)
+    for start in range(0, len(messages), ROWS_A_DAY):
+        list(tidy(bench.post(messages[start : start + ROWS_A_DAY]).pipeline))
+    assert len(stored(bench).loc[:5]) <= 2 * 24 * 5 + 2
+    assert len(stored(bench).loc[9:]) == 7 * ROWS_A_DAY
+
+
 def test_the_days_around_a_warning_are_not_thinned():
     bench, _ = month('thin_after = "10 d"', VT1=runs((5 * ROWS_A_DAY, 0.5), (25 * ROWS_A_DAY, 0.8)))
     list(tidy(bench.pipeline))
