@@ -5,7 +5,7 @@ import sqlite3
 import time
 from contextlib import closing
 from datetime import datetime, timedelta
-from itertools import cycle, permutations
+from itertools import cycle, pairwise, permutations
 
 import pytest
 
@@ -24,6 +24,16 @@ def only(messages, *tags):
         for each in messages
         if (values := {tag: value for tag, value in each["values"].items() if tag in tags})
     ]
+
+
+def hours_with_a_stop_or_start():
+    was_running = {}
+    for hour, part in enumerate(PARTS):
+        for each in part:
+            is_running = each["values"]["SPEED"] > 0
+            if was_running.get(each["train"], is_running) != is_running:
+                yield hour
+            was_running[each["train"]] = is_running
 
 
 def gist(notifications):
@@ -60,11 +70,13 @@ def test_poison_repeats_and_a_gateway_clock_that_leaps_over_kafka(plant, clean):
 def test_tags_of_one_train_out_of_step(plant, clean):
     worker = plant.worker().start()
     orders = cycle(permutations([("SPEED",), ("V1", "HOURS"), ("V2", "V3")]))
-    for start in range(0, len(PARTS), 6):
-        # Every sixth hour comes tag by tag, each time in another order.
-        worker.post(hours(start, start + 5))
-        for tags in next(orders):
-            worker.post(only(PARTS[start + 5], *tags))
+    # Only where a train stops or starts is it wrong to judge or count by the last speed known.
+    speed_last = dict.fromkeys(hours_with_a_stop_or_start(), (("V1", "HOURS"), ("V2", "V3"), ("SPEED",)))
+    scattered = {hour: next(orders) for hour in range(5, len(PARTS), 6)} | speed_last
+    for before, hour in pairwise([-1, *sorted(scattered)]):
+        worker.post(hours(before + 1, hour))
+        for tags in scattered[hour]:
+            worker.post(only(PARTS[hour], *tags))
     eventually(lambda: not worker.link("webhook")["waiting"])
     results = Results.of(worker, plant.webhook)
     assert results.totals == clean.totals
