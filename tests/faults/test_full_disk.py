@@ -11,9 +11,12 @@ from support.faults.story import TRAINS
 from support.servers import Noida, eventually
 
 
-def test_sqlite_and_http(plant, clean):
+@pytest.mark.parametrize("is_mounted", [True, False], ids=["tmpfs", "file size limit"])
+def test_sqlite_and_http(plant, clean, is_mounted):
     worker = plant.worker()
-    is_mounted = plant.enter_context(small_disk(data := worker.folder / "data", 32))
+    data = worker.folder / "data"
+    if is_mounted and not plant.enter_context(small_disk(data, 32)):
+        pytest.skip("a tmpfs cannot be mounted here")
     gateway = plant.http_gateway(worker.start())
     plant.webhook.stop()
     gateway.send_until(0.2)
