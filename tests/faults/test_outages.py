@@ -35,6 +35,37 @@ def hanging_up(port):
         listener.shutdown(socket.SHUT_RDWR)
 
 
+@contextmanager
+def never_answering(connection):
+    """Keeps a request from timing out, so that whatever waits behind it waits for ever."""
+    done = threading.Event()
+
+    def stall():
+        while not done.wait(0.5):
+            connection.sendall(b"HTTP/1.1 102 Processing\r\n\r\n")
+
+    (thread := threading.Thread(target=stall, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def test_alarms_go_out_while_a_write_to_influxdb_hangs(plant, clean):
+    influx = Influx(plant.folder / "never started")
+    plant.use_influxdb(influx)
+    with socket.create_server(("127.0.0.1", influx.port)) as listener:
+        listener.settimeout(90)
+        worker = plant.worker().start()
+        gateway = plant.http_gateway(worker)
+        gateway.send_next()
+        with listener.accept()[0] as write, never_answering(write):
+            plant.assert_ends_as(clean, gateway, worker)
+            assert worker.link("influxdb")["waiting"]
+            assert not complains(worker, "influxdb")  # so it is still within its first write
+
+
 def test_influxdb_the_webhook_and_the_broker(plant, clean):
     influx, webhook = plant.push(Influx(plant.folder / "influx")), plant.webhook
     influx.command()  # skips now, if it is not installed
@@ -61,7 +92,7 @@ def test_influxdb_the_webhook_and_the_broker(plant, clean):
     with frozen(influx):
         gateway.send_until(0.5)
         plant.settle(gateway, worker)
-        assert worker.link("influxdb")["waiting"]  # and the alarms did not wait for it
+        assert worker.link("influxdb")["waiting"]
         answer = threading.Event()
         webhook.on_receipt = lambda life: (plant.cut_off.append(life), answer.wait())
         gateway.send_until(0.6)
@@ -72,6 +103,9 @@ def test_influxdb_the_webhook_and_the_broker(plant, clean):
             eventually(lambda: complains(worker, "influxdb", "timed out"))
             eventually(lambda: f"{webhook.port} cannot be reached (timed out)" in worker.log)
         answer.set()
+        influx.process.kill()  # or it would wake, and take the write that timed out after all
+    influx.process.wait()
+    influx.start()
 
     # The broker goes down with messages unread, and at first hangs up when it is back.
     worker.freeze()
@@ -178,20 +212,30 @@ def test_postgresql(plant, clean):
 
 @pytest.mark.parametrize(
     ("mistake", "words"),
-    [("/plant -> /typo", "does not exist"), ("watcher@ -> guest@", "may not write there")],
+    [
+        ("/plant -> /typo", "does not exist"),
+        ("watcher@ -> guest@", "may not write there"),
+        ("watcher@ -> typo@", 'role "typo" does not exist'),
+        ("watcher@ -> guarded:typo@", "password authentication failed"),
+    ],
 )
 def test_a_server_that_answers_but_refuses_is_not_waited_for(plant, postgresql, monkeypatch, mistake, words):
     with postgresql.connect() as admin:
-        admin.execute("DROP ROLE IF EXISTS guest; CREATE ROLE guest LOGIN")
+        admin.execute("DROP ROLE IF EXISTS guest, guarded; CREATE ROLE guest LOGIN")
+        admin.execute("CREATE ROLE guarded LOGIN PASSWORD 'right'")
     plant.use_postgresql(postgresql)
-    plant_file = plant.worker().plant_file
+    worker = plant.worker()
     monkeypatch.setenv("LIFE", "check")
     monkeypatch.setenv("WEBHOOK", plant.webhook.url)
     monkeypatch.setenv("STORE_URL", plant.store_url)
-    assert "ok     store: PostgreSQL" in command("check", plant_file).out
+    assert "ok     store: PostgreSQL" in command("check", worker.plant_file).out
 
-    monkeypatch.setenv("STORE_URL", plant.store_url.replace(*mistake.split(" -> ")))
-    checked, served = command("check", plant_file), command("serve", plant_file, "--port", 0)
-    assert (checked.status, served.status) == (1, 1)
+    worker.environment["STORE_URL"] = wrong = plant.store_url.replace(*mistake.split(" -> "))
+    monkeypatch.setenv("STORE_URL", wrong)
+    checked = command("check", worker.plant_file)
+    worker.launch()  # in this process, a `serve` that waits would hang the test for ever
+    eventually(lambda: worker.process.poll() is not None or "waiting for the store" in worker.log)
+    assert (checked.status, worker.process.returncode) == (1, 1)
     assert words in checked.out
-    assert words in served.err
+    assert words in worker.log
+    plant.assert_no_traceback()

@@ -35,6 +35,8 @@ class Postgresql(Process):
             "data",
         ]
         subprocess.run(initdb, user=self.user, cwd=self.folder, check=True, capture_output=True)
+        rules = self.folder / "data" / "pg_hba.conf"  # only the role `guarded` is asked for a password
+        rules.write_text(f"host all guarded 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
 
     def command(self):
         return [_program("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", self.port, "-k", ""]
