@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from unittest import mock
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -18,8 +19,9 @@ from couplingwatch.service.live.roster import Roster
 from couplingwatch.service.maintenance.apply import enter
 from couplingwatch.service.maintenance.record import Record
 from couplingwatch.service.pipeline.plant import OutdatedError
-from couplingwatch.service.store import journal, rejects, schema
-from couplingwatch.service.store.database import Store
+from couplingwatch.service.sinks.delivery import Delivery, TryLaterError
+from couplingwatch.service.store import journal, outbox, positions, rejects, schema
+from couplingwatch.service.store.database import Store, StoreError
 from couplingwatch.service.store.positions import Move, OvertakenError, Position
 from support.harness import Bench
 from support.plants import PLANT, edited, el_dorado, message, plant_of
@@ -78,6 +80,57 @@ def test_a_worker_that_lost_its_partition_cannot_write_over_its_successor(worker
     assert old.coupling.operating_hours == 0.5
     take(successor, 90, Position(3, 9), Position(4, 1))
     assert old.coupling.operating_hours == 1.5
+
+
+@pytest.mark.parametrize("start", [Position(), Position(1, 7)], ids=["new", "known"])
+def test_of_two_workers_that_move_a_position_at_once_the_second_fails(worker, postgresql, start):
+    def advance(bench, move):
+        with bench.store.write() as connection:
+            positions.advance(connection, [move])
+
+    first, second, move = worker(), worker(), Move("partition", start, Position(2, 8))
+    if start.next_offset:
+        advance(first, Move("partition", Position(), start))
+    blocked = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
+    with ThreadPoolExecutor(1) as thread, postgresql.connect() as admin, first.store.write() as connection:
+        positions.advance(connection, [move])
+        rival = thread.submit(advance, second, move)
+        eventually(lambda: rival.done() or admin.execute(blocked).fetchone())
+    with pytest.raises(OvertakenError):
+        rival.result()
+
+
+def test_one_stale_position_stops_a_batch_from_several_partitions(worker):
+    old, successor = worker(), worker()
+    successor.intake.take([], [Move("lost", Position(), Position(1, 7))])
+    with pytest.raises(OvertakenError):
+        old.intake.take([], [Move(each, Position(), Position(2, 8)) for each in ("kept", "lost")])
+    with old.store.read() as connection:
+        assert positions.read(connection, ["kept", "lost"]) == {"lost": Position(1, 7)}
+
+
+@pytest.mark.parametrize(
+    ("at_sending", "at_removal", "is_handed_over"),
+    [
+        pytest.param(None, None, True, id="all is sent"),
+        pytest.param(TryLaterError("down"), None, True, id="the fault may be its own"),
+        pytest.param(TryLaterError("busy", 60), None, False, id="another would not keep the pause"),
+        pytest.param(None, StoreError("full"), False, id="another would repeat it"),
+    ],
+)
+def test_when_a_worker_leaves_a_sink_to_the_others(worker, at_sending, at_removal, is_handed_over):
+    sender, other = worker(), worker()
+    sink = mock.Mock(most_entries=1, send=mock.Mock(side_effect=at_sending))
+    sink.name = "pager"
+    with sender.store.write() as connection:
+        outbox.enqueue(connection, [(sink.name, b"alarm")], 0)
+    delivery = Delivery(sender.store, Roster(sender.pipeline), sink)
+    delivery.stop()  # so that it tries just once
+    with mock.patch.object(outbox, "remove", wraps=outbox.remove, side_effect=at_removal):
+        delivery.start()
+        delivery.join(90)
+    sink.send.assert_called_once_with([b"alarm"])
+    assert other.store.duties.take("sink pager") == is_handed_over
 
 
 def test_a_record_entered_at_one_worker_holds_at_the_others(worker):
