@@ -53,6 +53,19 @@ def test_workers_join_freeze_and_leave(plant, clean, postgresql, broker):
     assert (counts["duplicates"], counts["rejected"]) == (0, len(TRAINS) * len(POISON))
 
 
+def test_a_worker_stands_in_for_one_that_the_group_never_misses(plant, clean, postgresql):
+    """noida-db drops a silent member only in a rebalance, so here nobody joins after the freeze."""
+    plant.use_postgresql(postgresql)
+    gateway = plant.kafka_gateway(Noida)
+    awake, sleeper = plant.worker().start(), plant.worker().start()
+    eventually(lambda: share_all_partitions(awake, sleeper))
+    sleeper.freeze()
+    plant.assert_ends_as(clean, gateway, awake)
+    assert "so this one stands in" in awake.log
+    assert len(awake.partitions) < len(TRAINS)
+    assert awake.counts["duplicates"] == 0
+
+
 def test_one_worker_sends_each_alarm_and_another_takes_over_if_it_cannot(plant, clean, postgresql):
     plant.use_postgresql(postgresql)
     cut_off, *others = plant.worker(), plant.worker(), plant.worker()
