@@ -36,11 +36,6 @@ def hours_with_a_stop_or_start():
             was_running[each["train"]] = is_running
 
 
-def gist(notifications):
-    names = ("notification_id", "train", "kind", "severity", "change", "onset", "time", "message")
-    return sorted([each[name] for name in names] for each in notifications)
-
-
 def shifted(messages, days):
     return [
         each | {"time": (datetime.fromisoformat(each["time"]) + timedelta(days)).isoformat()}
@@ -78,10 +73,7 @@ def test_tags_of_one_train_out_of_step(plant, clean):
         for tags in scattered[hour]:
             worker.post(only(PARTS[hour], *tags))
     eventually(lambda: not worker.link("webhook")["waiting"])
-    results = Results.of(worker, plant.webhook)
-    assert results.totals == clean.totals
-    # The levels that they quote can differ in the sixth digit, when one probe is behind the others.
-    assert gist(plant.webhook.received) == gist(clean.notifications.values())
+    assert Results.of(worker, plant.webhook) == clean
     assert (worker.counts["accepted"], worker.counts["late"]) == (reading_count(MESSAGES), 0)
 
 

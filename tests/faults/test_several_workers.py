@@ -35,7 +35,7 @@ def test_workers_join_freeze_and_leave(plant, clean, postgresql, broker):
     gateway.send_bytes([(train, each) for train in TRAINS for each in POISON])
     gateway.send_until(0.6)
     plant.settle(gateway, awake)
-    if broker is Noida:  # it never drops a silent member, so the group is stuck
+    if broker is Noida:  # it is slow to drop a silent member, and the group is stuck meanwhile
         assert "so this one stands in" in awake.log + third.log
     else:
         eventually(lambda: share_all_partitions(awake, third))
