@@ -18,12 +18,11 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from kafka import KafkaConsumer
+from kafka import KafkaConsumer, TopicPartition
 from kafka.record import MemoryRecordsBuilder
 from simulated_fleet import START, messages, plant_text, train_id
 
 from couplingwatch.service.plant.storage import Storage
-from couplingwatch.service.sources.kafka_partitions import JOINING_MS
 from couplingwatch.service.store import rejects
 from couplingwatch.service.store.database import Store
 
@@ -117,16 +116,15 @@ def commits(sample, readings):
 def only_decoding(broker, count):
     """Messages a second, and CPU seconds for each, from the first poll that gives any."""
     consumer = KafkaConsumer(
-        "readings",
         bootstrap_servers=broker.bootstrap,
-        group_id="bare",
         auto_offset_reset="earliest",
         enable_auto_commit=False,
         max_poll_records=5000,
         metrics_enabled=False,
     )
     with closing(consumer):
-        left = count = count - sum(map(len, eventually(lambda: consumer.poll(JOINING_MS)).values()))
+        consumer.assign([TopicPartition("readings", each) for each in range(PARTITIONS)])
+        left = count = count - sum(map(len, eventually(lambda: consumer.poll(200)).values()))
         wall_s, cpu_s = time.monotonic(), time.process_time()
         while left:
             for record in itertools.chain(*consumer.poll(200).values()):
