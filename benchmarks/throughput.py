@@ -23,6 +23,7 @@ from kafka.record import MemoryRecordsBuilder
 from simulated_fleet import START, messages, plant_text, train_id
 
 from couplingwatch.service.plant.storage import Storage
+from couplingwatch.service.sources.kafka import REVIEW_EVERY_S
 from couplingwatch.service.store import rejects
 from couplingwatch.service.store.database import Store
 
@@ -83,7 +84,7 @@ def topic(payloads):
 
 
 @contextmanager
-def worker(broker, text):
+def worker(broker, text, *, settles=False):
     """Yields a function that samples it."""
     text += f'[kafka]\nbootstrap = "{broker.bootstrap}"\ntopic = "readings"\n'
     with ExitStack() as stack:
@@ -91,7 +92,11 @@ def worker(broker, text):
         if ON_POSTGRESQL:
             os.environ["STORE_URL"] = stack.enter_context(Postgresql()).new_database()
             text, settings = f'{text}[store]\nurl_env = "STORE_URL"\n', Storage(url_env="STORE_URL")
-        process = Path(f"/proc/{stack.enter_context(Served(folder, text)).process.pid}")
+        service = stack.enter_context(Served(folder, text))
+        if settles and ON_POSTGRESQL:  # Tansu is so slow to form a group that the stand-in reads first
+            eventually(lambda: "the group gives" in service.log)
+            time.sleep(2 * REVIEW_EVERY_S)
+        process = Path(f"/proc/{service.process.pid}")
         store = stack.enter_context(closing(Store.open_to_read(folder / "data", settings)))
 
         def sample():
@@ -159,7 +164,8 @@ def delay(per_s):
 
     with Webhook() as webhook, topic(messages(TRAINS, range(learnt))) as (broker, send):
         webhook.received = Stamped()
-        with worker(broker, f'{plant_text(TRAINS)}[[notify]]\nwebhook = "{webhook.url}"\n') as sample:
+        text = f'{plant_text(TRAINS)}[[notify]]\nwebhook = "{webhook.url}"\n'
+        with worker(broker, text, settles=True) as sample:
             commits(sample, 9 * TRAINS * learnt)
             start_s = time.monotonic()
             for count, request in enumerate(live):
