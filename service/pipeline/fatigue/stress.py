@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from couplingwatch.reliability.disc.links import Links
 from couplingwatch.reliability.stress.coefficients import LoadCoefficients
 from couplingwatch.reliability.stress.stresses import Stresses
 
@@ -146,7 +145,10 @@ class StressSource:
             )
 
     def _of_element(self, path: Path) -> StressModel:
-        from ...element.file import DiscFile, load_element  # slow to import
+        # Both are slow to import.
+        from couplingwatch.reliability.disc.links import Links
+
+        from ...element.file import DiscFile, load_element
 
         file = load_element(path)
         kind = "disc" if isinstance(file, DiscFile) else "diaphragm"

@@ -49,6 +49,12 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pandas", "pydantic", "sqlalchemy", "fastapi"} & set(loaded.split())
 
 
+def test_replay_imports_no_solver_that_its_plant_may_not_need():
+    code = "import sys, couplingwatch.service.replay; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not {"scipy.integrate", "scipy.interpolate", "skfem", "sklearn", "pandas"} & set(loaded.split())
+
+
 def modules_of(package):
     root = importlib.import_module(f"couplingwatch.{package}")
     return [each.name for each in pkgutil.walk_packages(root.__path__, f"{root.__name__}.")]
