@@ -64,7 +64,7 @@ def scan(
             plant = survey(files, Choice(channel or (), speed, load), options, recording, progress)
         result = _replayed(plant, recording, report)
         (train,) = plant.trains
-        names = [each.tag for each in train.vibration]
+        names = train.vibration_tags
         conditions = {
             role: each and each.tag for role, each in (("speed", train.speed), ("load", train.load))
         }

@@ -86,9 +86,8 @@ def _extremes(train: Train, rows: Batch, span_ns: int) -> NDArray[np.bool_]:
     kept = np.zeros(len(rows), bool)
     spans = rows.time_ns // span_ns
     firsts = np.flatnonzero(np.diff(spans, prepend=spans[0] - 1))
-    vibration = {channel.tag for channel in train.vibration}
     for tag, values in zip(rows.tags, rows.values, strict=True):
-        for sign in (-1,) if tag in vibration else (-1, 1):
+        for sign in (-1,) if tag in train.vibration_tags else (-1, 1):
             best = np.lexsort((sign * values, spans))[firsts]  # NaN sorts last
             kept[best[~np.isnan(values[best])]] = True
     return kept

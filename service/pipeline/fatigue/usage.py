@@ -24,8 +24,8 @@ from ..vibration.conditions import from_before
 from .charging import Held
 from .figures import FittedCoupling
 
-# Rows between checkpoints. Few trains ever need one, but one whose tags are out of step does in every batch.
-CHECKPOINT_ROWS, RECOUNTED_ROWS = 1024, 128
+CHECKPOINT_ROWS = 1024  # between the checkpoints of an orderly stream, which seldom needs one
+RECOUNTED_ROWS = 128  # between those of a train whose tags are out of step, which needs one in every batch
 LEAP = 2.0  # times the previous reading of an angle or a travel
 RAW = "\0raw"  # marks a tag's readings as they came, leaps included
 
@@ -33,7 +33,7 @@ Accounts = dict[str, Account]
 
 
 def _is_checkpoint_due(usage: UsageState) -> bool:
-    """At most one an hour, and at least one a day."""
+    """In an orderly stream: at most one an hour, and at least one a day."""
     since_ns = usage.counted_until_ns - usage.checkpoint_ns
     return since_ns >= (HOUR_NS if usage.rows_since_checkpoint >= CHECKPOINT_ROWS else DAY_NS)
 

@@ -27,7 +27,6 @@ class Judged(NamedTuple):
 class VibrationStage:
     def __init__(self, train: Train) -> None:
         self._train = train
-        self._tags = train.vibration_tags
         self._limits = [train.limits(channel) for channel in train.vibration]
         self._probes = {channel.tag: probe.name for probe in train.probes for channel in probe.channels}
         self._speed_tag = train.speed.tag if train.speed else None
@@ -70,7 +69,8 @@ class VibrationStage:
         rows, late = fresh, 0
         if min(fresh.first_ns - 1, state.vibration.judged_until_ns) < state.newest_ns:
             is_old = fresh.time_ns < detectors.levels.newest_ns()[:, np.newaxis]
-            late = int(np.count_nonzero(is_old & ~np.isnan(fresh.with_tags(self._tags).values)))
+            levels = fresh.with_tags(self._train.vibration_tags).values
+            late = int(np.count_nonzero(is_old & ~np.isnan(levels)))
             since_ns = min(fresh.first_ns, state.vibration.judged_until_ns + 1)
             rows = History(connection, self._train.id).around(self._train.tags, since_ns - self._wait_ns)
         ready = self._waiting.ready_count(state.vibration, detectors.levels, rows)

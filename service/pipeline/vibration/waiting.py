@@ -62,6 +62,8 @@ class Waiting:
 
     def _ready_for_load(self, state: VibrationState, rows: Batch) -> int:
         """A load that is sent now and then just holds, as waiting for it would delay every alarm."""
+        if self._load_tag is None:
+            return len(rows)
         read = np.flatnonzero(~np.isnan(rows.column(self._load_tag)))
         first = max(int(read[-1]) + 1 if len(read) else 0, _count_until(rows, state.judged_until_ns))
         if first == len(rows) or self.rows_with_load(state, rows, first) < IN_STEP_ROWS:
