@@ -23,7 +23,7 @@ from couplingwatch.reliability.stress.flange import Flange
 from couplingwatch.reliability.stress.profile import FormulaProfile, TabulatedProfile
 from couplingwatch.reliability.stress.solver import Solver
 from couplingwatch.reliability.stress.table import solve_table
-from couplingwatch.service.element.file import load_element
+from couplingwatch.service.element.file import DiaphragmFile, load_element
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
@@ -83,9 +83,8 @@ def tables():
     compiling_s = cpu_s(lambda: solve_table(Element(HYPERBOLIC), STEEL, (0, 0)))
     print(f"Compiling the look-up, once a process: {compiling_s:.2f} s")
     for path in sorted((ROOT / "examples").glob("*.toml")):
-        if "[element]" not in path.read_text():
+        if "[element]" not in path.read_text() or not isinstance(file := load_element(path), DiaphragmFile):
             continue
-        file = load_element(path)
         arguments = file.element, file.material, (-1.5 * file.loads.axial_m, 1.5 * file.loads.axial_m)
         solving_s, table = cpu_s(lambda given=arguments: solve_table(*given)), solve_table(*arguments)
         stated = np.array(list(vars(file.loads).values()))
