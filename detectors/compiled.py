@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -57,39 +57,31 @@ def _opaque(records: Records) -> Records:
     return records.view(f"V{records.itemsize}")
 
 
-def to_plain(records: Records) -> dict[str, Any]:
+def _to_plain(records: Records) -> dict[str, Any]:
     """Records as their bytes and a description of them."""
     return {"layout": _layout(records.dtype), "shape": records.shape, "bytes": _opaque(records).tobytes()}
 
 
-def fill_from_plain(records: Records, plain: dict[str, Any]) -> None:
-    """The inverse of `to_plain`. Fields go by name, so a later version may add, drop or reorder them."""
-    if plain["layout"] == _layout(records.dtype):
-        whole = _opaque(records)
-        whole[...] = np.frombuffer(plain["bytes"], whole.dtype).reshape(plain["shape"])
-        return
-    layout = np.dtype([(name, kind, tuple(shape)) for name, kind, shape in json.loads(plain["layout"])])
-    stored = np.frombuffer(plain["bytes"], layout).reshape(plain["shape"])
-    for name in set(layout.names or ()) & set(records.dtype.names or ()):
-        records[name] = stored[name]
+def store_named(names: Sequence[str], arrays: Mapping[str, Records]) -> dict[str, Any]:
+    """Turn arrays with one row for each name into plain data."""
+    return {"names": list(names), **{key: _to_plain(records) for key, records in arrays.items()}}
 
 
 def restore_named(
-    names: Sequence[str],
-    channels: Records,
-    cells: Records,
-    plain: dict[str, Any],
-    new: Callable[[int], tuple[Records, Records]],
-    except_for: Collection[str],
+    names: Sequence[str], arrays: Mapping[str, Records], stored: dict[str, Any], except_for: Collection[str]
 ) -> None:
-    """Give channels, and their cells, the stored state of those with the same name."""
-    is_same = plain["names"] == names and not except_for
-    stored_channels, stored_cells = (channels, cells) if is_same else new(len(plain["names"]))
-    fill_from_plain(stored_channels, plain["channels"])
-    fill_from_plain(stored_cells[:, : plain["cells"]["shape"][1]], plain["cells"])
-    for stored, name in enumerate([] if is_same else plain["names"]):
-        if name in names and name not in except_for:
-            channels[names.index(name)], cells[names.index(name)] = (
-                stored_channels[stored],
-                stored_cells[stored],
-            )
+    """Fill the rows of arrays from what `store_named` kept under the same names."""
+    is_same = stored["names"] == list(names) and not except_for
+    for key, records in arrays.items():
+        plain = stored[key]
+        target = records if len(plain["shape"]) == 1 else records[:, : plain["shape"][1]]
+        if is_same and plain["layout"] == _layout(records.dtype):
+            _opaque(target)[...] = np.frombuffer(plain["bytes"], f"V{records.itemsize}").reshape(target.shape)
+            continue
+        # Fields go by name, so that a later version may add, drop or reorder them.
+        layout = np.dtype([(name, kind, tuple(shape)) for name, kind, shape in json.loads(plain["layout"])])
+        old = np.frombuffer(plain["bytes"], layout).reshape(plain["shape"])
+        kept = [name for name in names if name in stored["names"] and name not in except_for]
+        rows, old_rows = [names.index(name) for name in kept], [stored["names"].index(name) for name in kept]
+        for field in set(layout.names or ()) & set(records.dtype.names or ()):
+            target[field][rows] = old[field][old_rows]

@@ -33,7 +33,7 @@ class Cause(StrEnum):
 
 
 NEXT_CHECK = {
-    Cause.CRACK: "Stop, and inspect the flexible elements and bolts for cracks and heat tint.",
+    Cause.CRACK: "Once it stands, inspect the flexible elements and bolts for cracks and heat tint.",
     Cause.MISALIGNMENT: "Check the hot alignment, pipe strain and hold-down bolts.",
     Cause.UNBALANCE: "Look for fouling or a lost part, and compare the 1X vectors at the next coast-down.",
     Cause.BEARING: "Check the bearing's metal temperature, its oil and the shaft's position in it.",
@@ -55,6 +55,8 @@ class Change:
     has_phase: bool = False
     kurtosis: tuple[float, float] | None = None
     is_faulty: bool = False
+    only_in_acceleration: bool = False
+    has_fallen: bool = False  # suddenly, at about the time of the rise
 
     @property
     def ratio(self) -> float:
@@ -95,11 +97,17 @@ Clue = tuple[str, tuple[int, int, int, int, int]]
 
 
 def rank_causes(changes: Sequence[Change], course: Course) -> list[RankedCause]:
-    """The likeliest first; a tie goes to the graver. Empty if no probe has changed."""
+    """Rank the causes, the likeliest first. Empty if no probe has changed."""
     changed = [each for each in changes if each.has_changed]
     if not changed:
         return []
-    clues = [*_where(changes, changed), *_orders(changed), *_phases(changes), *_course(course)]
+    clues = [
+        *_where(changes, changed),
+        *_direction(changes),
+        *_orders(changed),
+        *_phases(changes),
+        *_course(course),
+    ]
     ranked = [
         RankedCause(
             cause,
@@ -109,7 +117,9 @@ def rank_causes(changes: Sequence[Change], course: Course) -> list[RankedCause]:
         )
         for place, cause in enumerate(Cause)
     ]
-    return sorted(ranked, key=lambda each: -each.points)
+    return sorted(
+        ranked, key=lambda each: (-each.points, each.cause is Cause.CRACK)
+    )  # the rarest loses a tie
 
 
 def _ratio(pair: tuple[complex, complex] | None) -> float:
@@ -130,7 +140,14 @@ def _where(changes: Sequence[Change], changed: list[Change]) -> Iterator[Clue]:
     names = ", ".join(each.probe for each in changed)
     if any(each.is_faulty for each in changed):
         yield "a probe that changed also has a sensor fault", (0, 0, 0, 0, 2)
-    if len(changed) == 1 < len(changes):
+    if all(each.only_in_acceleration for each in changed):
+        yield "only acceleration rose, as it does for a bearing or a gear", (-4, -2, -2, 4, 0)
+    if fallen := [each.probe for each in changes if each.has_fallen and each not in changed]:
+        yield (
+            f"{', '.join(fallen)} fell as {names} rose, so the shafts bear on each other anew",
+            (3, 2, 0, -1, -3),
+        )
+    elif len(changed) == 1 < len(changes):
         yield f"only {names} changed", (-1, -1, -1, 1, 3)
     elif len(changed) > 1:
         yield f"several probes changed ({names})", (0, 0, 0, 0, -3)
@@ -141,6 +158,9 @@ def _where(changes: Sequence[Change], changed: list[Change]) -> Iterator[Clue]:
             yield "several bearings of one machine changed", (1, 0, 1, -1, 0)
         elif bearings and len({each.bearing for each in changes}) > 1:
             yield "only one bearing changed", (-1, -1, -1, 2, 0)
+
+
+def _direction(changes: Sequence[Change]) -> Iterator[Clue]:
     axial = [_ratio(each.first) if each.first else each.ratio for each in changes if each.is_axial]
     radial = [_ratio(each.first) if each.first else each.ratio for each in changes if not each.is_axial]
     if axial and radial:
@@ -195,7 +215,7 @@ def _phases(changes: Sequence[Change]) -> Iterator[Clue]:
 
 def _course(course: Course) -> Iterator[Clue]:
     if course.is_sudden:
-        yield "it came as a step", (2, -1, 1, 0, 1)
+        yield "it came as a step", (1, 0, 1, 0, 1)
     elif course.is_sudden is not None:
         yield "it came gradually", (0, 1, 1, 1, 0)
     else:

@@ -1,15 +1,14 @@
-"""What the detectors of one channel report, before the channels of a train are weighed together."""
+"""What a detector reports of one channel, before the channels of a train are weighed together."""
 
+import math
 from dataclasses import dataclass
-from enum import StrEnum
-
-from .levels.trend import TimeToLimit
+from enum import IntEnum, StrEnum
 
 
-class Sign(StrEnum):
+class FindingKind(StrEnum):
     STEP = "step"
     TREND = "trend"
-    LARGE = "large"  # a standing rise has become large, and came quickly
+    WORSE = "worse"  # a standing rise has reached a higher grade
     BACK = "back"
     VECTOR = "vector"
     VECTOR_BACK = "vector back"
@@ -21,10 +20,31 @@ class Sign(StrEnum):
     FROZEN = "frozen"
     ZERO = "zero"
     OUT_OF_RANGE = "out of range"
+    RESCALED = "rescaled"
     SILENT = "silent"
+    CONTRADICTED = "contradicted"  # a tag says that the train stands, but it seems to run
     SENSOR_SOUND = "sensor sound"
-    UNWATCHED = "unwatched"  # the machine seems to run, but its speed says otherwise
-    WATCHED = "watched"
+    RELEARNING = "relearning"  # a channel's first readings were of a dead probe or a standing machine
+    FIRST_START = "first start"  # what passed for running so far was standstill
+    FIRST_TAG = "first tag"  # a tag has come that tells running better than what was used so far
+
+
+class Grade(IntEnum):
+    """What a rise can lead to."""
+
+    RAISED = 0  # a warning
+    LARGE = 1  # shutdown advice, if another sensor bears it out
+    EXTREME = 2  # shutdown advice by itself
+
+
+@dataclass(frozen=True)
+class TimeToLimit:
+    """When a level is reached if a rise keeps its rate, with a 90 % interval."""
+
+    limit: float
+    likely_s: float
+    soonest_s: float
+    latest_s: float
 
 
 @dataclass(frozen=True)
@@ -32,14 +52,14 @@ class Finding:
     """Levels are in SI, at the speed and load of the reading that raised it; NaN where unknown."""
 
     channel: str
-    sign: Sign
+    kind: FindingKind
     time_ns: int
     onset_ns: int
-    before: float
-    after: float
-    baseline: float
-    growing: bool = False  # a further rise on top of a large one
-    gradual: bool = False  # a large rise that came in several stages
+    before: float = math.nan
+    after: float = math.nan
+    baseline: float = math.nan
+    grade: Grade = Grade.RAISED
+    baseline_age_s: float = math.inf  # in running time
     lags_rad: tuple[float, float] | None = None  # a vector's phase before and after
     limit: float | None = None
     forecast: TimeToLimit | None = None

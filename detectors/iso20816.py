@@ -2,7 +2,7 @@
 
 import math
 
-from .levels.bank import Limits
+from .levels.limits import Limits
 
 # B/C and C/D in mm/s RMS, 10 to 1,000 Hz. Large is over 300 kW, and medium 15 to 300 kW.
 _CASING_MM_PER_S = {

@@ -1,24 +1,24 @@
-"""Weighs the probes of a train together: one probe can warn, but shutdown advice needs more."""
+"""Weighs the sensors of a train together: one can warn, but shutdown advice needs more."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from .findings import Finding, Sign
+from .channel import VibrationChannel
+from .findings import Finding, FindingKind, Grade
 
 DAY_NS = 86_400 * 10**9
-# A second probe confirms a large step if it rose from a day before it until a week after.
+# Another sensor bears out a large rise if it changed from a day before it until a week after.
 CONFIRMS_BEFORE_NS = DAY_NS
 CONFIRMS_AFTER_NS = 7 * DAY_NS
-FALL_REMEMBERED_NS = 30 * DAY_NS
-BACK_MARGIN = 1.25
 
-_RISES = (Sign.STEP, Sign.TREND)
-_ZONES = (Sign.ZONE_C, Sign.ZONE_D)
+_RISES = (FindingKind.STEP, FindingKind.TREND)
+_ZONES = (FindingKind.ZONE_C, FindingKind.ZONE_D)
+_EVIDENCE = (*_RISES, *_ZONES, FindingKind.WORSE, FindingKind.VECTOR, FindingKind.FALL)
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Judgement:
     """A finding to report. With `grounds`, they are the findings that call for a shutdown."""
 
     finding: Finding
@@ -37,85 +37,95 @@ class Standing:
     in_zone_d: bool = False
     shutdown_advised: bool = False
 
+    @property
+    def is_raised(self) -> bool:
+        return bool(self.rise or self.zone or self.vector)
+
     def take(self, finding: Finding) -> None:
-        if finding.sign in _RISES:
-            self.rise = finding
-        elif finding.sign is Sign.LARGE:
-            self.large = None if self._is_only_back(finding) else finding
-        elif finding.sign is Sign.FALL:
-            self.fall = finding
-        elif finding.sign in _ZONES:
-            self.zone, self.in_zone_d = finding, finding.sign is Sign.ZONE_D
-        elif finding.sign is Sign.BACK:
-            self.rise = self.large = None
-            self.shutdown_advised = False
-        elif finding.sign in (Sign.VECTOR, Sign.VECTOR_BACK):
-            self.vector = finding if finding.sign is Sign.VECTOR else None
-        elif finding.sign is Sign.BELOW_D:
-            self.in_zone_d = False
-        elif finding.sign is Sign.BELOW_C:
-            self.zone = None
+        match finding.kind:
+            case FindingKind.STEP | FindingKind.TREND | FindingKind.WORSE:
+                self.rise = finding
+                self.large = finding if finding.grade >= Grade.LARGE else self.large
+            case FindingKind.BACK | FindingKind.RELEARNING:
+                self.rise = self.large = None
+                self.shutdown_advised = False
+            case FindingKind.FALL:
+                self.fall = finding
+            case FindingKind.ZERO | FindingKind.FROZEN | FindingKind.RESCALED:
+                self.fall = None  # it was the instrument that fell
+            case FindingKind.VECTOR | FindingKind.VECTOR_BACK:
+                self.vector = finding if finding.kind is FindingKind.VECTOR else None
+            case FindingKind.ZONE_C | FindingKind.ZONE_D:
+                self.zone, self.in_zone_d = finding, finding.kind is FindingKind.ZONE_D
+            case FindingKind.BELOW_D:
+                self.in_zone_d = False
+            case FindingKind.BELOW_C:
+                self.zone = None
 
-    def _is_only_back(self, rise: Finding) -> bool:
-        """Whether it has only returned to the level from which it lately fell."""
-        if self.fall is None or rise.time_ns - self.fall.time_ns > FALL_REMEMBERED_NS:
-            return False
-        return rise.after <= BACK_MARGIN * self.fall.before
+    def witness_for(self, large: Finding) -> Finding | None:
+        """Find a change of this channel that came near enough in time to bear out another's large rise."""
+        for each in (self.rise, self.vector, self.zone):
+            if each and -CONFIRMS_BEFORE_NS <= each.time_ns - large.time_ns <= CONFIRMS_AFTER_NS:
+                return each
+        return self.fall if self.fall and abs(self.fall.time_ns - large.time_ns) <= DAY_NS else None
 
-    def confirmed_by(self, other: "Standing") -> tuple[Finding, ...]:
-        """This channel's grave finding and another's that bears it out, or nothing."""
-        if self.large:
-            for witness in (other.rise, other.vector, other.zone):
-                if (
-                    witness
-                    and -CONFIRMS_BEFORE_NS <= witness.time_ns - self.large.time_ns <= CONFIRMS_AFTER_NS
-                ):
-                    return self.large, witness
-        if self.zone and self.in_zone_d and (witness := other.zone or other.rise):
-            return self.zone, witness
-        return ()
+
+def _is_guess(finding: Finding, channels: Mapping[str, VibrationChannel]) -> bool:
+    return finding.kind in _ZONES and channels[finding.channel].limits.is_guess
 
 
 @dataclass
 class Vote:
     standing: dict[str, Standing] = field(default_factory=dict)
 
-    def weigh(self, findings: Sequence[Finding], probes: Mapping[str, str]) -> list[Verdict]:
-        """Take findings in time order. `probes` names the sensor behind each channel."""
-        verdicts: list[Verdict] = []
+    def weigh(self, findings: Sequence[Finding], channels: Mapping[str, VibrationChannel]) -> list[Judgement]:
+        """Take findings in time order, and say which of them call for a shutdown."""
+        judgements: list[Judgement] = []
         for _, group in groupby(findings, key=lambda finding: finding.time_ns):
             at_once = list(group)
             for finding in at_once:
-                self.standing.setdefault(finding.channel, Standing()).take(finding)
-            verdicts += self._verdicts(at_once, probes)
-        return verdicts
+                if finding.kind in (FindingKind.FIRST_START, FindingKind.FIRST_TAG):
+                    self.standing.clear()
+                elif finding.channel in channels and not _is_guess(finding, channels):
+                    self.standing.setdefault(finding.channel, Standing()).take(finding)
+            judgements += self._judgements(at_once, channels)
+        return judgements
 
-    def _verdicts(self, findings: list[Finding], probes: Mapping[str, str]) -> Iterator[Verdict]:
+    def _judgements(
+        self, findings: list[Finding], channels: Mapping[str, VibrationChannel]
+    ) -> Iterator[Judgement]:
         for finding in findings:
-            if finding.sign not in (*_RISES, *_ZONES, Sign.LARGE, Sign.VECTOR):
-                yield Verdict(finding)
-                continue
-            grounds = self._grounds(finding, probes)
-            # Becoming large is news only when it turns a warning into shutdown advice.
-            if finding.sign is not Sign.LARGE or (
-                grounds and not self.standing[finding.channel].shutdown_advised
-            ):
-                yield Verdict(finding, grounds)
-            for ground in grounds:
-                self.standing[ground.channel].shutdown_advised = True
+            is_evidence = finding.kind in _EVIDENCE and not _is_guess(finding, channels)
+            grounds = self._grounds(finding.channel, channels) if is_evidence else ()
+            is_new_advice = bool(grounds) and not self.standing[grounds[0].channel].shutdown_advised
+            # A higher grade or a fall is worth shutdown advice only if there has been none.
+            if finding.kind is FindingKind.FALL:
+                yield Judgement(finding, grounds if is_new_advice else ())
+            elif finding.kind is not FindingKind.WORSE or is_new_advice:
+                yield Judgement(finding, grounds)
+            if grounds:
+                self.standing[grounds[0].channel].shutdown_advised = True
 
-    def _grounds(self, finding: Finding, probes: Mapping[str, str]) -> tuple[Finding, ...]:
-        mine = self.standing[finding.channel]
-        others = [
-            standing
-            for channel, standing in self.standing.items()
-            if channel in probes and probes[channel] != probes[finding.channel]
-        ]
-        for other in others:
-            if grounds := mine.confirmed_by(other) or other.confirmed_by(mine):
-                return grounds
-        if finding.growing and mine.large:
-            return mine.large, finding
-        if finding.sign is Sign.ZONE_D and len(set(probes.values())) == 1:
-            return (finding,)  # there is no second probe to ask
+    def _grounds(self, tag: str, channels: Mapping[str, VibrationChannel]) -> tuple[Finding, ...]:
+        """Find a grave finding and its witness, one of which is this channel's; or else one that needs none."""
+        for other in self.standing:
+            if other in channels and channels[other].sensor != channels[tag].sensor:
+                for grave, witness in ((tag, other), (other, tag)):
+                    if grounds := self._borne_out(channels[grave], self.standing[witness]):
+                        return grounds
+        large = self.standing[tag].large
+        if large and large.grade is Grade.EXTREME and not channels[tag].is_acceleration:
+            return (large,)
+        zone, is_alone = self.standing[tag].zone, len({each.sensor for each in channels.values()}) == 1
+        if zone and self.standing[tag].in_zone_d and is_alone and channels[tag].limits.is_stated:
+            return (zone,)  # the plant has named this limit, and there is no second sensor to ask
+        return ()
+
+    def _borne_out(self, channel: VibrationChannel, other: Standing) -> tuple[Finding, ...]:
+        own = self.standing[channel.tag]
+        # Acceleration is mostly high frequencies, which come from bearings and gears.
+        if own.large and not channel.is_acceleration and (witness := other.witness_for(own.large)):
+            return own.large, witness
+        if own.zone and own.in_zone_d and (witness := other.zone or other.rise):
+            return own.zone, witness
         return ()

@@ -8,7 +8,7 @@ from .errors import InputError
 from .files.options import listed
 from .files.recording import Recording
 from .pipeline.plant import Pipeline
-from .pipeline.status import current_diagnoses, train_reports
+from .pipeline.status import TrainReport, current_diagnoses, train_reports
 from .plant.plant import Plant
 from .results import Alarm, CouplingFigures, Diagnosis, Event
 from .store import journal
@@ -23,6 +23,7 @@ class Replayed:
     alarms: list[Alarm]
     couplings: list[CouplingFigures]
     diagnoses: list[Diagnosis]
+    trains: list[TrainReport]
     report: str
 
 
@@ -55,6 +56,8 @@ def replay(
             recording.report.remark(
                 f"too little steady running to learn a baseline, so not judged: {listed(unjudged)}"
             )
+        for train_report in trains:
+            _remark_on_running(train_report, recording, with_name=len(trains) > 1)
         report = ""
         if report_name is not None:
             from .views.render import history_report
@@ -69,8 +72,20 @@ def replay(
             alarms,
             pipeline.couplings(),
             current_diagnoses(pipeline),
+            trains,
             report,
         )
+
+
+def _remark_on_running(train: TrainReport, recording: Recording, *, with_name: bool) -> None:
+    name = f"{train.id}: " if with_name else ""
+    if train.running_from not in (None, "speed"):
+        guess = "" if train.running_is_sure else "; with no start or stop in the record, that is a guess"
+        recording.report.remark(
+            f"{name}running and standstill were told apart by the {train.running_from}{guess}"
+        )
+    if train.young_baseline:
+        recording.report.remark(name + train.young_baseline[0].lower() + train.young_baseline[1:-1])
 
 
 def nothing_usable(recording: Recording) -> InputError:

@@ -38,6 +38,7 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     before: float | None = None
     after: float | None = None
     unit: str = ""
+    speed_rpm: float | None = None  # None: not measured at that time
     message: str
     reasons: tuple[str, ...]
     confidence: str
@@ -75,7 +76,13 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True):
     acknowledged_by: str | None = None
     shelved_until: datetime | None = None
     evidence: tuple[Event, ...] = ()  # the first event, and the newest ones
-    diagnoses: tuple[Diagnosis, ...] = ()  # as of `time`
+    diagnoses: tuple[Diagnosis, ...] = ()
+    likeliest_cause: str | None = None  # the first of the first diagnosis
+    time_left: str | None = None  # the published times from a step to a failure
+    speed_rpm: float | None = None  # at `time`
+    link: str | None = None  # to the train's page
+    verdict: Literal["real", "false"] | None = None
+    verdict_reason: str | None = None
 
 
 class CouplingFigures(msgspec.Struct, frozen=True, kw_only=True):

@@ -12,7 +12,7 @@ from .shared import couplings, heartbeat, standing_alarms
 
 THIS_TRAIN = chosen("train")
 NAMED = "$tag_channel, $tag_unit"
-PROCESS = '"measures" =~ /^(torque|power|load|angle|axial_position|temperature)$/'
+PROCESS = '"measures" =~ /^(running|current|torque|power|load|angle|axial_position|temperature)$/'
 
 
 def build() -> dashboard.Dashboard:

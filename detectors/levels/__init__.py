@@ -1,1 +1,1 @@
-"""The detectors of one level channel. They work on the logarithm, so a step is a ratio."""
+"""Watches overall vibration levels: their sensors, their fixed limits and their baselines."""

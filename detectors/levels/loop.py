@@ -1,124 +1,115 @@
-"""The compiled loop that takes each reading of each channel through its detectors."""
+"""The compiled loop that takes each reading of each level channel through its checks."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..compiled import NEVER_NS, S_PER_NS, SOURCE_DIGEST, Record, Records, compiled, entry_point
+from .. import silence
+from ..baseline import duty, normal, rises
+from ..baseline.state import DAILY, LASTING, QUICK, Activity, EventFlags
+from ..baseline.steady import is_steady
+from ..compiled import NEVER_NS, SOURCE_DIGEST, Record, Records, compiled, entry_point
+from ..interface import Floats, Times
 from ..settings import Settings
-from . import baseline, running, sensor, steps, trend, zones
-from .state import Activity, News
-
-Floats = NDArray[np.float64]
-
-
-@compiled
-def _take_running(
-    channel: Record,
-    cells: Records,
-    limits: Record,
-    time_ns: int,
-    elapsed_s: float,
-    value: float,
-    load: float,
-    settings: Settings,
-) -> None:
-    level = math.log(value) if value > 0 else -math.inf
-    expected, doubt, is_near = baseline.expect(channel, cells, channel.speed, load, settings)
-    residual = level - expected
-    known = channel.learnt >= settings.learning_readings and not math.isnan(expected)
-    channel.activity = Activity.WATCHING.value if known and is_near else Activity.LEARNING.value
-    # Where there is no baseline, the last one still tells a dead probe from a quiet machine.
-    plausible = level - channel.expected if math.isnan(expected) else residual
-    if not sensor.is_sound(
-        channel, limits, time_ns, value, plausible if channel.judged else math.nan, settings
-    ):
-        if sensor.blames_the_baseline(channel, limits, value):
-            channel.cell_count = channel.learnt = channel.judged = channel.seen = channel.noise_count = 0
-        return
-    zones.check_zone(channel, limits, time_ns, value, settings)
-    if sensor.is_only_held(channel, value):
-        return
-    allowance = max(math.log(settings.smallest_step), settings.noise_margin * channel.lasting_noise)
-    if known:
-        allowance = max(allowance, 1.1 * sensor.rounding_step(channel, expected))
-        channel.expected, channel.doubt = expected, doubt
-        steps.judge(channel, time_ns, elapsed_s, residual, allowance, settings)
-        trend.track(channel, time_ns, residual, settings)
-    if channel.news & News.BACK.value:
-        baseline.forget_assumed(channel, cells)
-    if channel.news & (News.BACK.value | News.RISE.value):
-        channel.seen = 0  # the readings in the ring belong to the level before
-    baseline.remember(channel, level, channel.speed, load, residual if is_near else math.nan)
-    if channel.score < 1 or not known:
-        baseline.learn(channel, cells, allowance, settings)
+from . import limits, sensor
+from .sensor import Fault
 
 
 @compiled
 def _take(
     channel: Record,
+    spec: Record,
     cells: Records,
-    limits: Record,
-    time_ns: int,
+    quick: Record,
+    lasting: Record,
+    daily: Record,
+    elapsed_s: float,
     value: float,
-    speed: float,
     load: float,
+    speed_doubt: float,
     settings: Settings,
 ) -> None:
-    """`speed` is minus infinity at standstill, and NaN where it is not known."""
-    elapsed_s = 0.0 if channel.newest_ns == NEVER_NS else (time_ns - channel.newest_ns) * S_PER_NS
-    channel.newest_ns = time_ns
-    sensor.hear(channel, elapsed_s)
-    is_watched = not speed <= math.log(settings.watch_above_hz)
-    running.check_unwatched(channel, time_ns, value, speed, is_watched, settings)
-    if not is_watched:
-        if channel.activity == Activity.STOPPED.value:  # one such reading alone is a dropout of the speed
-            channel.stopped_ns, channel.speed_count, channel.score = time_ns, 0, 0.0
-        channel.activity = Activity.STOPPED.value
-    elif math.isnan(speed) or not running.is_steady(channel, time_ns, elapsed_s, speed, settings):
-        channel.activity = Activity.CHANGING_SPEED.value
-    else:
-        _take_running(channel, cells, limits, time_ns, elapsed_s, value, load, settings)
-    channel.value = value
+    """Take a reading of a machine that runs steadily."""
+    home = duty.find_home(channel, cells, load, settings)
+    error = duty.find_offset(channel, cells, home, load, settings)
+    is_known = channel.learnt >= settings.learning_readings and error < math.inf
+    channel.activity = Activity.WATCHING.value if is_known else Activity.LEARNING.value
+    level = math.log(value) - channel.scale if value > 0 else -math.inf
+    # Whatever the offset's error could explain is no evidence.
+    rise = level - channel.offset - channel.typical
+    rise -= min(max(rise, -error), error)
+    excess = rise - min(max(rise, 0.0), channel.height + home.accepted) if is_known else 0.0
+    if not sensor.is_sound(channel, spec, value, excess, quick.top - channel.typical, settings):
+        if channel.flags & EventFlags.SENSOR.value:
+            normal.restart(quick)
+            normal.restart(lasting)
+        return
+    limits.check_zone(channel, spec, value * math.exp(-channel.scale) if channel.scale else value, settings)
+    if sensor.is_only_held(channel, value):
+        return
+    if channel.learnt == 0:
+        channel.typical, rise = level, 0.0
+    is_normal = channel.height == 0
+    if error < math.inf:
+        channel.margin = max(normal.margin(channel, spec.has_speed, settings), sensor.rounding_step(channel))
+        is_normal = rises.take(
+            channel, home, quick, lasting, daily, elapsed_s, channel.typical + rise, speed_doubt, settings
+        )
+    if is_normal and (channel.height == 0 or home.count < settings.learning_readings):
+        duty.learn_offset(channel, home, level, load, settings)
 
 
 def _build(source_digest: str) -> Callable[..., bool]:
     @entry_point
     def advance(
         channels: Records,
+        specs: Records,
         cells: Records,
-        limits: Records,
-        next_row: NDArray[np.int64],
-        time_ns: NDArray[np.int64],
+        holds: Records,
+        next_row: Times,
         values: Floats,
+        time_ns: Times,
         speed: Floats,
         load: Floats,
-        fresh_from_ns: int,
+        speed_doubt: Floats,
+        new_from_ns: int,
         numbers: tuple[Any, ...],
     ) -> bool:
-        """Run each channel on from `next_row` until it has news. Return whether any has."""
+        """Run each channel on from `next_row` until it has flags. Return whether any has."""
         settings = Settings(*numbers)  # numba is slow to take a named tuple from Python
-        any_news = len(source_digest) == 0
+        any_flags = len(source_digest) == 0
         for index in range(len(channels)):
             channel: Record = channels[index]
-            row = next_row[index]
-            while row < len(time_ns) and channel.news == 0:
+            spec: Record = specs[index]
+            own_cells, row = cells[index], next_row[index]
+            quick, lasting, daily = holds[index, QUICK], holds[index, LASTING], holds[index, DAILY]
+            while row < len(time_ns) and channel.flags == 0:
                 now_ns, value = time_ns[row], values[index, row]
-                if now_ns <= channel.newest_ns:
-                    pass
-                elif not math.isnan(value):
-                    _take(
-                        channel, cells[index], limits[index], now_ns, value, speed[row], load[row], settings
-                    )
-                elif now_ns >= fresh_from_ns and speed[row] > math.log(settings.watch_above_hz):
-                    sensor.miss(channel, now_ns, settings)
+                if now_ns > channel.newest_ns and not math.isnan(value):
+                    elapsed_s = silence.hear(channel, now_ns)
+                    if channel.fault == Fault.SILENT.value:
+                        sensor.set_fault(channel, Fault.RESCALED.value if channel.scale else Fault.NONE.value)
+                        channel.suspect = -1  # so that a fault from before the silence is found anew
+                    if is_steady(channel, elapsed_s, speed[row], settings):
+                        _take(
+                            channel, spec, own_cells, quick, lasting, daily,
+                            elapsed_s, value, load[row], speed_doubt[row], settings,
+                        )  # fmt: skip
+                    channel.newest_value = value
+                elif (
+                    now_ns > channel.newest_ns > NEVER_NS
+                    and now_ns >= new_from_ns
+                    and channel.spacing_s > 0
+                    and not spec.on_change
+                    and speed[row] > math.log(settings.watch_above_hz)
+                    and silence.miss(channel, now_ns, settings.silent_after_s)
+                ):
+                    channel.suspect_ns = channel.missed_ns
+                    sensor.set_fault(channel, Fault.SILENT.value)
                 row += 1
             next_row[index] = row
-            any_news |= channel.news != 0
-        return any_news
+            any_flags |= channel.flags != 0
+        return any_flags
 
     return advance
 

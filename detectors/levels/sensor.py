@@ -1,133 +1,168 @@
-"""Readings that say more about the sensor than about the machine. They are never judged or learnt."""
+"""Finds readings that say more about the instrument than about the machine. Those are not judged."""
 
 import math
+from enum import IntEnum
 
-from ..compiled import NEVER_NS, S_PER_NS, Record, compiled
+from ..baseline.state import EventFlags, Fields
+from ..compiled import Record, compiled
 from ..settings import Settings
-from .state import Fault, News
 
-NEAR_ZERO = 0.1  # of the baseline
-FAR_TOO_HIGH = 100.0  # times the baseline
-TOO_HIGH_WHEN_YOUNG = 12.0  # more likely, the first readings were of a dead probe or a standing machine
-YOUNG_READINGS = 1000
-HOLDING = 3.0  # readings for each value; with a fine scale, that is a logger repeating itself
-FINE_SHARE = 0.015
-FEWEST_CHANGES = 10  # a channel that has never varied cannot be seen to freeze
-HOLD_MEMORY = 100
-LIVELY_HOLD = 1.25  # a channel whose values last less than this hardly ever repeats one
-FROZEN_READINGS = 20
-SPACING_MEMORY = 10
-SILENT_SPACINGS = 5
+FAR = math.log(8.0)  # from the baseline in one reading; this is where a changed scale is suspected
+TOO_FAR = math.log(20.0)  # no machine survives this
+UNIT_FACTORS = (9.81, 10.0, 25.4, 39.37, 100.0, 1000.0)  # between the usual units and decimal places
+FACTOR_TOLERANCE = 0.08
+CALM_SHARE = 1 / 8  # of the usual change between readings; a dead or saturated loop moves less
+CALM_CHANGE = 0.003
+LIVELY_HOLD = 1.25  # readings for each value; a channel with more has a coarse scale or a slow logger
+FINE_CHANGE = 0.015
+FEWEST_CHANGES = 5  # a channel that has hardly varied cannot be seen to freeze
+CHANGE_MEMORY = 100
+PATIENCE = 20  # readings, before a fault that looks harmless is reported, or a fault is over
+
+FIELDS: Fields = (
+    ("value", "f8"),  # the newest running reading, in SI
+    ("fault", "i8"),
+    ("scale", "f8"),  # the log of the factor by which the readings have jumped
+    ("suspect", "i8"),  # the fault that the newest readings point to
+    ("suspect_ns", "i8"),
+    ("suspect_readings", "i8"),
+    ("suspect_excess", "f8"),  # sums over those readings
+    ("suspect_change", "f8"),
+    ("repeats", "i8"),
+    ("calm_readings", "i8"),
+    ("changes", "i8"),
+    ("mean_hold", "f8"),  # readings for which a value usually lasts
+    ("mean_change", "f8"),  # as a share of the value
+    ("resolution", "f8"),  # the smallest change, in SI
+)
+
+
+class Fault(IntEnum):
+    NONE = 0
+    FROZEN = 1
+    ZERO = 2
+    OUT_OF_RANGE = 3
+    SILENT = 4
+    RESCALED = 5
 
 
 @compiled
-def miss(channel: Record, time_ns: int, settings: Settings) -> None:
-    """Note a time at which the train reported and this channel, which has reported before, did not."""
-    if channel.newest_ns == NEVER_NS or channel.fault == Fault.SILENT.value:
-        return
-    if channel.missed_ns == NEVER_NS:
-        channel.missed_ns = time_ns
-    patience_s = max(settings.silent_after_s, SILENT_SPACINGS * channel.spacing_s)
-    if channel.spacing_s > 0 and (time_ns - channel.missed_ns) * S_PER_NS > patience_s:
-        channel.fault, channel.suspect_ns = Fault.SILENT.value, channel.missed_ns
-        channel.news |= News.SENSOR.value
-
-
-@compiled
-def hear(channel: Record, elapsed_s: float) -> None:
-    """Note that a reading came, at any speed."""
-    if channel.spacing_s == 0 or elapsed_s > channel.spacing_s:
-        channel.spacing_s += (elapsed_s - channel.spacing_s) / (SPACING_MEMORY if channel.spacing_s else 1)
-    else:
-        channel.spacing_s -= (channel.spacing_s - elapsed_s) / SPACING_MEMORY
-    channel.missed_ns = NEVER_NS
-    if channel.fault == Fault.SILENT.value:
-        channel.fault = Fault.NONE.value
-        channel.news |= News.SENSOR.value
+def set_fault(channel: Record, fault: int) -> None:
+    if channel.fault != fault:
+        channel.fault = fault
+        channel.flags |= EventFlags.SENSOR.value
 
 
 @compiled
 def is_sound(
-    channel: Record, limits: Record, time_ns: int, value: float, residual: float, settings: Settings
+    channel: Record, spec: Record, value: float, excess: float, top: float, settings: Settings
 ) -> bool:
-    """Whether a reading of a running machine can be believed. `residual` is NaN without a baseline."""
-    suspect, needed = Fault.NONE.value, settings.confirm_readings
-    is_young = channel.judged < YOUNG_READINGS and channel.announced == 0
-    too_high = math.log(TOO_HIGH_WHEN_YOUNG) if is_young else math.log(FAR_TOO_HIGH)
-    if value < 0 or value >= limits.full_scale or residual - channel.announced > too_high:
-        suspect = Fault.OUT_OF_RANGE.value
-    elif value == 0 or residual < math.log(NEAR_ZERO):
-        suspect = Fault.ZERO.value
-        if channel.mean_hold > LIVELY_HOLD:
-            needed += FROZEN_READINGS  # a coarse scale rounds small levels to zero now and then
-    elif _is_stuck(channel, value):
-        suspect = Fault.FROZEN.value
-        needed = max(FROZEN_READINGS - channel.repeats + channel.suspect_readings, 1)
+    """Say whether a reading of a running machine can be judged.
+
+    `excess` is the log of the reading over the level expected, or 0 if that is not known.
+    `top` is the log of the highest level held over the one expected.
+    """
+    change = abs(value - channel.value) / max(abs(value), abs(channel.value), 1e-300)
+    is_stuck = not spec.on_change and _is_stuck(channel, value, change, settings)
+    suspect, needed = Fault.NONE.value, PATIENCE
+    if value < 0 or value >= spec.full_scale:
+        suspect, needed = Fault.OUT_OF_RANGE.value, settings.confirm_readings
+    elif value == 0 or excess < -FAR - 3 * channel.deviation:
+        # A coarse scale rounds small levels to zero now and then.
+        suspect, needed = Fault.ZERO.value, settings.confirm_readings + PATIENCE * _is_coarse(channel)
+    elif is_stuck:
+        suspect, needed = Fault.FROZEN.value, 1 if excess > math.log(settings.smallest_step) else PATIENCE
+    elif excess > max(FAR, top + FAR / 2):
+        suspect, needed = Fault.RESCALED.value, -1
     if suspect != channel.suspect:
-        channel.suspect, channel.suspect_ns, channel.suspect_readings = suspect, time_ns, 0
-        channel.suspect_changes = 0
+        if not (is_stuck and channel.suspect == Fault.RESCALED.value):
+            channel.suspect_ns = channel.newest_ns
+        channel.suspect, channel.suspect_readings = suspect, 0
+        channel.suspect_excess = channel.suspect_change = change = 0.0
     channel.suspect_readings += 1
-    channel.suspect_changes += value != channel.value
-    if suspect == Fault.NONE.value:
-        needed = FROZEN_READINGS
-    if channel.suspect_readings >= needed and channel.fault != suspect:
-        channel.fault = suspect
-        channel.news |= News.SENSOR.value
-    return bool(suspect == Fault.NONE.value)
+    channel.value = value
+    if suspect in (Fault.ZERO.value, Fault.RESCALED.value) and value > 0:
+        channel.suspect_excess += excess
+        channel.suspect_change += change
+        if _explains_jump(channel, spec, value, settings):
+            return False
+    if channel.suspect_readings == needed:
+        set_fault(channel, Fault.RESCALED.value if channel.scale and not suspect else suspect)
+    return bool(suspect in (Fault.NONE.value, Fault.RESCALED.value))
 
 
 @compiled
-def blames_the_baseline(channel: Record, limits: Record, value: float) -> bool:
-    """Whether lively readings have stayed so far from a doubtful baseline that it was the fault."""
-    if (
-        channel.suspect_changes < FROZEN_READINGS
-        or not 0 < value < limits.full_scale
-        or channel.announced > 0
-    ):
+def _explains_jump(channel: Record, spec: Record, value: float, settings: Settings) -> bool:
+    """Say whether readings far from the baseline show another scale, or that the baseline was the fault."""
+    readings = channel.suspect_readings
+    if readings != settings.confirm_readings:
         return False
-    if channel.suspect == Fault.ZERO.value:
-        return bool(channel.noise < 1e-9)  # it never varied
-    return bool(channel.suspect == Fault.OUT_OF_RANGE.value and channel.judged < YOUNG_READINGS)
+    jump, change = channel.suspect_excess / readings, channel.suspect_change / (readings - 1)
+    began_dead = (
+        value / math.exp(jump) < spec.quiet if jump > 0 else channel.resolution > value and change > 0
+    )
+    if began_dead and channel.age_s < settings.shutdown_after_s and channel.height == 0:
+        channel.flags |= EventFlags.RELEARN.value
+        return True
+    factor = _unit_factor(abs(jump), FACTOR_TOLERANCE + min(channel.deviation, 0.2))
+    if channel.scale and abs(channel.scale + jump) < FAR / 2:
+        channel.scale = 0.0
+    elif jump > TOO_FAR or (jump > 0 and factor > 0):
+        channel.scale += factor or jump
+    elif factor > 0 and spec.has_speed and 0 < change < 2 * channel.mean_change:
+        channel.scale -= factor  # it surely runs, and the noise is the machine's own
+    else:
+        return False
+    channel.fault = Fault.RESCALED.value if channel.scale else Fault.NONE.value
+    channel.flags |= EventFlags.SENSOR.value
+    return True
+
+
+@compiled
+def _unit_factor(jump: float, tolerance: float) -> float:
+    """The log of the nearest unit factor, or 0 if none is near. Tens are the likelier."""
+    for factor in UNIT_FACTORS[::-1]:
+        if abs(jump - math.log(factor)) <= tolerance:
+            return math.log(factor)
+    return 0.0
+
+
+@compiled
+def _is_coarse(channel: Record) -> bool:
+    return bool(channel.mean_hold >= LIVELY_HOLD and channel.changes >= FEWEST_CHANGES)
+
+
+@compiled
+def _is_stuck(channel: Record, value: float, change: float, settings: Settings) -> bool:
+    """Say whether the readings have lost their noise, beyond what the channel's rounding explains."""
+    is_calm = change <= min(CALM_SHARE * channel.mean_change, CALM_CHANGE)
+    channel.calm_readings = channel.calm_readings + 1 if is_calm else 0
+    if change > 0 and channel.value > 0 and channel.fault != Fault.FROZEN.value:
+        channel.changes += 1
+        memory = min(channel.changes, CHANGE_MEMORY)
+        channel.mean_hold += (channel.repeats + 1 - channel.mean_hold) / memory
+        channel.mean_change += (change - channel.mean_change) / memory
+        channel.resolution = min(channel.resolution or math.inf, abs(value - channel.value))
+    channel.repeats = 0 if change > 0 else channel.repeats + 1
+    if channel.changes < FEWEST_CHANGES:
+        return False
+    if _is_coarse(channel) or channel.mean_change * value < 4 * channel.resolution:
+        return bool(channel.repeats > CHANGE_MEMORY * channel.mean_hold)
+    return bool(channel.calm_readings >= max(settings.confirm_readings - 1, 3))
 
 
 @compiled
 def is_only_held(channel: Record, value: float) -> bool:
-    """Whether a reading merely repeats a sample. One that outlasts the usual hold counts again."""
-    is_holding = channel.changes >= HOLDING and channel.mean_hold >= HOLDING
-    if not (is_holding and channel.repeats and channel.resolution < FINE_SHARE * value):
+    """Say whether a logger merely repeats a sample. One that outlasts the usual hold counts again."""
+    if not (channel.repeats and channel.changes >= 3 and channel.mean_hold >= 3):
         return False
-    return bool(channel.repeats % int(2 * channel.mean_hold))
+    return bool(channel.resolution < FINE_CHANGE * value and channel.repeats % int(2 * channel.mean_hold))
 
 
 @compiled
-def _is_stuck(channel: Record, value: float) -> bool:
-    """Whether a value has repeated for longer than this channel's rounding explains."""
-    if value != channel.value:
-        if channel.suspect != Fault.FROZEN.value or channel.repeats < FROZEN_READINGS:
-            _learn_change(channel, abs(value - channel.value))
-        channel.repeats = 0
-        return False
-    channel.repeats += 1
-    if channel.changes < FEWEST_CHANGES:
-        return False
-    if channel.mean_hold < LIVELY_HOLD:
-        return True
-    return bool(channel.repeats > max(10 * channel.longest_repeat, 100 * channel.mean_hold))
-
-
-@compiled
-def _learn_change(channel: Record, change: float) -> None:
-    if math.isnan(change):
-        return
-    channel.changes += 1
-    channel.mean_hold += (channel.repeats + 1 - channel.mean_hold) / min(channel.changes, HOLD_MEMORY)
-    channel.longest_repeat = max(channel.longest_repeat, channel.repeats)
-    channel.resolution = min(channel.resolution, change) if channel.resolution else change
-
-
-@compiled
-def rounding_step(channel: Record, expected: float) -> float:
-    """The rise that one step of a coarsely rounded scale makes at the baseline."""
-    if channel.mean_hold < LIVELY_HOLD or channel.changes < FEWEST_CHANGES // 2:
+def rounding_step(channel: Record) -> float:
+    """A little over the rise that one step of a coarse scale makes at the baseline."""
+    if not _is_coarse(channel):
         return 0.0
-    return math.log1p(min(channel.resolution / math.exp(expected), 1.0))
+    baseline = math.exp(channel.typical + channel.offset + channel.scale)
+    return 1.1 * math.log1p(min(channel.resolution / baseline, 1.0))

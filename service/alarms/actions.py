@@ -20,7 +20,16 @@ from ..timestamps import to_datetime
 from .board import ended, plain_state
 from .signature import Signed
 
-Action = Literal["acknowledge", "shelve", "unshelve", "remove-from-service", "return-to-service", "reset"]
+Action = Literal[
+    "acknowledge",
+    "shelve",
+    "unshelve",
+    "remove-from-service",
+    "return-to-service",
+    "reset",
+    "mark-real",
+    "mark-false",
+]
 
 _OPEN = ("unacknowledged", "acknowledged", "returned_unacknowledged")
 # The states that each action can start from, and its name once done.
@@ -31,7 +40,11 @@ _RULES: dict[Action, tuple[tuple[str, ...], str]] = {
     "remove-from-service": ((*_OPEN, "shelved"), "taken out of service"),
     "return-to-service": (("out_of_service",), "returned to service"),
     "reset": (("acknowledged",), "reset"),
+    "mark-real": ((*_OPEN, "shelved"), "marked as real"),
+    "mark-false": ((*_OPEN, "shelved", "out_of_service"), "marked as false"),
 }
+_KINDS = {"reset": ("vibration", "fatigue"), "mark-real": ("vibration",), "mark-false": ("vibration",)}
+_NEED_A_REASON = ("shelve", "remove-from-service", "reset", "mark-real", "mark-false")
 
 
 class ActionRequest(Signed):
@@ -39,9 +52,12 @@ class ActionRequest(Signed):
 
 
 def allowed_actions(alarm: Alarm) -> list[Action]:
-    latches = alarm.kind in ("vibration", "fatigue")
     return [
-        each for each in get_args(Action) if alarm.state in _RULES[each][0] and (each != "reset" or latches)
+        each
+        for each in get_args(Action)
+        if alarm.state in _RULES[each][0]
+        and alarm.kind in _KINDS.get(each, (alarm.kind,))
+        and each != f"mark-{alarm.verdict}"
     ]
 
 
@@ -53,10 +69,12 @@ def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionReques
                 f"this alarm is {alarm.state.replace('_', ' ')}; what can be done now: "
                 f"{', '.join(allowed) or 'nothing'}"
             )
-        if not request.why and action in ("shelve", "remove-from-service", "reset"):
+        if not request.why and action in _NEED_A_REASON:
             raise InputError(f"to {action.replace('-', ' ')}, say why")
         if action == "reset":
             _unlatch(alarm, state, accounts)
+        elif action in ("mark-real", "mark-false"):
+            train.vibration.take_verdict(state.vibration, is_real=action == "mark-real")
         change = f"{_RULES[action][1]} by {request.who}"
         board.tell(_after(alarm, action, request, pipeline.plant.alarms), change)
         details = (
@@ -110,6 +128,12 @@ def _after(alarm: Alarm, action: Action, request: ActionRequest, rules: AlarmRul
             return replace(alarm, state="out_of_service", shelved_until=None)
         case "reset":
             return ended(alarm, f"Reset: {request.why}")
+        case "mark-real":
+            alarm = replace(alarm, verdict="real", verdict_reason=request.why, shelved_until=None)
+            return replace(alarm, state="acknowledged", acknowledged_by=request.who)
+        case "mark-false":
+            message = f"A false alarm, so this level is normal from now on: {request.why}"
+            return replace(ended(alarm, message), verdict="false", verdict_reason=request.why)
     return restored(alarm)
 
 
@@ -117,10 +141,8 @@ def _unlatch(alarm: Alarm, state: TrainState, accounts: Accounts) -> None:
     if alarm.kind == "fatigue":
         accounts[alarm.subject].fatigue_level = 0
         state.usage.unchecked = True  # it is raised again at the next reading, if the risk still warrants it
-    elif raised := [
-        tag for tag, each in state.vibration.vote.standing.items() if each.rise or each.zone or each.vector
-    ]:
+    elif raised := [tag for tag, each in state.vibration.witnesses.standing.items() if each.is_raised]:
         raise InputError(
             f"{', '.join(raised)} has not come back at the speed where it rose; "
-            "record a repair, or accept a new baseline"
+            "record a repair, mark the alarm as false, or accept a new baseline"
         )

@@ -5,20 +5,27 @@ import time
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
+from couplingwatch.detectors.diagnosis import TIME_LEFT
+
+from ..pipeline.vibration.event_messages import ACTIONS
 from ..pipeline.vibration.evidence import diagnose
-from ..plant.alarm_rules import AlarmRules
 from ..plant.machine.train import Train
+from ..plant.plant import Plant
 from ..results import Alarm, AlarmKind, AlarmState, Event, Severity
 from ..store import journal
-from ..timestamps import NS_PER_S, to_ns
+from ..store.history import History
+from ..timestamps import HOUR_NS, NS_PER_S, to_ns
 
 RETELL_AFTER = timedelta(days=1)
+DIAGNOSED_FOR_NS = 12 * HOUR_NS  # after the newest event; later readings would only blur what happened
 MOST_EVIDENCE = 20
 MOST_ESCALATIONS = 3
+_EARLIER = "The advice rests on the earlier events, which are listed under its evidence."
 SUPPRESSED = ("shelved", "out_of_service")
 
 
@@ -40,8 +47,10 @@ class AlarmBoard:
     `changes` holds what people are to be told of, and `events` all that it has taken.
     """
 
-    def __init__(self, connection: Connection, train: Train, rules: AlarmRules) -> None:
-        self._connection, self._train, self._rules = connection, train, rules
+    def __init__(self, connection: Connection, train: Train, plant: Plant) -> None:
+        self._connection, self._train, self._rules = connection, train, plant.alarms
+        url = plant.http.public_url
+        self._link = url and f"{url.rstrip('/')}/train?id={quote(train.id, safe='')}"
         self._standing = {
             (each.kind, each.subject): each for each in journal.standing_alarms(connection, train.id)
         }
@@ -50,8 +59,9 @@ class AlarmBoard:
         self._saved_events = 0
         self._unsaved: dict[str, Alarm] = {}  # those that have only gained evidence
 
-    def is_active(self, kind: AlarmKind, subject: str) -> bool:
-        return (alarm := self._standing.get((kind, subject))) is not None and alarm.active
+    def severity(self, kind: AlarmKind, subject: str) -> Severity | None:
+        """That of the alarm that stands, if there is one."""
+        return alarm.severity if (alarm := self._standing.get((kind, subject))) and alarm.active else None
 
     def tells(self, event: Event) -> bool:
         """Whether an alarm already stands for just these reasons."""
@@ -62,6 +72,29 @@ class AlarmBoard:
     def revive(self, alarm: Alarm) -> None:
         """Raise again one that ended only because its train left the plant file."""
         self._annunciate(replace(alarm, revision=alarm.revision + 1), "came back with its train")
+
+    def refresh_diagnosis(self, judged_until_ns: int) -> int | None:
+        """Bring the vibration alarm's diagnosis up to the last full hour. Return when to do so again, if ever."""
+        if not (alarm := self._standing.get(("vibration", self._train.id))):
+            return None
+        newest_ns = max(to_ns(each.time) for each in alarm.evidence)
+        hour_ns = judged_until_ns - judged_until_ns % HOUR_NS
+        until_ns = min(max(hour_ns, newest_ns), newest_ns + DIAGNOSED_FOR_NS)
+        alarm = self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, until_ns, newest_ns)
+        journal.save_alarm(self._connection, alarm)
+        return hour_ns + HOUR_NS if until_ns < newest_ns + DIAGNOSED_FOR_NS else None
+
+    def mend_first_version(self) -> None:
+        """Make a vibration alarm of the first version say one thing, as a new one does."""
+        if alarm := self._standing.get(("vibration", self._train.id)):
+            action = ACTIONS[alarm.severity]
+            if not alarm.action.endswith(action):
+                alarm = replace(
+                    alarm, message=_still_stands(alarm, alarm.reasons, action), confidence=_EARLIER
+                )
+            alarm = replace(alarm, action=action, onset=min(alarm.onset, alarm.evidence[0].onset))
+            self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, to_ns(alarm.time))
+            journal.save_alarm(self._connection, self._standing[alarm.kind, alarm.subject])
 
     def take(self, news: Iterable[News]) -> None:
         """Store events, and raise or worsen their alarms. A step on many probes is written at once."""
@@ -103,7 +136,9 @@ class AlarmBoard:
     def tell(self, alarm: Alarm, change: str, *, quietly: bool = False) -> Alarm:
         """Save a change, set the alarm's next timer, and queue the notification."""
         revision = alarm.revision + 1
-        alarm = replace(alarm, change=change, revision=revision, notification_id=f"{alarm.id}-{revision}")
+        alarm = replace(
+            alarm, change=change, revision=revision, notification_id=f"{alarm.id}-{revision}", link=self._link
+        )
         due_ns = None
         if alarm.state == "shelved" and alarm.shelved_until:
             due_ns = to_ns(alarm.shelved_until)
@@ -129,7 +164,8 @@ class AlarmBoard:
             return  # nobody needs to act on it, so it stays an event
         alarm = self._standing.get((kind, subject))
         news: dict[str, Any] = {
-            name: getattr(event, name) for name in ("message", "reasons", "confidence", "action", "time")
+            name: getattr(event, name)
+            for name in ("message", "reasons", "confidence", "action", "time", "speed_rpm")
         }
         if alarm is None:
             # From the data alone, so that the same stream gives the same id wherever it is run.
@@ -142,7 +178,7 @@ class AlarmBoard:
                 kind=kind,
                 subject=subject,
                 severity=event.severity,
-                onset=event.onset,
+                onset=min(event.onset, event.time),
                 raised=event.time,
                 revision=earlier.revision if earlier else 0,
                 evidence=(event,),
@@ -157,12 +193,15 @@ class AlarmBoard:
             self._annunciate(
                 replace(alarm, severity=event.severity, **news), f"worsened from {alarm.severity}"
             )
-        elif kind == "suspect":
+        elif not alarm.active:
+            self._annunciate(replace(alarm, severity=event.severity, **news), "came again")
+        elif kind in ("suspect", "sensor"):
             self._annunciate(replace(alarm, severity=event.severity, **news), "has another reason")
-        elif not alarm.active or (starts_anew and event.time - alarm.time > RETELL_AFTER):
-            if event.severity is not alarm.severity:
-                news["message"] += f" Earlier {alarm.severity} advice still stands."
-            self._annunciate(replace(alarm, onset=event.onset, **news), "came again")
+        elif starts_anew and event.time - alarm.time > RETELL_AFTER:
+            if event.severity is not alarm.severity:  # the graver advice stands, and so must its words
+                message = _still_stands(alarm, event.reasons, alarm.action)
+                news |= {"message": message, "action": alarm.action, "confidence": _EARLIER}
+            self._annunciate(replace(alarm, **news), "came again")
         else:
             self._standing[kind, subject] = self._unsaved[alarm.id] = alarm
 
@@ -174,8 +213,9 @@ class AlarmBoard:
         """Ask for attention anew. Shutdown advice gets through a shelving, but not out of service."""
         if alarm.kind == "vibration":
             self._save_events()  # the diagnosis reads them
-            diagnoses = diagnose(self._connection, self._train, to_ns(alarm.onset), to_ns(alarm.time))
-            alarm = replace(alarm, diagnoses=tuple(diagnoses))
+            alarm = self._diagnosed(alarm, to_ns(alarm.time))
+        elif alarm.speed_rpm is None:
+            alarm = replace(alarm, speed_rpm=self._speed_rpm(to_ns(alarm.time)))
         alarm = replace(alarm, active=True, acknowledged_by=None, reminders=0)
         is_hushed = alarm.state == "out_of_service" or (
             alarm.state == "shelved" and alarm.severity is not Severity.SHUTDOWN
@@ -185,6 +225,22 @@ class AlarmBoard:
             change,
             quietly=is_hushed,
         )
+
+    def _diagnosed(self, alarm: Alarm, *tried_until_ns: int) -> Alarm:
+        """Diagnose from the readings up to the first of some times at which they show a change."""
+        onset_ns, diagnoses = to_ns(alarm.onset), []
+        for until_ns in dict.fromkeys(tried_until_ns):
+            if diagnoses := diagnose(self._connection, self._train, onset_ns, until_ns):
+                break
+        cause = diagnoses[0].causes[0].cause.value if diagnoses else None
+        return replace(alarm, diagnoses=tuple(diagnoses), likeliest_cause=cause, time_left=TIME_LEFT)
+
+    def _speed_rpm(self, time_ns: int) -> float | None:
+        """The newest speed reading, if it is recent and in a known unit."""
+        if not (speed := self._train.speed) or not speed.unit.dimension:
+            return None
+        rows = History(self._connection, self._train.id).read((speed.tag,), time_ns - HOUR_NS, time_ns)
+        return float(f"{60 * rows.values[0, -1]:.6g}") if len(rows) else None
 
     def _subject(self, event: Event) -> tuple[AlarmKind, str]:
         match event.kind:
@@ -197,6 +253,10 @@ class AlarmBoard:
             case "resonance":
                 return event.kind, event.train
         return "vibration", event.train
+
+
+def _still_stands(alarm: Alarm, reasons: tuple[str, ...], action: str) -> str:
+    return " ".join([*reasons, f"The earlier {alarm.severity} advice still stands.", action])
 
 
 def ended(alarm: Alarm, message: str) -> Alarm:

@@ -1,4 +1,4 @@
-"""What happens by the wall clock: escalation, the end of shelving, and trains that fall silent."""
+"""What happens by the wall clock: escalation, the end of shelving, silent trains, and held values."""
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
@@ -6,13 +6,15 @@ from sqlalchemy import Connection
 from ..formats import duration
 from ..pipeline.fatigue.usage import Accounts
 from ..pipeline.plant import Pipeline
-from ..pipeline.state import TrainState
+from ..pipeline.state import TRAIN_STATES, TrainState
 from ..pipeline.train import Outcome, TrainPipeline
 from ..results import Event, Severity
 from ..store import audit, journal
 from ..timestamps import BEGINNING_NS, NS_PER_S, to_datetime
 from .actions import restored
 from .board import News
+
+BACKLOG_PAUSE_NS = 5 * NS_PER_S
 
 
 def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINNING_NS) -> bool:
@@ -52,6 +54,35 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
         with pipeline.writing() as connection:
             pipeline.run(connection, train_ids, work)
     return bool(train_ids)
+
+
+def sample_held_values(pipeline: Pipeline, now_ns: int) -> bool:
+    """Let time count as evidence for the channels that are sent on change. Return whether any train was due."""
+
+    def work(connection: Connection, train: TrainPipeline, state: TrainState, _accounts: Accounts) -> Outcome:
+        until_ns = train.vibration.sampled_until_ns(state, now_ns)
+        return train.outcome() if until_ns is None else train.finish(connection, state, until_ns)
+
+    trains = {name: each for name, each in pipeline.trains.items() if each.vibration.sampled_tags}
+    if not trains:
+        return False
+    with pipeline.store.read() as connection:
+        states, silent_at_ns = TRAIN_STATES.load(connection, trains), journal.expected_readings(connection)
+
+    def is_receiving(name: str) -> bool:
+        """While a backlog comes in, the next reading may be older than the wall clock."""
+        arrived_ns = silent_at_ns.get(name, 0) - trains[name].train.data_timeout_s * NS_PER_S
+        return now_ns - arrived_ns < BACKLOG_PAUSE_NS
+
+    due = [
+        name
+        for name, state in states.items()
+        if trains[name].vibration.sampled_until_ns(state, now_ns) and not is_receiving(name)
+    ]
+    if due:
+        with pipeline.writing() as connection:
+            pipeline.run(connection, sorted(due), work)
+    return bool(due)
 
 
 def _silence(train: TrainPipeline, state: TrainState, now_ns: int) -> Event:

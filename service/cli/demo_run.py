@@ -61,7 +61,7 @@ def run_demo(port: int, influxdb: InfluxDb | None, *, stay: bool, browse: bool) 
     with (
         tempfile.TemporaryDirectory(prefix="couplingwatch-demo-") as folder,
         listen("127.0.0.1", port, keys) as listener,
-        running(plant, Path(folder), [TerminalSink()]) as service,
+        running(plant.served_at(*listener.getsockname()[:2]), Path(folder), [TerminalSink()]) as service,
         serving(create_app(service, keys), listener),
         closing(HttpPublisher(address := address_of(listener))) as publisher,
         ExitStack() as stack,

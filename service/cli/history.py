@@ -43,7 +43,8 @@ def scan(
         list[str] | None, Option(metavar="COL", help="A vibration column; may be given again.")
     ] = None,
     speed: Annotated[str | None, Option(metavar="COL", help="The speed column, or none.")] = None,
-    load: Annotated[str | None, Option(metavar="COL", help="The load column, or none.")] = None,
+    load: Annotated[str | None, Option(metavar="COL", help="The load or current column, or none.")] = None,
+    running: Annotated[str | None, Option(metavar="COL", help="The running flag's column, or none.")] = None,
     time: TimeColumn = None,
     timezone: Zone = None,
     date_order: Order = None,
@@ -61,20 +62,26 @@ def scan(
     options = _options(timezone or "UTC", time, date_order, decimal, encoding, sheet, good_quality)
     with _recording() as recording:
         with output.progress_bar("Reading") as progress:
-            plant = survey(files, Choice(channel or (), speed, load), options, recording, progress)
+            plant = survey(files, Choice(channel or (), speed, load, running), options, recording, progress)
         result = _replayed(plant, recording, report)
         (train,) = plant.trains
         names = train.vibration_tags
         conditions = {
-            role: each and each.tag for role, each in (("speed", train.speed), ("load", train.load))
+            role: each and each.tag
+            for role, each in (("speed", train.speed), ("load", train.load), ("running", train.running_flag))
         }
         if as_json:
-            _print_json(recording, result, channels=names, **conditions)
+            _print_json(
+                recording, result, channels=names, **conditions, running_from=result.trains[0].running_from
+            )
             return
         _print_span(recording, result, options)
         output.console.print(f"Vibration: {', '.join(names)}")
         output.console.print(
-            "  ".join(f"{role.title()}: {tag or 'none'}" for role, tag in conditions.items())
+            "  ".join(
+                f"{role.replace('running', 'running flag').capitalize()}: {tag or 'none'}"
+                for role, tag in conditions.items()
+            )
         )
         output.print_events(result.events, options.zone, with_train=False)
         output.print_alarms(result.alarms, options.zone)
@@ -105,7 +112,7 @@ def replay(
     with _plant_recording(plant, files, options) as recording:
         result = _replayed(plant, recording, report)
         if as_json:
-            _print_json(recording, result, couplings=result.couplings)
+            _print_json(recording, result, couplings=result.couplings, trains=result.trains)
             return
         _print_span(recording, result, options)
         output.print_events(result.events, plant.site.timezone, with_train=len(plant.trains) > 1)

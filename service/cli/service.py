@@ -52,7 +52,7 @@ def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | No
         listen(host or plant.http.host, plant.http.port if port is None else port, keys) as listener,
         ExitStack() as stack,
     ):
-        data = store_folder(plant_file, data)
+        data, plant = store_folder(plant_file, data), plant.served_at(*listener.getsockname()[:2])
         if not (service := start(stack, plant, data, stop, lambda: turning_away(listener))):
             return
         if plant.influxdb:

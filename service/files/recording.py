@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import quoted
 from ..plant.machine.train import Train
 from ..readings.batch import Batch, Times
-from ..readings.quality import bounds
+from ..readings.quality import SENTINEL_RULE, are_sentinels, bounds
 from ..timestamps import DAY_NS, iso
 from .arrays import Mask
 from .history.reader import HistoryFile
@@ -113,6 +113,10 @@ def _within_bounds(train: Train, batch: Batch, report: Report) -> Batch:
     has_new_gaps = False
     for channel, values in zip(train.channels, batch.values, strict=True):
         limits, unit = bounds(train, channel), channel.unit
+        if limits.sentinels and (missing := are_sentinels(unit.from_si(values), limits.sentinels)).any():
+            first = f"{unit.from_si(values[missing.argmax()]):g} at {iso(batch.time_ns[missing.argmax()])}"
+            report.skip(int(missing.sum()), "value", f"of {quoted(channel.tag)}, as {SENTINEL_RULE}", first)
+            values[missing], has_new_gaps = np.nan, True
         if (
             limits.lowest
             <= unit.from_si(np.fmin.reduce(values))

@@ -43,6 +43,15 @@ _LOAD = _words(
     r"load power torque kw k\sw mw (?:motor)?last \w*leistung \w*drehmoment charge puissance couple carga "
     r"par potencia carico potenza coppia binario \w*vermogen belasting koppel"
 )
+_RUNNING = _words(
+    r"run|running|runs|isrunning|on\soff|is\son|in\s(?:service|operation)|operating|lauft|laeuft|\w*betrieb|marche|"
+    r"marcha|funcionando|ligad[oa]|operando|marcia|draait|(?:motor|pump|fan|machine|drive)\s(?:on|status|state)"
+)
+_CURRENT = _words(r"current amps? amperes? amperage \w*strom \w*stroom courant corriente corrente intensidad")
+_NOT_THE_MOTORS = _words(r"battery eddy loop sensor probe ma leak\w* field excit\w* limit heater")
+_POWER = _words(r"power kw k\sw mw \w*leistung puissance potencia potenza \w*vermogen")
+_ACCELERATION = _words(r"acc accel\w* aceler\w* \w*beschleunigung versnelling mg rmsmg peakmg")
+_AXES = _words(r"axis horiz\w* vert\w* axial radial tangential ax rad tan achse eje eixo axe")
 # Instrument tags after ISA 5.1, such as `ST-101.PV`. With more behind it, ST is a steam turbine.
 _SPEED_TAG, _POWER_TAG = (re.compile(rf"\b{letter}[ti] \d{{3,}}[a-z]?(?: pv)?$") for letter in "sj")
 _SURELY_VIBRATION = _words(r"vib\w* \w*schwing\w* \w*trilling\w*")
@@ -55,6 +64,10 @@ _STATISTICS = _words(
     r"rms peak peakto peakmg pk pp max overall oa level amplitude vel velocity acc accel\w* "
     r"disp displacement \dx"
 )
+_STATISTICS_BUT_RMS = _words(
+    r"peak pk pp overall oa level amplitude vel velocity acc accel\w* disp displacement"
+)
+_OTHER_QUANTITIES = _words(r"\w*temp\w* press\w* flow\w* volt\w* id no nr number count\w* index")
 _PEAK = _words(r"peak peakmg pk max")
 _UNIT_ENDINGS = {
     r"mm (?:s|sec)|mms": "mm/s",
@@ -99,13 +112,15 @@ def unit_of(column: Column, measures: str) -> Unit:
         unit = unit_for(measures, text) if text else NO_UNIT
     except ValueError:
         return NO_UNIT
+    if measures == "vibration" and unit.dimension is None and _ACCELERATION.search(words):
+        return Unit("", dimension=Dimension.ACCELERATION)  # of no known scale
     if measures == "vibration" and unit.dimension and not unit.amplitude and "rms" in words.split():
         return unit_for(measures, f"{text} rms")
     return unit
 
 
 def role_of(column: Column) -> str | None:
-    """`speed`, `hours`, `load`, `vibration` or `other`; None if the heading gives nothing away."""
+    """`speed`, `running`, `current`, `hours`, `load`, `vibration` or `other`; None if the heading is no help."""
     words = words_of(f"{column.name} {column.unit}")
     vibration_unit = unit_of(column, "vibration")
     is_vibration_unit = vibration_unit.dimension is not None and (
@@ -116,6 +131,8 @@ def role_of(column: Column) -> str | None:
     is_in_hours = column.unit not in ("", "H") and unit_of(column, "hours").scale == 3600  # H is horizontal
     if not is_vibration and (is_in_hours or _HOURS.search(words)):
         return "hours"
+    if not is_vibration and (role := _running_role(column, words)):
+        return role
     if _LEFT_ALONE.search(_PLACES.sub("", words) if is_vibration else words):
         return "other"
     if unit_of(column, "speed").dimension:
@@ -139,6 +156,26 @@ def role_of(column: Column) -> str | None:
     return None
 
 
+def _running_role(column: Column, words: str) -> str | None:
+    is_current = _CURRENT.search(words) or (column.unit in ("A", "kA") and not _VIBRATION.search(words))
+    others = (
+        _SHAFT_SPEED,
+        _FREQUENCY,
+        _LOAD,
+        _STATISTICS_BUT_RMS,
+        _NOT_THE_MOTORS,
+        _SET_POINT,
+        _OTHER_QUANTITIES,
+    )
+    if any(each.search(words) for each in others):
+        return None
+    return "current" if is_current else "running" if _RUNNING.search(words) and not column.unit else None
+
+
+def is_power(column: Column) -> bool:
+    return bool(_POWER.search(words_of(f"{column.name} {column.unit}")))
+
+
 def best_of(columns: list[Named]) -> Named | None:
     """A measured value before a set point, and a shaft's speed before a frequency."""
 
@@ -149,13 +186,23 @@ def best_of(columns: list[Named]) -> Named | None:
     return min(columns, key=doubts, default=None)
 
 
+def _place_of(column: Column) -> str:
+    """The same for `rms_h` and `peak_h`: a name without its units and statistics."""
+    units = r"\b(?:mm s|mm sec|in s|m s 2|high freq|hf|g|mg|rmsmg|um|mils?|ips|vib\w*|\w*schwing\w*)\b"
+    return " ".join(
+        _ACCELERATION.sub("", _STATISTICS.sub("", re.sub(units, "", words_of(column.name)))).split()
+    )
+
+
 def probe_of(column: Column) -> str:
-    """The same for `rms_h` and `peak_h`, which come from one sensor and cannot confirm each other."""
-    words = re.sub(r"\b(?:mm s|mm sec|high freq|g|mg|um|mils?|ips)\b", "", words_of(column.name))
-    return " ".join(_STATISTICS.sub("", words).split()) or "probe"
+    """The same for `vel_x` and `acc_y`, which may come from one sensor and so cannot confirm each other."""
+    words = re.sub(r"(?<=\d)(?=[xyzhva]\b)", " ", _place_of(column))
+    # In `Pump A` and `VT-101A` the letter tells two apart, and `V1` has nothing else to go by.
+    words = re.sub(r"\b[xyzhv]\b(?! \d+$)|(?<=de )a\b|(?<=^)a$", "", words)
+    return " ".join(_AXES.sub("", words).split()) or "probe"
 
 
 def without_twin_peaks(columns: list[Named]) -> list[Named]:
     """Peak values are the noisier, so they are left out where their probe has another level."""
-    steady = {probe_of(each) for each in columns if not _PEAK.search(words_of(each.name))}
-    return [each for each in columns if not (_PEAK.search(words_of(each.name)) and probe_of(each) in steady)]
+    steady = {_place_of(each) for each in columns if not _PEAK.search(words_of(each.name))}
+    return [each for each in columns if not (_PEAK.search(words_of(each.name)) and _place_of(each) in steady)]

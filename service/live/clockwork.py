@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 
 from sqlalchemy import Connection
 
-from ..alarms.timers import run_timers
+from ..alarms.timers import run_timers, sample_held_values
 from ..pipeline.plant import Pipeline
 from ..plant.plant import Plant
 from ..store import outbox
@@ -18,6 +18,7 @@ from .background import Worker
 from .wall_clock import Moment, move_timers
 
 TICK_S = 0.5
+SAMPLE_EVERY_S = 5.0
 AFTER_FAULT_S = 2.0
 DUTY = "timers"
 
@@ -41,6 +42,7 @@ class Clockwork(Worker):
         self._pipeline, self._roster, self._on_commit = pipeline, roster, on_commit
         self._feeds = [each for each in sinks if isinstance(each, Feed)]
         self._due_s = dict.fromkeys((feed.name for feed in self._feeds), 0.0)
+        self._sampling_due_s = 0.0
         self._listening_since = self._ticked = Moment.now()
         self._absent_after_ns = pipeline.plant.store.takeover_s * NS_PER_S
         super().__init__("clockwork")
@@ -69,6 +71,9 @@ class Clockwork(Worker):
         if has_duty:
             listened_ns = now.steady_ns - self._listening_since.steady_ns
             were_due = run_timers(self._pipeline, now.wall_ns, now.wall_ns - listened_ns)
+            if time.monotonic() >= self._sampling_due_s:
+                self._sampling_due_s = time.monotonic() + SAMPLE_EVERY_S
+                were_due |= sample_held_values(self._pipeline, now.wall_ns)
             for feed in due:
                 self._feed(feed, now.wall_ns)
             if were_due or due:

@@ -10,12 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from couplingwatch.detectors.levels.bank import LevelBank
-from couplingwatch.detectors.settings import Settings
-
 from ..pipeline.plant import Pipeline
+from ..pipeline.vibration.detectors import compile_detectors
 from ..plant.plant import Plant
 from ..sinks.configured import sinks_of
 from ..sinks.delivery import Delivery, Sink
@@ -49,7 +45,7 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
         pipeline = Pipeline(plant, store, sinks)
         for notice in [*pipeline.notices, *_requeue(store, sinks)]:
             log.warning("%s", notice)
-        _compile_detectors()
+        compile_detectors(max(plant.trains, key=lambda train: len(train.vector_channels)))
         _favour_short_delays()
         roster = Roster(pipeline)
         deliveries = [Delivery(store, roster, sink) for sink in sinks]
@@ -110,11 +106,6 @@ def _requeue(store: Store, sinks: Sequence[Sink]) -> list[str]:
         for name, backlog in backlogs.items()
         if name not in {sink.name for sink in sinks}
     ]
-
-
-def _compile_detectors() -> None:
-    """Now, rather than while the first batch holds the store."""
-    LevelBank(["any"], Settings()).update(np.zeros(1, np.int64), np.ones((1, 1)))
 
 
 def _favour_short_delays() -> None:

@@ -57,13 +57,12 @@ def move_timers(connection: Connection, plant: Plant, now_ns: int, jump_ns: int)
         set_ns = due_ns - int(length_s * NS_PER_S)
         return set_ns > now_ns if jump_ns < 0 else set_ns <= now_ns - jump_ns
 
-    silences, alarms = schema.silences.c, schema.alarms.c
-    expected = connection.execute(select(silences.train, silences.due_ns).where(silences.due_ns.is_not(None)))
+    alarms = schema.alarms.c
     journal.expect_readings(
         connection,
         {
             train_id: due_ns + jump_ns
-            for train_id, due_ns in expected.all()
+            for train_id, due_ns in journal.expected_readings(connection).items()
             if train_id in plant.by_id and is_from_before(due_ns, plant.by_id[train_id].data_timeout_s)
         },
     )

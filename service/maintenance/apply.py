@@ -15,6 +15,7 @@ from ..store import audit
 from ..store.audit import AuditEntry
 from ..units import Dimension, parse_quantity
 from .fittings import FITTINGS, Fitting
+from .kinds import NEW_BASELINE_KINDS
 from .record import Record
 
 
@@ -41,8 +42,9 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
             connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
         ) -> Outcome:
             board = train.board(connection)
-            if record.kind in ("replaced", "moved", "realigned", "baseline-accepted"):
+            if record.kind in NEW_BASELINE_KINDS:
                 train.vibration.start_anew(state.vibration)
+                train.usage.forget_running_level(connection, state, accounts)
             if record.kind in ("replaced", "moved", "baseline-accepted"):
                 board.end(
                     "vibration", train.train.id, f"{record.who} recorded: {record.kind.replace('-', ' ')}."

@@ -6,6 +6,8 @@ RecordKind = Literal[
     "replaced", "moved", "failed", "inspected", "realigned", "baseline-accepted", "exposed", "stiffness"
 ]
 
+NEW_BASELINE_KINDS = ("replaced", "moved", "realigned", "baseline-accepted")
+
 # The keys that each kind needs, and those that it may have.
 KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "replaced": (("serial",), ("hours_before",)),

@@ -159,7 +159,9 @@ class Pipeline:
     def finish(self) -> None:
         """Judge the readings that wait for others, at the end of a file."""
         with self.writing() as connection:
-            self.run(connection, self.trains, lambda db, train, state, _: train.finish(db, state))
+            self.run(
+                connection, self.trains, lambda db, train, state, _: train.finish(db, state, state.newest_ns)
+            )
 
     def fleet(self) -> Fleet:
         with self.store.read() as connection:
@@ -236,7 +238,7 @@ class Pipeline:
         """End the alarms of a train that has left the plant file. They come back if it does."""
         gone = Train.model_construct(id=train_id, channels=[], rated_speed_hz=1.0)
         board, states = (
-            AlarmBoard(connection, gone, self.plant.alarms),
+            AlarmBoard(connection, gone, self.plant),
             TRAIN_STATES.load(connection, [train_id]),
         )
         for alarm in journal.standing_alarms(connection, train_id):

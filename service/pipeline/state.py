@@ -18,10 +18,14 @@ from ..timestamps import BEGINNING_NS
 
 
 class VibrationState(msgspec.Struct):
-    bank: dict[str, Any] | None = None
-    vectors: dict[str, Any] | None = None
+    first_detectors: dict[str, Any] | None = field(default=None, name="bank")  # only until they are rebuilt
+    running: dict[str, Any] | None = None
+    levels: dict[str, Any] | None = None
+    vector_levels: dict[str, Any] | None = None
     units: dict[str, str] = {}  # what each baseline was learnt in
-    vote: Vote = field(default_factory=Vote)
+    witnesses: Vote = field(default_factory=Vote)
+    held: dict[str, tuple[int, float]] = {}  # the time and value of each tag that is sent on change
+    recent_ns: tuple[int, ...] = ()  # the times of the last rows that were judged
     judged_until_ns: int = BEGINNING_NS
     speed_ns: int | None = None  # the newest speed reading that has been used
     speed_hz: float = 0.0
@@ -31,7 +35,9 @@ class VibrationState(msgspec.Struct):
 
 class UsageState(msgspec.Struct):
     clock: DutyClock = field(default_factory=DutyClock.new)
-    counted_until_ns: int = BEGINNING_NS  # the newest speed or hour meter reading
+    running: dict[str, Any] | None = None
+    before_guess: dict[str, Ledger] = {}  # the ledgers as they were before running that may prove void
+    counted_until_ns: int = BEGINNING_NS  # the newest reading that counts toward the hours
     checkpoint_ns: int = BEGINNING_NS
     rows_since_checkpoint: int = 0
     settled_ns: int = BEGINNING_NS  # no reading up to here can change the totals any more
@@ -62,6 +68,7 @@ class TrainState(msgspec.Struct):
     vibration: VibrationState = field(default_factory=VibrationState)
     usage: UsageState = field(default_factory=UsageState)
     resonance: Dwell | None = None
+    diagnosis_due_ns: int | None = None  # when the vibration alarm's diagnosis is next brought up to date
 
 
 class Account(msgspec.Struct):
@@ -86,6 +93,8 @@ class Checkpoint(msgspec.Struct):
     ledgers: dict[str, Ledger]
     loads: dict[str, float]
     running_loads: dict[str, float]
+    running: dict[str, Any] | None = None
+    before_guess: dict[str, Ledger] = {}
 
 
 TRAIN_STATES = States(schema.trains, TrainState)

@@ -6,16 +6,19 @@ from datetime import datetime
 
 import msgspec
 
-from couplingwatch.detectors.levels.bank import ChannelStatus
-from couplingwatch.detectors.levels.state import Activity, Fault
+from couplingwatch.detectors.baseline.state import Activity
+from couplingwatch.detectors.levels.detector import ChannelStatus
+from couplingwatch.detectors.levels.sensor import Fault
+from couplingwatch.detectors.running.state import Source
 
 from ..plant.machine.channel import Channel
 from ..results import Diagnosis
 from ..store import journal
-from ..timestamps import BEGINNING_NS, to_datetime, to_ns
+from ..timestamps import BEGINNING_NS, to_datetime
 from .plant import Pipeline
+from .running import running_detector, source_name
 from .state import TRAIN_STATES
-from .vibration.evidence import diagnose
+from .vibration.event_messages import young_baseline
 
 
 class ChannelReport(msgspec.Struct):
@@ -25,12 +28,17 @@ class ChannelReport(msgspec.Struct):
     baseline: float | None
     unit: str
     judged_readings: int
+    baseline_hours: float  # the running time that its baseline has seen
 
 
 class TrainReport(msgspec.Struct):
     id: str
     newest: datetime | None
     channels: list[ChannelReport]
+    running: bool | None  # None: nothing has shown it yet
+    running_from: str | None  # what shows it, such as "speed" or "vibration"
+    running_is_sure: bool  # false while a level that has never changed is all there is to go by
+    young_baseline: str | None  # how much running the youngest baseline still needs
 
 
 def train_reports(pipeline: Pipeline, train_ids: Collection[str] | None = None) -> list[TrainReport]:
@@ -39,10 +47,23 @@ def train_reports(pipeline: Pipeline, train_ids: Collection[str] | None = None) 
     reports = []
     for train_id in train_ids or pipeline.trains:
         stages, state = pipeline.trains[train_id], states[train_id]
-        bank = stages.vibration.detectors(state.vibration).levels
-        channels = [_report(channel, bank.status(channel.tag)) for channel in stages.train.vibration]
-        newest = None if state.newest_ns == BEGINNING_NS else to_datetime(state.newest_ns)
-        reports.append(TrainReport(train_id, newest, channels))
+        train, levels = stages.train, stages.vibration.detectors(state.vibration).levels
+        statuses = [levels.status(channel.tag) for channel in train.vibration]
+        ages_s = [each.age_s for each in statuses if each.activity is not Activity.NO_DATA and not each.fault]
+        running = running_detector(
+            train, state.vibration.running if train.probes else state.usage.running
+        ).status()
+        reports.append(
+            TrainReport(
+                train_id,
+                None if state.newest_ns == BEGINNING_NS else to_datetime(state.newest_ns),
+                list(map(_report, train.vibration, statuses)),
+                running=None if running.source is Source.NONE else running.is_running,
+                running_from=source_name(train, running.source),
+                running_is_sure=running.is_sure,
+                young_baseline=young_baseline(train, min(ages_s, default=math.inf)) or None,
+            )
+        )
     return reports
 
 
@@ -57,18 +78,17 @@ def _report(channel: Channel, status: ChannelStatus) -> ChannelReport:
         for value in (status.value, status.baseline)
     )
     return ChannelReport(
-        channel.tag, word.lower().replace("_", " "), level, baseline, channel.unit.text, status.judged
+        channel.tag,
+        word.lower().replace("_", " "),
+        level,
+        baseline,
+        channel.unit.text,
+        status.judged,
+        round(status.age_s / 3600, 2),
     )
 
 
-def current_diagnoses(pipeline: Pipeline, train_id: str | None = None) -> list[Diagnosis]:
-    """For each standing vibration alarm, from all that has been read since its onset."""
-    found: list[Diagnosis] = []
+def current_diagnoses(pipeline: Pipeline) -> list[Diagnosis]:
+    """Those of the standing vibration alarms."""
     with pipeline.store.read() as connection:
-        alarms = [each for each in journal.standing_alarms(connection, train_id) if each.kind == "vibration"]
-        states = TRAIN_STATES.load(connection, [alarm.train for alarm in alarms])
-        for alarm in alarms:
-            span_ns = to_ns(alarm.onset), states[alarm.train].newest_ns + 1
-            train = pipeline.plant.by_id.get(alarm.train)
-            found += (train and diagnose(connection, train, *span_ns)) or alarm.diagnoses
-    return found
+        return [each for alarm in journal.standing_alarms(connection) for each in alarm.diagnoses]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from couplingwatch.detectors.findings import Sign
+from couplingwatch.detectors.findings import FindingKind
 
 from ..alarms.board import AlarmBoard, News
 from ..plant.machine.train import Train
@@ -21,9 +21,10 @@ from ..timestamps import BEGINNING_NS, to_datetime, to_ns
 from .fatigue.usage import Accounts, UsageStage
 from .resonance import ResonanceStage
 from .state import LooseBlocks, TrainState
+from .vibration.event_messages import EventMessages
+from .vibration.rebuild import rebuild_baselines
 from .vibration.stage import Judged, VibrationStage
 from .vibration.waveforms import with_features
-from .vibration.wording import Wording
 
 MOST_KEEPING = 8
 MOST_LOOSE_BLOCKS = 64
@@ -59,12 +60,12 @@ class TrainPipeline:
         self.usage = UsageStage(plant, train)
         self.vibration = VibrationStage(train)
         self.resonance = ResonanceStage.of(plant, train)
-        self._wording = Wording(train, plant.site.timezone)
-        self._rules = plant.alarms
+        self._messages = EventMessages(train, plant.site.timezone)
+        self._plant = plant
         self._has_waveforms = any(each.waveform for each in train.vibration)
 
     def board(self, connection: Connection) -> AlarmBoard:
-        return AlarmBoard(connection, self.train, self._rules)
+        return AlarmBoard(connection, self.train, self._plant)
 
     def outcome(self, alarms: Sequence[Alarm] = ()) -> Outcome:
         """One without readings."""
@@ -80,6 +81,8 @@ class TrainPipeline:
             for serial in state.usage.serials
             if serial not in self.usage.couplings
         ]
+        if state.vibration.first_detectors is not None:
+            self._upgrade(connection, state, board)
         notices += self.usage.adopt(connection, state, accounts) + self.vibration.adopt(state.vibration)
         while state.suspended:
             board.revive(state.suspended.pop())
@@ -100,6 +103,13 @@ class TrainPipeline:
                 board.take([News(event)])
         outcome.add(board)
         return outcome, notices
+
+    def _upgrade(self, connection: Connection, state: TrainState, board: AlarmBoard) -> None:
+        """Rebuild the first version's baselines, and report any rise that is graver than it had found."""
+        board.mend_first_version()
+        standing = board.severity("vibration", self.train.id)
+        found = self._vibration_news(board, rebuild_baselines(connection, self.train, state))
+        board.take(each for each in found if each.event.severity.rank > (standing.rank if standing else 1))
 
     def receive(
         self, connection: Connection, state: TrainState, batch: Batch, blocks: Sequence[Waveform]
@@ -146,8 +156,8 @@ class TrainPipeline:
             outcome.add(board)
         figures_before = self._figures(accounts)
         fatigue_events = self.usage.update(connection, state, accounts, fresh)
-        verdicts, outcome.counts.late = self.vibration.update(connection, state, fresh)
-        self._report(connection, outcome, verdicts, fatigue_events)
+        judged, outcome.counts.late = self.vibration.update(connection, state, fresh)
+        self._report(connection, state, outcome, judged, fatigue_events)
         if self.resonance:
             self._watch_resonance(connection, self.resonance, state, fresh, outcome)
         if fresh.last_ns > state.newest_ns or self._figures(accounts) != figures_before:
@@ -179,9 +189,10 @@ class TrainPipeline:
         ][-MOST_KEEPING:]
         waveforms.prune(connection, self.train.id, state.vibration.judged_until_ns)
 
-    def finish(self, connection: Connection, state: TrainState) -> Outcome:
+    def finish(self, connection: Connection, state: TrainState, until_ns: int) -> Outcome:
+        """Judge the vibration up to a time, without waiting for further readings."""
         outcome = self.outcome()
-        self._report(connection, outcome, self.vibration.finish(connection, state), [])
+        self._report(connection, state, outcome, self.vibration.finish(connection, state, until_ns), [])
         return outcome
 
     def _figures(self, accounts: Accounts) -> list[CouplingFigures]:
@@ -199,25 +210,27 @@ class TrainPipeline:
     def _report(
         self,
         connection: Connection,
+        state: TrainState,
         outcome: Outcome,
-        verdicts: list[Judged],
+        judged: list[Judged],
         fatigue_events: list[Event],
     ) -> None:
-        if not (verdicts or fatigue_events):
+        judged_until_ns, due_ns = state.vibration.judged_until_ns, state.diagnosis_due_ns
+        is_due = due_ns is not None and judged_until_ns >= due_ns
+        if not (judged or fatigue_events or is_due):
             return
         board = self.board(connection)
         board.take(map(News, fatigue_events))
-        board.take(self._vibration_news(board, verdicts))
+        board.take(self._vibration_news(board, judged))
+        if judged or is_due:
+            state.diagnosis_due_ns = board.refresh_diagnosis(judged_until_ns)
         outcome.add(board)
 
-    def _vibration_news(self, board: AlarmBoard, verdicts: list[Judged]) -> Iterator[News]:
-        """One at a time, as each depends on what the board has made of those before."""
-        for verdict, speed_is_known in verdicts:
-            finding = verdict.finding
-            tag = self._wording.subject_tag(finding)
-            if finding.sign in (Sign.SENSOR_SOUND, Sign.WATCHED):
+    def _vibration_news(self, board: AlarmBoard, judged: list[Judged]) -> Iterator[News]:
+        """Word the judgements one at a time, as a sensor's alarm may end between two of them."""
+        for judgement, speed_hz in judged:
+            finding, tag = judgement.finding, judgement.finding.channel
+            if finding.kind is FindingKind.SENSOR_SOUND:
                 board.returned("sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again.")
-            elif finding.sign is Sign.UNWATCHED and board.is_active("sensor", tag):
-                continue  # every channel of the train notices
-            elif worded := self._wording.event(verdict, speed_is_known):
-                yield News(worded, starts_anew=finding.is_first_rise)
+            elif event := self._messages.event(judgement, speed_hz):
+                yield News(event, starts_anew=finding.is_first_rise)

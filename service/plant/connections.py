@@ -1,6 +1,7 @@
 """The servers that a plant file names. Secrets stay in the environment."""
 
 import re
+import socket
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
@@ -46,6 +47,7 @@ class Token(Section):
 class Http(Section):
     host: Name = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = DEFAULT_PORT
+    public_url: Url | None = None
     tokens: list[Token] = key("token", [])
 
     def own_token(self, role: Role) -> str | None:
@@ -55,6 +57,12 @@ class Http(Section):
             with suppress(InputError):
                 return token.value()
         return fitting[-1].value() if fitting else None
+
+    def as_served(self, host: str, port: int) -> Self:
+        """Fill in the address that notifications link to, unless the plant file gives one."""
+        host = socket.gethostname() if host in ("0.0.0.0", "::") else host
+        url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        return self.model_copy(update={"public_url": self.public_url or url})
 
     @property
     def own_url(self) -> str:

@@ -89,6 +89,9 @@ class Plant(Section):
         """Queues go by these names, so that mending an address loses no waiting alarm."""
         return [route.name or f"notify-{place}" for place, route in enumerate(self.notify, 1)]
 
+    def served_at(self, host: str, port: int) -> Self:
+        return self.model_copy(update={"http": self.http.as_served(host, port)})
+
     def material_of(self, coupling: Coupling) -> Material:
         material = self._materials.get(coupling.material.casefold())
         if material is None:

@@ -55,6 +55,10 @@ class _Layout:
             tag: _Tag(place, each.lowest, each.highest, each)
             for place, (tag, each) in enumerate(zip(train.tags, limits, strict=True))
         }
+        self.sentinels = [
+            (each.place, each.bounds.sentinels) for each in self.tags.values() if each.bounds.sentinels
+        ]
+        self.flag_tags = {each.tag for each in train.measuring("running")}
         self.scales = np.array([[channel.unit.scale] for channel in train.channels])
         self.offsets = np.array([[channel.unit.offset] for channel in train.channels])
 
@@ -69,6 +73,9 @@ class _Layout:
                 row[place] = value
         except KeyError:
             return None
+        for place, sentinels in self.sentinels:
+            if row[place] in sentinels:
+                return None
         return row
 
 
@@ -153,12 +160,13 @@ class Inbox:
                 reasons.append(str(error))
             given = entry.get("values") if isinstance(entry, dict) else None
             return max(len(given), 1) if isinstance(given, dict) else 1
-        tags = self._layouts[train_id].tags
+        tags = (layout := self._layouts[train_id]).tags
         row = [math.nan] * len(tags)
         refused = 0
         for tag, value in values.items():
             known = tags.get(tag)
-            if known and type(value) in (float, int) and known.lowest <= value <= known.highest:
+            is_number = type(value) in (float, int) or (type(value) is bool and tag in layout.flag_tags)
+            if known and is_number and known.bounds.allow(value):
                 row[known.place] = value
                 continue
             refused += 1
@@ -220,4 +228,4 @@ class Inbox:
         if type(value) not in (float, int) or (isinstance(value, float) and not math.isfinite(value)):
             shown = "null" if value is None else quoted(value).replace("nan", "NaN")
             return f"{tag}: {shown} is not a finite number; send a number, or leave the tag out"
-        return f"{tag}: {quoted(value)} is refused, as {tags[tag].bounds.rule}"
+        return f"{tag}: {quoted(value)} is refused, as {tags[tag].bounds.why_not(value)}"

@@ -42,6 +42,7 @@ class AlertmanagerSink(WebhookSink):
                 {
                     "labels": labels | {"severity": severity},
                     "annotations": {"summary": title, "description": text, "state": alarm.state},
+                    **({"generatorURL": alarm.link} if alarm.link else {}),
                     "startsAt": iso(min(to_ns(alarm.raised), now_ns)),
                     "endsAt": iso(now_ns + LASTS_NS * (fires and severity is alarm.severity)),
                 }

@@ -1,11 +1,14 @@
 """What all the routes of alarms share: which alarms they take, and their address."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 
 import msgspec
 
+from couplingwatch.detectors.diagnosis import TIME_LEFT
+
 from ..errors import InputError
+from ..formats import figure
 from ..pipeline.train import Outcome
 from ..plant.connections import Notify
 from ..plant.fields import secret
@@ -37,13 +40,28 @@ class Notifier:
 
 
 def title_and_text(alarm: Alarm, zone: tzinfo) -> tuple[str, str]:
-    """For people: what changed, since when, how sure we are and what to do."""
-    seen = " ".join(alarm.reasons) if alarm.active else alarm.message
-    lines = [
-        f"What changed: {alarm.change}. {seen}",
-        f"Since: {local_text(alarm.onset, zone)}",
-        f"How sure: {alarm.confidence}",
-        f"What to do: {alarm.action}",
-        f"Notification {alarm.notification_id}",
-    ]
-    return f"{alarm.severity.upper()} {alarm.train}, {alarm.kind}: {alarm.change}", "\n".join(lines)
+    """Word a notification for people, with what to do first."""
+    if not alarm.active:
+        title = f"OVER {alarm.train}, {alarm.kind} {alarm.severity}: {alarm.change}"
+        lines = [f"What changed: {alarm.change}. {alarm.message}", f"What to do: {alarm.action}"]
+    else:
+        title = f"{alarm.severity.upper()} {alarm.train}, {alarm.kind}: {alarm.change}"
+        lines = [
+            f"What to do: {alarm.action}",
+            f"What changed: {alarm.change}. {' '.join(alarm.reasons)}",
+            f"Since: {local_text(alarm.onset, zone)}",
+            f"Speed: {'not measured' if alarm.speed_rpm is None else f'{figure(alarm.speed_rpm)} rpm'}",
+            f"How sure: {alarm.confidence}",
+            *(_causes(alarm) if alarm.kind == "vibration" else ()),
+            *([f"Verdict: {alarm.verdict}. {alarm.verdict_reason}"] if alarm.verdict else ()),
+        ]
+    return title, "\n".join([*lines, *filter(None, [alarm.link]), f"Notification {alarm.notification_id}"])
+
+
+def _causes(alarm: Alarm) -> Iterator[str]:
+    for each in alarm.diagnoses:
+        first, where = each.causes[0], f" at {each.coupling}" if each.coupling else ""
+        yield f"Likeliest cause{where}: {first.cause} ({'; '.join(first.supporting)}). {each.next_check}"
+    if not alarm.diagnoses:
+        yield "Likeliest cause: not known, as there are no earlier readings that differ."
+    yield f"If it is a crack: {alarm.time_left or TIME_LEFT}"

@@ -159,8 +159,12 @@ def _sample(data: ua.DataValue) -> Sample:
     status, value = data.StatusCode or ua.StatusCode(), data.Value.Value if data.Value else None
     if not status.is_good():
         return Sample(ua.StatusCode(status.value & 0xFFFF0000).name)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+    if not isinstance(value, int | float) or not math.isfinite(value):
         return Sample(f"not a number: {'an array' if isinstance(value, list) else quoted(value, 30)}")
     times_ns = [to_ns(moment) for moment in (data.SourceTimestamp, data.ServerTimestamp) if moment]
     source_ns = next((each for each in times_ns if each > EARLIEST_NS), None)
-    return Sample(float(value), source_ns, status.value & _OVERFLOW_BITS == _OVERFLOW_BITS)
+    return Sample(
+        value if isinstance(value, bool) else float(value),
+        source_ns,
+        status.value & _OVERFLOW_BITS == _OVERFLOW_BITS,
+    )

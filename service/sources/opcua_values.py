@@ -69,7 +69,10 @@ class Tag:
         return [self._reading(source_ns)] if is_change or source_ns > self.newest_ns else []
 
     def is_due(self, now_ns: int) -> bool:
-        return isinstance(self.value, float) and self._steady_until(now_ns) >= self.newest_ns + self.repeat_ns
+        return (
+            isinstance(self.value, float | bool)
+            and self._steady_until(now_ns) >= self.newest_ns + self.repeat_ns
+        )
 
     def confirm(self, sample: Sample, now_ns: int) -> list[Reading]:
         """Take the answer to a read, which was asked for as the tag was due."""

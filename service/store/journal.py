@@ -57,6 +57,13 @@ def expect_readings(connection: Connection, due_ns: Mapping[str, int | None]) ->
     upsert(connection, schema.silences, [{"train": train, "due_ns": due} for train, due in due_ns.items()])
 
 
+def expected_readings(connection: Connection) -> dict[str, int]:
+    """The times at which the trains that are not yet silent will count as that."""
+    table = schema.silences
+    rows = connection.execute(select(table.c.train, table.c.due_ns).where(table.c.due_ns.is_not(None)))
+    return {train: due_ns for train, due_ns in rows}  # noqa: C416
+
+
 def overdue_trains(connection: Connection, now_ns: int, train: str | None = None) -> list[str]:
     table = schema.silences
     query = select(table.c.train).where(table.c.due_ns < now_ns)

@@ -38,8 +38,10 @@ def history_report(pipeline: Pipeline, name: str, notes: list[str], *, stands_al
         pipeline.plant.site.timezone,
         name=name,
         notes=notes,
-        views=[view for view in views if view.newest],
-        figures={place: figure for view in views if view.newest for place, figure in view.figures.items()},
+        views=[view for view in views if view.status.newest],
+        figures={
+            place: figure for view in views if view.status.newest for place, figure in view.figures.items()
+        },
         style=STYLE_FILE.read_text(encoding="utf-8"),
         plotly_script=get_plotlyjs() if stands_alone else "",
         can_act=False,

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from sqlalchemy import Connection
 
@@ -11,11 +10,11 @@ from couplingwatch.detectors.waveforms.features import analyse
 from ..files.signals import Signal
 from ..pipeline.plant import Pipeline
 from ..pipeline.state import ACCOUNTS, TRAIN_STATES
-from ..pipeline.status import ChannelReport, current_diagnoses, train_reports
+from ..pipeline.status import ChannelReport, TrainReport, train_reports
 from ..plant.machine.channel import Channel
 from ..plant.machine.train import Train
 from ..plant.plant import Plant
-from ..results import Alarm, CouplingFigures, Diagnosis, Event
+from ..results import Alarm, CouplingFigures, Event
 from ..store import journal, waveforms
 from ..store.history import History
 from ..timestamps import BEGINNING_NS, DAY_NS
@@ -38,10 +37,9 @@ class Panel:
 class TrainView:
     train: Train
     stress_unit: Unit
-    newest: datetime | None
+    status: TrainReport
     alarms: list[Alarm]
     events: list[Event]
-    diagnoses: list[Diagnosis]
     couplings: list[tuple[CouplingFigures, Panel, Panel]] = field(default_factory=list)
     removed: list[CouplingFigures] = field(default_factory=list)
     trends: list[Panel] = field(default_factory=list)
@@ -64,7 +62,7 @@ def stress_unit(plant: Plant, train: Train) -> Unit:
 def view_of(pipeline: Pipeline, train_id: str, days: float | None = None, prefix: str = "chart") -> TrainView:
     """`days` counts back from the train's newest reading; None is all of them."""
     stages, plant = pipeline.trains[train_id], pipeline.plant
-    train, fleet, diagnoses = stages.train, pipeline.fleet(), current_diagnoses(pipeline, train_id)
+    train, fleet = stages.train, pipeline.fleet()
     (report,) = train_reports(pipeline, [train_id])
     with pipeline.store.read() as connection:
         state = TRAIN_STATES.load(connection, [train_id])[train_id]
@@ -73,23 +71,29 @@ def view_of(pipeline: Pipeline, train_id: str, days: float | None = None, prefix
             journal.standing_alarms(connection, train_id),
             journal.read_events(connection, train_id, MOST_EVENTS),
         )
-        view = TrainView(
-            train, stress_unit(plant, train), report.newest, alarms, events, diagnoses, prefix=prefix
-        )
+        view = TrainView(train, stress_unit(plant, train), report, alarms, events, prefix=prefix)
         shown = [
             *train.vibration,
-            *train.measuring("speed", "load", "torque", "power", "angle", "axial_position", "temperature"),
+            *train.measuring(
+                "speed",
+                "running",
+                "current",
+                "load",
+                "torque",
+                "power",
+                "angle",
+                "axial_position",
+                "temperature",
+            ),
         ]
         firsts = [probe.vectors[1] for probe in train.probes if 1 in probe.vectors]
-        tags = [each.tag for each in shown] + [
+        tags = [each.tag for each in (*shown, *train.measuring("hours"))] + [
             tag for each in firsts for tag in (each.amplitude.tag, each.phase_tag) if tag
         ]
         since_ns = BEGINNING_NS if days is None else max(state.newest_ns - int(days * DAY_NS), BEGINNING_NS)
         rows = History(connection, train_id).read(tuple(dict.fromkeys(tags)), since_ns)
         spectra = _spectra(connection, train)
-    trends = Trends(
-        train, rows, stages.vibration.detectors(state.vibration).levels, events, plant.site.timezone
-    )
+    trends = Trends(train, rows, stages.vibration.detectors(state.vibration), events, plant.site.timezone)
     statuses = {each.tag: each for each in report.channels}
     view.trends = [
         view.add(chart, each.label, _status(each, statuses.get(each.tag)))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from couplingwatch.detectors.levels.bank import LevelBank
-
 from ..formats import chart_text
+from ..pipeline.running import classify
 from ..pipeline.vibration.conditions import held
+from ..pipeline.vibration.detectors import Detectors
 from ..plant.machine.channel import Channel
 from ..plant.machine.train import Train
 from ..readings.batch import Batch, Floats, Times
@@ -69,10 +69,16 @@ def wall_times(time_ns: Times, zone: tzinfo) -> list[str]:
 
 class Trends:
     def __init__(
-        self, train: Train, rows: Batch, bank: LevelBank, events: Sequence[Event], zone: tzinfo
+        self, train: Train, rows: Batch, detectors: Detectors, events: Sequence[Event], zone: tzinfo
     ) -> None:
-        self._train, self._rows, self._bank, self._events, self._zone = train, rows, bank, events, zone
-        self._speed_hz = held(rows.column(train.speed.tag if train.speed else None), train.rated_speed_hz)
+        self._train, self._rows, self._levels, self._events, self._zone = (
+            train,
+            rows,
+            detectors.levels,
+            events,
+            zone,
+        )
+        self._speed_hz = classify(detectors.running.rewound(), rows).speed_hz
         self._load = held(rows.column(train.load.tag if train.load else None), 0.0)
 
     def of(self, channel: Channel) -> Figure | None:
@@ -86,13 +92,13 @@ class Trends:
             "title": {"text": chart_text(unit.text)},
             "rangemode": "tozero" if channel.measures != "temperature" else "normal",
         }
-        if channel.tag in self._bank.names:
+        if channel.tag in self._levels.names:
             speed_hz = np.where(
                 self._speed_hz[rows] > self._train.detector_settings.watch_above_hz,
                 self._speed_hz[rows],
                 np.nan,
             )
-            baseline = self._bank.baseline_at(channel.tag, speed_hz, self._load[rows])
+            baseline = self._levels.baseline_at(channel.tag, speed_hz, self._load[rows])
             traces.append(line(times, unit.from_si(baseline), "Baseline", "#000", "dash", 1.6))
             limits = self._train.limits(channel)
             for name, limit, dash in (

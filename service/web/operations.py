@@ -34,7 +34,7 @@ def operation_routes(service: Service) -> APIRouter:
 
     @router.post("/alarms/{alarm_id}/{action}", responses=answers(Alarm))
     def act_on_alarm(alarm_id: str, action: Action, body: ActionRequest, request: Request) -> Response:
-        """Shelving, removing from service and resetting need a `why`."""
+        """Shelving, removing from service, resetting and verdicts need a `why`."""
         alarm = act(pipeline, alarm_id, action, _vouched(body, request))
         service.wake_sinks()
         return as_json(alarm)

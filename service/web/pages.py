@@ -11,7 +11,7 @@ from ..errors import NotFoundError, suggestion
 from ..fmeca.worksheet import SEVERITIES, matrix, worksheet
 from ..live.runtime import Service
 from ..maintenance.kinds import KEYS
-from ..pipeline.status import TrainReport, current_diagnoses, train_reports
+from ..pipeline.status import TrainReport, train_reports
 from ..results import Alarm, CouplingFigures
 from ..store import audit, journal
 from ..views.render import render
@@ -96,9 +96,7 @@ def page_routes(service: Service) -> APIRouter:
     def alarms_page(request: Request) -> HTMLResponse:
         with pipeline.store.read() as connection:
             alarms, entries = journal.standing_alarms(connection), audit.read(connection, None, AUDIT_ROWS)
-        return page(
-            request, "alarms.html", alarms=alarms, diagnoses=current_diagnoses(pipeline), entries=entries
-        )
+        return page(request, "alarms.html", alarms=alarms, entries=entries)
 
     @router.get("/fmeca")
     def fmeca_page(request: Request) -> HTMLResponse:

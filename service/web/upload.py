@@ -34,6 +34,7 @@ def upload_routes(plant: Plant) -> APIRouter:
         name: str = "history",
         time: str | None = None,
         speed: str | None = None,
+        running: str | None = None,
         date_order: DateOrder | None = None,
         decimal: DecimalMark | None = None,
         channel: str = "",
@@ -55,7 +56,7 @@ def upload_routes(plant: Plant) -> APIRouter:
             )
         except ValueError as error:
             raise InputError(str(error)) from None
-        choice = Choice(_items(channel), speed)
+        choice = Choice(_items(channel), speed, running=running)
         if not one_at_a_time.acquire(blocking=False):
             raise HTTPException(
                 429, "another file is being scanned; try again in a moment", {"Retry-After": "5"}
@@ -88,5 +89,5 @@ def _items(text: str) -> list[str]:
 
 
 def _as_on_page(message: str) -> str:
-    options = "time|speed|channel|date-order|decimal|timezone|encoding|sheet|good-quality"
+    options = "time|speed|running|channel|date-order|decimal|timezone|encoding|sheet|good-quality"
     return re.sub(rf"--({options})\b", lambda option: f"the option {option[1].replace('-', ' ')}", message)

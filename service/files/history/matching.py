@@ -44,6 +44,9 @@ def record_for_plant(
                 f"a tag of the plant ({listed(tags)}); rename the columns, or the tags in the plant file"
             )
         missing -= {(match.train, match.tag) for match in matches}
+        file.switches = {
+            each.series for each in matches if plant.by_id[each.train].by_tag[each.tag].measures == "running"
+        }
         recording.add(file, matches, progress)
         used = {match.series for match in matches}
         if unused := [each.header for each in file.series if each not in used]:

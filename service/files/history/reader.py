@@ -17,6 +17,7 @@ from ..formats.rows import second_table
 from ..numbers import are_numbers
 from ..options import DecimalMark, ReadOptions, Report, listed
 from ..roles import is_time_name
+from ..switches import switch_values
 from ..table import Chunk, Column, Expected, Names, Table, folded
 from ..times.reading import TimeReader
 from ..times.zones import NO_TIME
@@ -52,6 +53,7 @@ class HistoryFile:
         if not layout.fields:
             raise InputError(f"{self.source}: has times but no values; export a column for each tag as well")
         self._keys = Keys(layout.keys)
+        self.switches: set[Series] = set()  # running flags, which may be written in words
         self.series = find_series(table, layout, self._keys, path)
         self.names = Names(self.source, self.series)
         has_dotted_dates = layout.times[0].main.mostly(re.compile(r"\d\d?\. ?\d\d?\.").match)
@@ -63,14 +65,18 @@ class HistoryFile:
         )
 
     def with_numbers(self, series: Sequence[Series]) -> list[Series]:
-        """Those that have a number anywhere in the file."""
+        """Those that have a number anywhere in the file, or a word if they are running flags."""
         lacking = set(series)
         fields = {each.field for each in series}
         columns = [*self._keys.columns, *(field.column for field in fields)]
         for chunk in self._table.look_through(columns) if series else ():
             key = self._keys.of(chunk)
             found = {
-                field: set(np.unique(key[are_numbers(chunk[field.column])]).tolist())
+                field: set(
+                    np.unique(
+                        key[are_numbers(chunk[field.column]) | self._switch_rows(chunk, key, field)[0]]
+                    ).tolist()
+                )
                 for field in {each.field for each in lacking}
             }
             if not (lacking := {each for each in lacking if each.key not in found[each.field]}):
@@ -169,6 +175,8 @@ class HistoryFile:
                     )
 
         values = self._decimals.numbers(chunk, field.column)
+        is_word, states = self._switch_rows(chunk, key, field)
+        values = np.where(is_word, states, values) if is_word.any() else values
         if (gaps := np.isnan(values)).any():
             tell(gaps & arrays.filled(chunk[field.column]), "not a finite number", field.column)
         for flag in flags:
@@ -176,6 +184,14 @@ class HistoryFile:
             tell(bad, f"marked as not good in {quoted(flag.column.header)}", flag.column)
             values = np.where(bad, np.nan, values)
         return values
+
+    def _switch_rows(self, chunk: Chunk, key: Indexes, field: Field) -> tuple[Mask, Floats | float]:
+        """Find the rows in which a running flag is a word, and the numbers that those stand for."""
+        keys = [each.key for each in self.switches if each.field is field]
+        if not (keys and arrays.is_text(chunk[field.column])):
+            return np.zeros(len(chunk), bool), np.nan
+        states = switch_values(chunk[field.column])
+        return np.isin(key, keys) & ~np.isnan(states), states
 
     def _pieces(
         self, groups: Sequence[Sequence[Series]], time_ns: Times, key: Indexes, values: dict[Field, Floats]

@@ -1,5 +1,6 @@
 """Makes a plant of one train from history files alone, for `scan`."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,11 +11,14 @@ import numpy as np
 from ...errors import InputError
 from ...plant.fields import LONGEST_NAME
 from ...plant.machine.channel import Channel
+from ...plant.machine.train import SurveyedTrain
 from ...plant.plant import Plant
+from ...readings.quality import are_sentinels
 from ...units import Unit
 from .. import roles
 from ..options import ReadOptions, Report, listed
 from ..recording import Recording
+from ..switches import is_switch_word
 from ..table import Names, folded
 from .layout import is_plain_value
 from .matching import match_units
@@ -22,16 +26,24 @@ from .reader import HistoryFile, open_history
 from .series import Series
 
 SAMPLES_PER_BATCH = 2000
+FASTEST_HZ = 1.6e4  # about a million rpm
 UNSTATED_SPEED = Unit("", 1 / 60)  # only its ratios are used, so any unit does
+UNSTATED_HOURS = Unit("", 3600.0)
+_ZERO_OR_ONE = re.compile(r"-?[01](?:[.,]0*(?:e0)?)?")
 
 
 @dataclass(frozen=True)
 class Choice:
-    """Columns that the user named. For speed and load, `none` means to use none."""
+    """Columns that the user named. For speed, load and running, `none` means to use none."""
 
     channels: Sequence[str] = ()
     speed: str | None = None
     load: str | None = None
+    running: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [each for each in (*self.channels, self.speed, self.load, self.running) if each]
 
 
 def survey(
@@ -44,18 +56,14 @@ def survey(
 ) -> Plant:
     """Record files, and return the plant that they describe."""
     report = recording.report
-    options = replace(options, expected_names=[*choice.channels, choice.speed or "", choice.load or ""])
+    options = replace(options, expected_names=choice.names)
     pool = _Pool([file for path in paths for file in open_history(path, options, report)])
-    speed, load = (
-        _condition(pool, role, given, choice, report)
-        for role, given in (("speed", choice.speed), ("load", choice.load))
-    )
-    levels = _levels(pool, choice, [speed, load], report)
-    used = [(each, "vibration") for each in levels] + [(speed, "speed"), (load, "load")]
-    channels = {series: _channel(series, measures) for series, measures in used if series}
-    if len({channel["tag"].casefold() for channel in channels.values()}) < sum(
-        bool(each) for each, _ in used
-    ):
+    conditions = _conditions(pool, choice, report)
+    speed = next((each for each, measures in conditions if measures == "speed"), None)
+    levels = _levels(pool, choice, [each for each, _ in conditions], report)
+    used = [(each, "vibration") for each in levels] + conditions
+    channels = {series: _channel(series, measures) for series, measures in used}
+    if len({channel["tag"].casefold() for channel in channels.values()}) < len(used):
         raise InputError(
             f"{pool.source}: a column is used twice, or two have one name; choose with --channel or rename it"
         )
@@ -79,7 +87,9 @@ def survey(
     speed_is_absolute = speed is not None and roles.unit_of(speed, "speed").dimension is not None
     if not speed_is_absolute and any(each["unit"].amplitude == "pp" for each in channels.values()):
         train["iso_class"] = "none"  # the limits of shaft vibration depend on the speed
-    return Plant.model_validate({"plant": {"timezone": options.zone}, "train": [train]})
+    return Plant.model_validate(
+        {"plant": {"timezone": options.zone}, "train": [SurveyedTrain.model_validate(train)]}
+    )
 
 
 class _Pool:
@@ -100,7 +110,14 @@ class _Pool:
                 self.twins.setdefault(by_name.setdefault((name, seen[name]), shown), {})[file] = series
         self.series = list(self.twins)
         self.names = Names(self.source, self.series)
-        self._roles = {series: roles.role_of(series) for series in self.series}
+        self._roles = {series: _role_of(series) for series in self.series}
+        for series in self.series:
+            if self._roles[series] == "running":
+                self.take_as_switch(series)
+
+    def take_as_switch(self, series: Series) -> None:
+        for file, twin in self.twins[series].items():
+            file.switches.add(twin)
 
     def of_role(self, role: str | None, taken: Sequence[Series | None]) -> list[Series]:
         """Only those that hold numbers."""
@@ -119,21 +136,51 @@ def _name(text: str) -> str:
     )
 
 
+def _role_of(series: Series) -> str | None:
+    """The role by a column's heading. A running flag must also look like one, where its cells are its own."""
+    role = roles.role_of(series)
+    cells = set() if series.key_names else {cell.casefold() for cell in series.field.column.sample if cell}
+    if role == "running" and not all(is_switch_word(cell) or _ZERO_OR_ONE.fullmatch(cell) for cell in cells):
+        return "other"
+    return "running" if cells and cells <= {"running", "stopped"} else role
+
+
+def _conditions(pool: _Pool, choice: Choice, report: Report) -> list[tuple[Series, str]]:
+    """Find the columns that show whether and how the machine runs, and what each of them measures."""
+    speed = _condition(pool, "speed", choice.speed, choice, report)
+    flag = _condition(pool, "running", choice.running, choice, report)
+    load = _condition(pool, "load", choice.load, choice, report)
+    current = None if choice.load else _condition(pool, "current", None, choice, report)
+    if flag and roles.role_of(flag) in ("current", "load"):
+        flag, current = None, flag
+    if flag:
+        pool.take_as_switch(flag)
+    found = [(speed, "speed"), (flag, "running"), (current, "current")]
+    if load and load is not current:
+        is_current = roles.role_of(load) == "current"
+        found.append((load, "current" if is_current else "power" if roles.is_power(load) else "load"))
+    if not any(each and measures != "load" for each, measures in found):
+        found.append((_condition(pool, "hours", None, choice, report), "hours"))
+    if not speed:
+        report.remark(
+            "no column is taken for the speed, so a change of speed can pass for a step; see --speed"
+        )
+    return [(each, measures) for each, measures in found if each]
+
+
 def _condition(pool: _Pool, role: str, name: str | None, choice: Choice, report: Report) -> Series | None:
     if name is not None:
         return None if name.lower() == "none" and not pool.names.find(name) else pool.names.require(name)
-    taken = [pool.names.find(each) for each in (*choice.channels, choice.speed, choice.load) if each]
-    best = roles.best_of(found := pool.of_role(role, taken))
-    if not best and role == "speed":
-        report.remark("no column looks like the speed, so starts and stops can pass for steps; see --speed")
-    if best and len(found) > 1:
+    best = roles.best_of(found := pool.of_role(role, [pool.names.find(each) for each in choice.names]))
+    if best and len(found) > 1 and role != "hours":
+        option, headers = "load" if role == "current" else role, listed([each.header for each in found])
         report.remark(
-            f"several columns look like the {role} ({listed([each.header for each in found])}); see --{role}"
+            f"several columns look like the {role.replace('running', 'running flag')} ({headers}); see --{option}"
         )
     return best
 
 
-def _levels(pool: _Pool, choice: Choice, taken: list[Series | None], report: Report) -> list[Series]:
+def _levels(pool: _Pool, choice: Choice, taken: list[Series], report: Report) -> list[Series]:
     if choice.channels:
         return [pool.names.require(name) for name in dict.fromkeys(choice.channels)]
     if named := pool.of_role("vibration", taken):
@@ -149,7 +196,7 @@ def _levels(pool: _Pool, choice: Choice, taken: list[Series | None], report: Rep
 
 def _tell_of_others(others: list[Series], report: Report) -> None:
     if meters := [each.header for each in others if roles.role_of(each) == "hours"]:
-        report.remark(f"hour meters, which only `replay` needs: {listed(meters)}")
+        report.remark(f"hour meters, which only `replay` needs here: {listed(meters)}")
     if rest := [each.header for each in others if each.header not in meters]:
         report.remark(f"columns left alone: {listed(rest)}")
 
@@ -158,18 +205,21 @@ def _channel(series: Series, measures: str) -> dict[str, Any]:
     unit = roles.unit_of(series, measures)
     if measures == "speed" and unit.dimension is None:
         unit = UNSTATED_SPEED
+    elif measures == "hours" and unit.dimension is None:
+        unit = UNSTATED_HOURS
     channel = {"tag": _name(series.header), "measures": measures, "unit": unit}
     return channel | ({"probe": _name(roles.probe_of(series))} if measures == "vibration" else {})
 
 
 def _top_speed_hz(recording: Recording, train_id: str, speed: Series | None) -> float:
     """Stands in for the rated speed: near the top of the running speeds, but not a stray spike."""
-    samples = [np.empty(0)]
+    samples, unit = [np.empty(0)], _channel(speed, "speed")["unit"] if speed else UNSTATED_SPEED
     for batch in recording.unchecked(train_id, (_name(speed.header),)) if speed else ():
         moving = batch.values[batch.values > 0]
+        moving = moving[~are_sentinels(unit.from_si(moving)) & (moving < FASTEST_HZ)]
         samples.append(moving[:: len(moving) // SAMPLES_PER_BATCH + 1].copy())
     speeds = np.concatenate(samples)
     if not len(speeds):
         return 1.0
     running = speeds[speeds >= 0.05 * np.percentile(speeds, 99, method="lower")]
-    return float(np.clip(np.percentile(running, 95, method="lower"), 1e-6, 9e4))
+    return float(np.clip(np.percentile(running, 95, method="lower"), 1e-6, FASTEST_HZ))

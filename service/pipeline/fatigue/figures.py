@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from couplingwatch.detectors.running.state import Source
 from couplingwatch.reliability.duty import Duty
 from couplingwatch.reliability.fatigue_watch import OUTLOOK_HOURS, FatigueCrossing, FatigueWatch
 from couplingwatch.reliability.histogram import CycleHistogram
@@ -19,6 +20,7 @@ from ...plant.plant import Plant
 from ...results import CouplingFigures, Event, Severity
 from ...timestamps import to_datetime
 from ..resonance import resonances_of
+from ..running import source_name
 from ..state import Account
 from .charging import Charge, Held, running_charge, with_slow_cycles
 from .stress import StressSource
@@ -29,6 +31,14 @@ _ACTIONS = {
     Severity.WARNING: "Lower the stress, by realigning or by less load, and plan an inspection.",
     Severity.SHUTDOWN: "Shut down in an orderly way and inspect or replace the coupling.",
 }
+
+
+def _how_running_is_counted(train: Train) -> str:
+    """For a train without a speed channel."""
+    tags = train.running_signals.tags
+    if (place := next((place for place, tag in enumerate(tags) if tag), None)) is None:
+        return "The train has no channel that shows whether it runs, so no running is counted."
+    return f"There is no speed channel, so hours are counted by the {source_name(train, Source(place))}, at rated speed."
 
 
 class FittedCoupling:
@@ -129,8 +139,8 @@ class FittedCoupling:
             )
         if ledger.prior.hours and not ledger.prior.stress_pa:
             notes.append("Prior service counts at no stress; state an angle, or stress_before.")
-        if not (self.train.speed or self.train.hour_meter):
-            notes.append("The train has no speed or hours channel, so no running is counted.")
+        if not self.train.speed:
+            notes.append(_how_running_is_counted(self.train))
         return tuple(notes)
 
     def stress_notes(

@@ -7,6 +7,9 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
+from couplingwatch.detectors.findings import FindingKind
+from couplingwatch.detectors.running.detector import Running, RunningDetector
+from couplingwatch.detectors.running.state import Source
 from couplingwatch.reliability.duty import DutyClock, DutyRules
 from couplingwatch.reliability.hour_meter import HourMeter
 from couplingwatch.reliability.ledger import PriorService
@@ -14,11 +17,12 @@ from couplingwatch.reliability.ledger import PriorService
 from ...plant.likeness import alike
 from ...plant.machine.train import Train
 from ...plant.plant import Plant
-from ...readings.batch import Batch
+from ...readings.batch import Batch, Floats
 from ...results import Event
 from ...store.history import History
 from ...store.states import Checkpoints
 from ...timestamps import BEGINNING_NS, DAY_NS, HOUR_NS, NS_PER_S
+from ..running import classify, running_detector
 from ..state import Account, Checkpoint, TrainState, UsageState
 from ..vibration.conditions import from_before
 from .charging import Held
@@ -38,10 +42,22 @@ def _is_checkpoint_due(usage: UsageState) -> bool:
     return since_ns >= (HOUR_NS if usage.rows_since_checkpoint >= CHECKPOINT_ROWS else DAY_NS)
 
 
+def _voided_until_ns(running: Running) -> list[int]:
+    """The times at which what had passed for running proved to be standstill, or a mere wait for a better tag."""
+    return [
+        each.time_ns
+        for each in running.findings
+        if each.kind is FindingKind.FIRST_START
+        or (each.kind is FindingKind.FIRST_TAG and each.time_ns - each.onset_ns <= HOUR_NS)
+    ]
+
+
 class UsageStage:
     def __init__(self, plant: Plant, train: Train) -> None:
         self._train = train
-        self._rules = DutyRules(train.rated_speed_hz, train.standstill_hz, plant.site.gap_limit_s)
+        best = train.speed or train.running_flag or train.drive or next(iter(train.vibration), None)
+        gap_limit_s = math.inf if best and best.on_change else plant.site.gap_limit_s
+        self._rules = DutyRules(train.rated_speed_hz, train.standstill_hz, gap_limit_s)
         self._horizon_ns = int(plant.site.late_horizon_s * NS_PER_S)
         self._speed_tag = train.speed.tag if train.speed else None
         self._meter_tag = train.hour_meter.tag if train.hour_meter else None
@@ -49,7 +65,9 @@ class UsageStage:
         self._load_tags = tuple(
             dict.fromkeys(tag for each in self.couplings.values() for tag in each.source.tags.values())
         )
-        self._counted_tags = (*(tag for tag in (self._speed_tag, self._meter_tag) if tag), *self._load_tags)
+        self._counted_tags = tuple(
+            dict.fromkeys(filter(None, (*train.running_signals.tags, *self._load_tags)))
+        )
 
     def oldest_counted_ns(self, state: TrainState) -> int:
         return max(state.newest_ns - self._horizon_ns, state.usage.settled_ns + 1)
@@ -75,17 +93,34 @@ class UsageStage:
                 self._speed_tag,
                 self._meter_tag,
                 [self._assumed(c) for c in self.couplings.values()],
+                *(each.tag for each in self._train.measuring("running", "current")),
             )
         )
-        if moved or not alike(state.usage.assumptions, assumptions):
-            # Working earlier readings out again would apply the new assumptions to the past.
+        state.usage.before_guess = {k: v for k, v in state.usage.before_guess.items() if k in self.couplings}
+        # The first version counted no row that had vibration alone. What it passed over stays that way.
+        is_behind = state.usage.running is None and state.newest_ns - HOUR_NS > state.usage.counted_until_ns
+        if is_behind and self.couplings:
+            state.usage.counted_until_ns = state.newest_ns
+        if moved or (is_behind and self.couplings) or not alike(state.usage.assumptions, assumptions):
             state.usage.assumptions = assumptions
-            state.usage.settled_ns = state.usage.counted_until_ns
-            self._checkpoints(connection).clear()
-            self._add_checkpoint(connection, state, accounts)
+            self._settle(connection, state, accounts)
         state.usage.unchecked = True
         self._refresh_figures(state, accounts)
         return notices
+
+    def forget_running_level(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
+        """Learn anew what running looks like, if no speed or flag says so. A repair may have halved the level."""
+        if state.usage.running and not (self._train.speed or self._train.running_flag):
+            detector = running_detector(self._train, state.usage.running)
+            detector.reset()
+            state.usage.running, state.usage.before_guess = detector.state(), {}
+            self._settle(connection, state, accounts)
+
+    def _settle(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
+        """End the counting of late readings up to here, which would apply new assumptions to the past."""
+        state.usage.settled_ns = state.usage.counted_until_ns
+        self._checkpoints(connection).clear()
+        self._add_checkpoint(connection, state, accounts)
 
     def update(
         self, connection: Connection, state: TrainState, accounts: Accounts, fresh: Batch
@@ -122,11 +157,49 @@ class UsageStage:
     def _charge(self, usage: UsageState, accounts: Accounts, rows: Batch) -> list[Event]:
         usage.counted_until_ns = rows.last_ns
         usage.rows_since_checkpoint += len(rows)
-        speed_hz, meter_s = rows.column(self._speed_tag), rows.column(self._meter_tag)
-        loads, load_is_read = self._held(usage, rows), None
+        detector = self._running_detector(usage)
+        if not (was_sure := detector.status().is_sure):
+            usage.before_guess = {
+                serial: accounts[serial].ledger for serial in self.couplings
+            } | usage.before_guess
+        running = classify(detector, rows)
+        events, start = [], 0
+        for row in [] if was_sure else rows.time_ns.searchsorted(_voided_until_ns(running)).tolist():
+            events += self._charge_part(usage, accounts, rows, running, slice(start, row))
+            usage.clock, start = DutyClock.new(), row
+            for serial, ledger in usage.before_guess.items():
+                accounts[serial].ledger = replace(ledger, prior=accounts[serial].ledger.prior)
+        events += self._charge_part(usage, accounts, rows, running, slice(start, None))
+        usage.running = detector.state()
+        usage.before_guess = {} if detector.status().is_sure else usage.before_guess
+        return events
+
+    def _running_detector(self, usage: UsageState) -> RunningDetector:
+        detector, clock = running_detector(self._train, usage.running), usage.clock
+        if usage.running is None:  # the clock of the first version knows the newest speed and meter reading
+            known = (
+                (self._speed_tag, clock.speed_time_ns, clock.speed_hz),
+                (self._meter_tag, clock.meter.time_ns, clock.meter.reading_s),
+            )
+            for tag, time_ns, value in known:
+                if tag and time_ns is not None:
+                    classify(detector, Batch((tag,), np.array([time_ns]), np.array([[value]])))
+        return detector
+
+    def _charge_part(
+        self, usage: UsageState, accounts: Accounts, rows: Batch, running: Running, part: slice
+    ) -> list[Event]:
+        rows, speed_hz = rows[part], running.counted_hz[part]
+        if not len(rows):
+            return []
+        meter_s = rows.column(self._meter_tag)
+        loads, load_is_read = self._held(usage, rows, speed_hz), None
         if self._load_tags:
             load_is_read = np.asarray(~np.isnan(rows.with_tags(self._load_tags).values).all(axis=0))
         duty, starts = usage.clock.advance(self._rules, rows.time_ns, speed_hz, meter_s, load_is_read)
+        if self._speed_tag and (is_assumed := running.source[part] == Source.VIBRATION.value).any():
+            unobserved = is_assumed[rows.time_ns.searchsorted(duty.time_ns)]
+            duty = replace(duty, unobserved_s=np.where(unobserved, duty.running_s, duty.unobserved_s))
 
         def as_of(place: int) -> dict[str, float]:
             return {
@@ -134,16 +207,15 @@ class UsageStage:
             }
 
         usage.loads = as_of(-1)
-        if len(running := loads.speed_hz[1:].nonzero()[0]):
-            usage.running_loads = as_of(int(running[-1]) + 1)
+        if len(turning := loads.speed_hz[1:].nonzero()[0]):
+            usage.running_loads = as_of(int(turning[-1]) + 1)
         return [
             event
             for serial, fitted in self.couplings.items()
             for event in fitted.record(accounts[serial], duty, starts, loads)
         ]
 
-    def _held(self, usage: UsageState, rows: Batch) -> Held:
-        read_hz = rows.column(self._speed_tag)
+    def _held(self, usage: UsageState, rows: Batch, read_hz: Floats) -> Held:
         # Without any speed reading the train runs at rated speed, as far as anyone knows.
         before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
         speed_hz = from_before(np.where(read_hz < self._rules.stopped_below_hz, 0.0, read_hz), before_hz)
@@ -215,7 +287,10 @@ class UsageStage:
         usage.checkpoint_ns, usage.rows_since_checkpoint = usage.counted_until_ns, 0
         ledgers = {serial: accounts[serial].ledger for serial in self.couplings}
         checkpoints.add(
-            usage.checkpoint_ns, Checkpoint(usage.clock, ledgers, usage.loads, usage.running_loads)
+            usage.checkpoint_ns,
+            Checkpoint(
+                usage.clock, ledgers, usage.loads, usage.running_loads, usage.running, usage.before_guess
+            ),
         )
         if is_new_day and (oldest_ns := checkpoints.prune(state.newest_ns - self._horizon_ns)) is not None:
             usage.settled_ns = oldest_ns
@@ -225,6 +300,7 @@ class UsageStage:
         state.usage.checkpoint_ns, checkpoint = self._checkpoints(connection).rewind(before_ns)
         state.usage.clock, state.usage.rows_since_checkpoint = checkpoint.clock, 0
         state.usage.loads, state.usage.running_loads = checkpoint.loads, checkpoint.running_loads
+        state.usage.running, state.usage.before_guess = checkpoint.running, checkpoint.before_guess
         for serial, ledger in checkpoint.ledgers.items():
             accounts[serial].ledger = ledger
         return History(connection, self._train.id).read(self._counted_tags, state.usage.checkpoint_ns + 1)

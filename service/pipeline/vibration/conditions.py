@@ -1,8 +1,11 @@
 """The speed and load at which each vibration reading was taken, when tags come at different times."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...readings.batch import Floats, Times
+
+Mask = NDArray[np.bool_]
 
 NEAR_NS = 2 * 10**9  # this near to a speed reading, it is that one's speed
 
@@ -22,19 +25,21 @@ def held(values: Floats, before: float) -> Floats:
 
 def speeds_at(
     time_ns: Times, speed_hz: Floats, earlier: tuple[int, float], wait_ns: int, like_speed: float
-) -> Floats:
-    """The speed at each row, given the time and value of a reading before them all.
+) -> tuple[Floats, Mask]:
+    """Find the speed at each row, and whether readings vouch for it. `earlier` is a reading before them all.
 
     Between two readings that differ, nobody knows when the speed changed, so it is NaN.
     Readings more than `wait_ns` apart are just held, as the live service would not wait for the second.
     """
     read = ~np.isnan(speed_hz)
     if read.all():
-        return speed_hz
+        return speed_hz, read
     times, speeds = np.append(earlier[0], time_ns[read]), np.append(earlier[1], speed_hz[read])
     last = np.maximum(np.searchsorted(times, time_ns, side="right") - 1, 0)
     following = np.minimum(last + 1, len(times) - 1)
     since_ns, until_ns = time_ns - times[last], times[following] - time_ns
     changed = np.abs(speeds[following] - speeds[last]) > like_speed * speeds[last]
-    unsure = changed & (since_ns + until_ns <= wait_ns) & (since_ns > NEAR_NS)
-    return np.where(unsure, np.where(until_ns <= NEAR_NS, speeds[following], np.nan), speeds[last])
+    is_between = (until_ns > 0) & (since_ns + until_ns <= wait_ns)
+    unsure = changed & is_between & (since_ns > NEAR_NS)
+    held_hz = np.where(unsure, np.where(until_ns <= NEAR_NS, speeds[following], np.nan), speeds[last])
+    return held_hz, is_between | (since_ns <= NEAR_NS)

@@ -1,12 +1,13 @@
 """Compares a train's readings before and after an onset, and diagnoses each of its couplings."""
 
+import math
 from statistics import median
 
 import numpy as np
 from sqlalchemy import Connection
 
+from couplingwatch.detectors.baseline.state import PRIOR_SPEED_EXPONENT
 from couplingwatch.detectors.diagnosis import NEXT_CHECK, RAISED, TIME_LEFT, Change, Course, rank_causes
-from couplingwatch.detectors.levels.state import PRIOR_SPEED_EXPONENT
 
 from ...plant.machine.probes import Probe, Vector, peak_factor
 from ...plant.machine.train import Train
@@ -14,11 +15,13 @@ from ...readings.batch import Batch, Floats
 from ...results import Diagnosis, Event
 from ...store import journal
 from ...store.history import History
-from ...timestamps import to_ns
+from ...timestamps import DAY_NS, to_ns
+from ...units import Dimension
 
 ROWS = 600  # looked at on either side of the onset, and at the end
 BEFORE_READINGS = 50
 AFTER_READINGS = 4  # a step is five readings old when it is raised, and the last row may be incomplete
+GROWN = 1.1
 SLOWER = 0.96
 HIDING_EXPONENT = 4  # unbalance falls only with the square of the speed
 
@@ -29,16 +32,20 @@ def diagnose(connection: Connection, train: Train, onset_ns: int, until_ns: int)
     before = history.last(train.tags, onset_ns, ROWS)
     late = history.last(train.tags, until_ns, ROWS).split_at(onset_ns)[1]
     after = Batch.join([history.first(train.tags, onset_ns, ROWS).split_at(until_ns)[0], late])
-    events = [
+    recent = [
         each
-        for each in journal.read_events(connection, train.id, ROWS)
-        if onset_ns <= to_ns(each.time) <= until_ns
+        for each in journal.events_since(connection, train.id, onset_ns - DAY_NS)
+        if to_ns(each.time) <= until_ns
     ]
+    events = sorted((each for each in recent if to_ns(each.time) >= onset_ns), key=lambda each: each.time)
+    fallen = {
+        each.channel for each in recent if each.kind == "step" and (each.after or 0) < (each.before or 0)
+    }
     comparison = _Comparison(train, before, after)
     diagnoses = []
     for coupling in [each.id for each in train.couplings] if train.couplings else (None,):
         probes = [each for each in train.probes if each.stated("coupling") in ("", coupling)]
-        changes = [change for probe in probes if (change := comparison.change(probe, events))]
+        changes = [change for probe in probes if (change := comparison.change(probe, events, fallen))]
         changed = [
             probe for probe in probes if any(c.probe == probe.name and c.ratio >= RAISED for c in changes)
         ]
@@ -52,8 +59,22 @@ def _rises(probes: list[Probe], events: list[Event]) -> list[Event]:
     return [
         each
         for each in events
-        if each.channel in tags and each.kind in ("step", "trend", "vector") and each.severity != "advisory"
+        if each.channel in tags
+        and each.kind in ("step", "trend", "vector")
+        and each.severity != "advisory"
+        and (each.kind == "vector" or (each.after or 0) > (each.before or 0))
     ]
+
+
+def _is_growing(rises: list[Event]) -> bool:
+    """Say whether a channel has risen further from the level that it had last risen to."""
+    reached: dict[str, float] = {}
+    for each in rises:
+        if each.kind != "vector" and each.before and each.after:
+            if each.before * RAISED >= reached.get(each.channel, math.inf) <= each.after / GROWN:
+                return True
+            reached[each.channel] = each.after
+    return False
 
 
 class _Comparison:
@@ -64,10 +85,15 @@ class _Comparison:
         onset_speed = running[0] if len(running) else train.rated_speed_hz
         self._shares = speeds_before / onset_speed, speeds_after / onset_speed
 
-    def change(self, probe: Probe, events: list[Event]) -> Change | None:
-        ratios = [
-            pair[1] / pair[0] for each in probe.levels if (pair := self._levels(each.tag)) and pair[0] > 0
-        ]
+    def change(self, probe: Probe, events: list[Event], fallen_tags: set[str]) -> Change | None:
+        ratios = {
+            each.tag: pair[1] / pair[0]
+            for each in probe.levels
+            if (pair := self._levels(each.tag)) and pair[0] > 0
+        }
+        # Which quantities rose is for the detectors to say, as they know each channel's scatter.
+        risen = {each.channel for each in _rises([probe], events)}
+        risen = risen or {tag for tag, ratio in ratios.items() if ratio >= RAISED}
         first, second = (self._vectors(probe.vectors.get(order)) for order in (1, 2))
         if not (ratios or first or second):
             return None
@@ -80,12 +106,14 @@ class _Comparison:
             side=probe.side,
             bearing=probe.stated("bearing"),
             is_axial=probe.stated("direction") == "axial",
-            level_ratio=max(ratios, default=None),
+            level_ratio=max(ratios.values(), default=None),
             first=first and first[0],
             second=second and second[0],
             has_phase=bool(first and first[1]),
             kurtosis=next(iter(kurtosis), None),
             is_faulty=any(each.kind == "sensor" and each.channel in tags for each in events),
+            only_in_acceleration=bool(risen) and all(self._is_overall_acceleration(tag) for tag in risen),
+            has_fallen=bool(tags & fallen_tags),
         )
 
     def course(self, changed: list[Probe], rises: list[Event]) -> Course:
@@ -94,15 +122,18 @@ class _Comparison:
             for each in self._train.measuring("temperature")
             if (pair := self._levels(each.tag, exponent=0))
         ]
-        levels = [(each.channel, each.before, each.after) for each in rises if each.kind != "vector"]
         return Course(
             is_sudden=rises[0].kind != "trend" if rises else None,
-            is_growing=len({channel for channel, *_ in levels}) < len(levels),
+            is_growing=_is_growing(rises),
             hidden_by_slowing=any(
                 self._hidden_by_slowing(each.tag) for probe in changed for each in probe.levels
             ),
             warmer_by_k=max(warmings, default=None),
         )
+
+    def _is_overall_acceleration(self, tag: str) -> bool:
+        channel = self._train.by_tag[tag]
+        return channel.measures == "vibration" and channel.unit.dimension is Dimension.ACCELERATION
 
     def _speeds(self, rows: Batch) -> Floats:
         """The nearest speed reading to each row."""

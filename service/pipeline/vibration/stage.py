@@ -1,41 +1,51 @@
-"""Feeds a train's vibration to its detectors, once the speed that it was taken at is known."""
+"""Feeds a train's vibration to its detectors, once the speed and load that it was taken at are known."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from couplingwatch.detectors.findings import Finding
-from couplingwatch.detectors.vote import Verdict, Vote
+from couplingwatch.detectors.findings import Finding, FindingKind
+from couplingwatch.detectors.interface import Readings
+from couplingwatch.detectors.running.detector import Running
+from couplingwatch.detectors.running.state import Source
+from couplingwatch.detectors.vote import Judgement, Vote
 
 from ...plant.likeness import alike
 from ...plant.machine.train import Train
-from ...readings.batch import Batch
+from ...readings.batch import Batch, Floats
 from ...store.history import History
-from ...timestamps import BEGINNING_NS, NS_PER_S
+from ...timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
+from ..running import classify
 from ..state import TrainState, VibrationState
-from .conditions import held, speeds_at
+from .conditions import Mask, held, speeds_at
 from .detectors import Detectors
+from .on_change import SAMPLE_EVERY_NS, with_samples
 from .waiting import Waiting
+
+UNBALANCE_EXPONENT = 2  # how steeply vibration may rise with a speed that nobody has read
+SAMPLED_UNHEARD_NS = HOUR_NS  # long enough for a held value to lead to any advice
+
+_VOIDS_THE_PAST = (FindingKind.FIRST_START, FindingKind.FIRST_TAG)
 
 
 class Judged(NamedTuple):
-    verdict: Verdict
-    speed_is_known: bool
+    judgement: Judgement
+    speed_hz: float | None  # None: no speed reading vouches for that time
 
 
 class VibrationStage:
     def __init__(self, train: Train) -> None:
         self._train = train
-        self._limits = [train.limits(channel) for channel in train.vibration]
-        self._probes = {channel.tag: probe.name for probe in train.probes for channel in probe.channels}
         self._speed_tag = train.speed.tag if train.speed else None
         self._load_tag = train.load.tag if train.load else None
+        self.sampled_tags = tuple(each.tag for each in train.level_channels if each.on_change)
         self._wait_ns = int(train.detector.speed_wait_s * NS_PER_S)
         self._waiting = Waiting(train, self._wait_ns)
 
-    def detectors(self, state: VibrationState, except_for: tuple[str, ...] = ()) -> Detectors:
-        return Detectors(self._train, self._limits, state, except_for)
+    def detectors(self, state: VibrationState) -> Detectors:
+        return Detectors(self._train, state)
 
     def adopt(self, state: VibrationState) -> list[str]:
         """Start afresh the baselines that the plant file has given another meaning."""
@@ -46,10 +56,11 @@ class VibrationStage:
             for each in probe.channels
         }
         changed = tuple(tag for tag, unit in units.items() if not alike(state.units.get(tag, unit), unit))
-        self.detectors(state, changed).save(state)
+        Detectors(self._train, state, changed).save(state)
         state.units = units
-        for tag in set(state.vote.standing) - (set(units) - set(changed)):
-            del state.vote.standing[tag]
+        state.held = {tag: each for tag, each in state.held.items() if tag in self.sampled_tags}
+        for tag in set(state.witnesses.standing) - (set(units) - set(changed)):
+            del state.witnesses.standing[tag]
         if self._speed_tag is None:
             state.speed_ns = None
         return [f"{tag}: its unit or the train's speed or load changed, so it learns anew" for tag in changed]
@@ -57,65 +68,132 @@ class VibrationStage:
     def start_anew(self, state: VibrationState) -> None:
         """Forget baselines and standing steps, as after a repair."""
         detectors = self.detectors(state)
-        detectors.forget_baselines()
+        detectors.running.reset()
+        for each in detectors.with_baselines:
+            each.reset()
         detectors.save(state)
-        state.vote = Vote()
+        state.witnesses = Vote()
+
+    def take_verdict(self, state: VibrationState, *, is_real: bool) -> None:
+        """Make the standing rises normal if they were a false alarm, and never learn them if they were real."""
+        detectors = self.detectors(state)
+        for each in detectors.with_baselines:
+            each.confirm_rises() if is_real else each.accept_rises()
+        detectors.save(state)
+        if not is_real:
+            state.witnesses = Vote()
 
     def update(self, connection: Connection, state: TrainState, fresh: Batch) -> tuple[list[Judged], int]:
         """Judge what can be judged. Also return how many readings were too late for that."""
-        if not self._probes:
+        if not self._train.probes:
             return [], 0
-        detectors = self.detectors(state.vibration)
+        detectors, judged_until_ns = self.detectors(state.vibration), state.vibration.judged_until_ns
         rows, late = fresh, 0
-        if min(fresh.first_ns - 1, state.vibration.judged_until_ns) < state.newest_ns:
+        if fresh.first_ns <= judged_until_ns or judged_until_ns < state.newest_ns:
             is_old = fresh.time_ns < detectors.levels.newest_ns()[:, np.newaxis]
             levels = fresh.with_tags(self._train.vibration_tags).values
             late = int(np.count_nonzero(is_old & ~np.isnan(levels)))
-            since_ns = min(fresh.first_ns, state.vibration.judged_until_ns + 1)
-            rows = History(connection, self._train.id).around(self._train.tags, since_ns - self._wait_ns)
+            since_ns = min(fresh.first_ns, judged_until_ns + 1)
+            rows = History(connection, self._train.id).read(self._train.tags, since_ns - self._wait_ns)
         ready = self._waiting.ready_count(state.vibration, detectors.levels, rows)
-        return self._judge(state.vibration, detectors, rows, ready), late
+        if not ready:
+            return [], late
+        has_late_rows = fresh.first_ns <= judged_until_ns
+        return self.judge(state.vibration, detectors, rows, int(rows.time_ns[ready - 1]), has_late_rows), late
 
-    def finish(self, connection: Connection, state: TrainState) -> list[Judged]:
-        """Judge the readings that still wait, as no more will come."""
-        if not self._probes or state.vibration.judged_until_ns >= state.newest_ns:
+    def finish(self, connection: Connection, state: TrainState, until_ns: int) -> list[Judged]:
+        """Judge up to a time without waiting for more: at the end of a file, or while nothing arrives."""
+        if not self._train.probes or state.vibration.judged_until_ns >= until_ns:
             return []
-        rows = History(connection, self._train.id).around(self._train.tags, state.vibration.judged_until_ns)
-        return self._judge(state.vibration, self.detectors(state.vibration), rows, len(rows))
+        rows = History(connection, self._train.id).read(self._train.tags, state.vibration.judged_until_ns + 1)
+        return self.judge(state.vibration, self.detectors(state.vibration), rows, until_ns)
 
-    def _judge(self, state: VibrationState, detectors: Detectors, rows: Batch, ready: int) -> list[Judged]:
-        speed_hz, load = rows.column(self._speed_tag), held(rows.column(self._load_tag), state.load)
-        speed_rows = (~np.isnan(speed_hz[:ready])).nonzero()[0]
-        findings: list[Finding] = []
-        start, earlier_ns = 0, state.speed_ns or BEGINNING_NS
-        if state.speed_ns is None:
-            # Until a speed is known the train is watched as if at rated speed, and that is then forgotten.
-            start = int(speed_rows[0]) if len(speed_rows) else ready
-            rated = np.full(start, self._train.rated_speed_hz)
-            findings += detectors.run(rows[:start], rated, load[:start], state.judged_until_ns + 1)
-            if start < ready:
-                detectors.forget_baselines()
-        if start < ready:
-            earlier = (min(earlier_ns, rows.first_ns), state.speed_hz)
-            like_speed = self._train.detector.like_speed
-            speeds = speeds_at(rows.time_ns, speed_hz, earlier, self._wait_ns, like_speed)
-            part = slice(start, ready)
-            findings += detectors.run(rows[part], speeds[part], load[part], state.judged_until_ns + 1)
-        if len(speed_rows):
-            state.speed_ns, state.speed_hz = (
-                int(rows.time_ns[speed_rows[-1]]),
-                float(speed_hz[speed_rows[-1]]),
-            )
-        if ready:
-            state.rows_with_load = self._waiting.rows_with_load(state, rows, ready)
-            state.judged_until_ns, state.load = int(rows.time_ns[ready - 1]), float(load[ready - 1])
+    def sampled_until_ns(self, state: TrainState, now_ns: int) -> int | None:
+        """The time up to which held values can be sampled by now, if that is any further than they have been."""
+        if not self.sampled_tags or state.newest_ns == BEGINNING_NS:
+            return None
+        until_ns = min(now_ns - SAMPLE_EVERY_NS, state.newest_ns + SAMPLED_UNHEARD_NS)
+        until_ns -= until_ns % SAMPLE_EVERY_NS
+        return until_ns if until_ns > state.vibration.judged_until_ns else None
+
+    def judge(
+        self,
+        state: VibrationState,
+        detectors: Detectors,
+        rows: Batch,
+        until_ns: int,
+        has_late_rows: bool = False,
+    ) -> list[Judged]:
+        """Judge rows up to a time. Later rows only help to tell the speed."""
+        self._waiting.note_judged(state, rows, until_ns)
+        if self.sampled_tags:
+            rows = with_samples(state, self.sampled_tags, rows, until_ns)
+        ready = rows.split_at(until_ns + 1)[0]
+        running = classify(detectors.running, ready)
+        if has_late_rows:
+            earlier = classify(detectors.running.rewound(), ready.split_at(state.judged_until_ns + 1)[0])
+            running.speed_hz[: len(earlier.source)] = earlier.speed_hz
+            running.source[: len(earlier.source)] = earlier.source
+        speed_hz, is_read = self._speeds(state, rows, running)
+        load = held(ready.column(self._load_tag), state.load)
+        readings = Readings(
+            ready.tags,
+            ready.time_ns,
+            ready.values,
+            speed_hz,
+            load,
+            self._speed_doubt(speed_hz, is_read),
+            new_from_ns=state.judged_until_ns + 1,
+        )
+        findings = sorted(
+            running.findings + _findings(detectors, readings, running), key=lambda each: each.time_ns
+        )
+        if len(read := np.flatnonzero(~np.isnan(ready.column(self._speed_tag)))):
+            state.speed_ns = int(ready.time_ns[read[-1]])
+            state.speed_hz = float(ready.column(self._speed_tag)[read[-1]])
+        state.judged_until_ns = max(state.judged_until_ns, until_ns)
+        state.load = float(load[-1]) if len(load) else state.load
         detectors.save(state)
-        if not findings:
-            return []
-        speed_times = np.append(min(earlier_ns, rows.first_ns), rows.time_ns[speed_rows])
+        judged = []
+        for judgement in state.witnesses.weigh(findings, self._train.watched_channels):
+            row = ready.time_ns.searchsorted(judgement.finding.time_ns)
+            judged.append(
+                Judged(judgement, float(speed_hz[row]) if is_read[row] and speed_hz[row] >= 0 else None)
+            )
+        return judged
 
-        def speed_is_known(time_ns: int) -> bool:
-            return bool(time_ns - speed_times[speed_times <= time_ns].max() <= self._wait_ns)
+    def _speeds(self, state: VibrationState, rows: Batch, running: Running) -> tuple[Floats, Mask]:
+        """The speed at each ready row, and whether readings of the speed vouch for it."""
+        by_speed = running.source == Source.SPEED.value
+        if self._train.speed is None or self._train.speed.on_change or not len(rows):
+            return running.speed_hz, by_speed
+        earlier = (min(state.speed_ns or BEGINNING_NS, rows.first_ns), state.speed_hz)
+        speed_hz, is_read = speeds_at(
+            rows.time_ns,
+            rows.column(self._speed_tag),
+            earlier,
+            self._wait_ns,
+            self._train.detector.like_speed,
+        )
+        ready = slice(len(by_speed))
+        return np.where(by_speed, speed_hz[ready], running.speed_hz), by_speed & is_read[ready]
 
-        verdicts = state.vote.weigh(findings, self._probes)
-        return [Judged(verdict, speed_is_known(verdict.finding.time_ns)) for verdict in verdicts]
+    def _speed_doubt(self, speed_hz: Floats, is_read: Mask) -> Floats | None:
+        """The log of the rise that speeding up to rated speed would give, where that could go unseen."""
+        if self._speed_tag is None or is_read.all():
+            return None
+        slower = self._train.rated_speed_hz / np.where(is_read | ~(speed_hz > 0), np.inf, speed_hz)
+        return np.asarray(UNBALANCE_EXPONENT * np.log(slower.clip(min=1)))
+
+
+def _findings(detectors: Detectors, readings: Readings, running: Running) -> list[Finding]:
+    """Judge the readings, starting the baselines anew wherever what came before turns out to be void."""
+    restarts_ns = [each.time_ns for each in running.findings if each.kind in _VOIDS_THE_PAST]
+    if not restarts_ns:
+        return detectors.judge(readings)
+    findings: list[Finding] = []
+    for place, (start, stop) in enumerate(pairwise([0, *readings.time_ns.searchsorted(restarts_ns), None])):
+        for detector in detectors.with_baselines if place else ():
+            detector.reset()
+        findings += detectors.judge(readings.rows(slice(start, stop)))
+    return findings

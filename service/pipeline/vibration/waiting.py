@@ -1,9 +1,11 @@
 """How long vibration waits for the train's other tags, so that results do not depend on which come first."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from couplingwatch.detectors.compiled import NEVER_NS
-from couplingwatch.detectors.levels.bank import LevelBank
+from couplingwatch.detectors.levels.detector import LevelDetector
 
 from ...plant.machine.channel import Channel
 from ...plant.machine.train import Train
@@ -11,32 +13,62 @@ from ...readings.batch import Batch
 from ..state import VibrationState
 
 IN_STEP_ROWS = 10  # a load that came with so many rows on end is expected with the next
+MOST_AHEAD = 2  # rows; with more, the stream itself has moved on
+RECENT_ROWS = 8
+LEAP_SPACINGS = 2.5
+SMALLEST_LEAP_NS = 60 * 10**9
 
 
 def _count_until(rows: Batch, time_ns: int) -> int:
     return int(rows.time_ns.searchsorted(time_ns, side="right"))
 
 
+def _dated_ahead(state: VibrationState, rows: Batch) -> int:
+    """Count the last rows that leap ahead of the stream. Judging them would shut out all readings up to them."""
+    newest = rows.time_ns[-RECENT_ROWS - MOST_AHEAD :].tolist()
+    new = [each for each in newest if each > state.judged_until_ns]
+    times = [*state.recent_ns, *new] if len(new) < RECENT_ROWS + MOST_AHEAD else new
+    for ahead in range(min(MOST_AHEAD, len(new), len(times) - 2), 0, -1):
+        if (leap_ns := times[-ahead] - times[-ahead - 1]) > SMALLEST_LEAP_NS:
+            usual_ns = max(b - a for a, b in pairwise(times[:-ahead][-RECENT_ROWS:]))
+            if leap_ns > LEAP_SPACINGS * usual_ns:
+                return ahead
+    return 0
+
+
 class Waiting:
     def __init__(self, train: Train, wait_ns: int) -> None:
         self._train, self._wait_ns = train, wait_ns
-        self._speed_tag = train.speed.tag if train.speed else None
-        self._load_tag = train.load.tag if train.load else None
+        self._speed_tag, self._load_tag = (
+            each.tag if each and not each.on_change else None for each in (train.speed, train.load)
+        )
         sent = [each for each in train.measuring("amplitude", "phase") if type(each) is Channel]
-        self._awaited = [each.tag for each in (train.speed, train.load, *sent) if each]
+        awaited = (train.speed, train.load, train.running_flag, train.drive, *sent)
+        self._awaited = [each.tag for each in awaited if each and not each.on_change]
+        self._is_regular = np.array([not each.on_change for each in train.vibration], bool)
 
-    def ready_count(self, state: VibrationState, bank: LevelBank, rows: Batch) -> int:
-        """How many rows nothing that is still to come can change the meaning of."""
+    def ready_count(self, state: VibrationState, levels: LevelDetector, rows: Batch) -> int:
+        """Count the leading rows whose time, speed and load are final."""
+        in_time = len(rows) - _dated_ahead(state, rows)
+        return self._complete_count(state, levels, rows[:in_time]) if in_time else 0
+
+    def note_judged(self, state: VibrationState, rows: Batch, until_ns: int) -> None:
+        """Remember what later waits depend on, as rows up to a time are about to be judged."""
+        new = slice(_count_until(rows, state.judged_until_ns), _count_until(rows, until_ns))
+        state.rows_with_load = self._rows_with_load(state, rows, new.stop)
+        state.recent_ns = (*state.recent_ns, *rows.time_ns[new][-RECENT_ROWS:].tolist())[-RECENT_ROWS:]
+
+    def _complete_count(self, state: VibrationState, levels: LevelDetector, rows: Batch) -> int:
         if rows.tags == self._train.tags and not np.count_nonzero(np.isnan(rows.values[:, -1])):
             return len(rows)
         ready = min(
-            len(rows) - self._is_last_incomplete(bank, rows),
+            len(rows) - self._is_last_incomplete(levels, rows),
             self._ready_for_speed(state, rows),
             self._ready_for_load(state, rows),
         )
         return max(ready, _count_until(rows, state.judged_until_ns))
 
-    def rows_with_load(self, state: VibrationState, rows: Batch, stop: int) -> int:
+    def _rows_with_load(self, state: VibrationState, rows: Batch, stop: int) -> int:
         """How many rows on end have had a load, before a row."""
         if self._load_tag is None:
             return 0
@@ -44,9 +76,9 @@ class Waiting:
         missing = np.flatnonzero(np.isnan(load))
         return len(load) - 1 - int(missing[-1]) if len(missing) else state.rows_with_load + len(load)
 
-    def _is_last_incomplete(self, bank: LevelBank, rows: Batch) -> bool:
+    def _is_last_incomplete(self, levels: LevelDetector, rows: Batch) -> bool:
         values = rows.with_tags(self._train.vibration_tags).values
-        heard = (bank.newest_ns() != NEVER_NS) | ~np.isnan(values).all(axis=1)
+        heard = ((levels.newest_ns() != NEVER_NS) | ~np.isnan(values).all(axis=1)) & self._is_regular
         awaited = [*values[heard, -1], *(rows.column(tag)[-1] for tag in self._awaited)]
         return bool(np.isnan(awaited).any())
 
@@ -66,6 +98,6 @@ class Waiting:
             return len(rows)
         read = np.flatnonzero(~np.isnan(rows.column(self._load_tag)))
         first = max(int(read[-1]) + 1 if len(read) else 0, _count_until(rows, state.judged_until_ns))
-        if first == len(rows) or self.rows_with_load(state, rows, first) < IN_STEP_ROWS:
+        if first == len(rows) or self._rows_with_load(state, rows, first) < IN_STEP_ROWS:
             return len(rows)
         return first if rows.last_ns - rows.time_ns[first] <= self._wait_ns else len(rows)

@@ -11,6 +11,8 @@ from ..fields import Name, Number, Section, Word, key
 Measure = Literal[
     "speed",
     "hours",
+    "running",
+    "current",
     "vibration",
     "amplitude",
     "phase",
@@ -36,8 +38,12 @@ DIMENSIONS = {
 def unit_for(measures: str, text: str) -> Unit:
     if measures in ("vibration", "amplitude"):
         return parse_vibration_unit(text)
-    if measures == "load":  # any sign of load will do, as it is only compared with itself
-        return Unit(text.strip())
+    if measures in (
+        "load",
+        "current",
+        "running",
+    ):  # any unit will do, as these are only compared with themselves
+        return Unit("" if text.strip().lower() == "none" else text.strip())
     return parse_unit(text, DIMENSIONS[measures])
 
 
@@ -88,14 +94,23 @@ class Channel(Section):
     coupling: Name | None = None
     order: Annotated[Number, Field(gt=0, le=1000)] = 1.0
     waveform: bool = False
+    on_change: bool = False  # it is sent only when it changes, so its value holds
     warning_si: Level = key("warning_above", None)
     danger_si: Level = key("danger_above", None)
     full_scale_si: Level = key("full_scale", None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _flag_needs_no_unit(cls, keys: Any) -> Any:
+        is_flag = isinstance(keys, dict) and str(keys.get("measures")).strip().lower() == "running"
+        return {"unit": ""} | keys if is_flag else keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.waveform and self.measures != "vibration":
             raise ValueError("waveform is only for vibration channels; remove it")
+        if self.on_change and (self.waveform or self.measures in ("amplitude", "phase")):
+            raise ValueError("on_change is not for waveforms, amplitudes or phases; remove it")
         if "order" in self.model_fields_set and self.measures not in ("amplitude", "phase"):
             raise ValueError("order is only for amplitude and phase channels; remove it")
         return self

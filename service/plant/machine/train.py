@@ -3,15 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from couplingwatch.detectors.baseline.state import MOST_CONFIRM_READINGS
+from couplingwatch.detectors.channel import VibrationChannel
 from couplingwatch.detectors.iso20816 import casing_limits, shaft_limits
-from couplingwatch.detectors.levels.bank import Limits
-from couplingwatch.detectors.levels.state import RECENT
+from couplingwatch.detectors.levels.limits import Limits
+from couplingwatch.detectors.running.detector import RunningSignals
 from couplingwatch.detectors.settings import Settings
+from couplingwatch.detectors.vectors import VectorChannel
 
 from ...errors import suggestion
 from ...units import Dimension
@@ -25,6 +29,8 @@ from .torsion import Torsion
 STOPPED_SHARE = 0.01  # of rated speed: turning gear and the noise of a speed pick-up lie below it
 WATCHED_SHARE = 0.3  # of rated speed: slow roll and warm-up lie below it
 _DEFAULT = Settings()
+# In SI. A machine that stands reads less than this, even beside one that runs.
+QUIET = {Dimension.LENGTH: 10e-6, Dimension.VELOCITY: 1e-3, Dimension.ACCELERATION: 1.0}
 
 IsoClass = Literal["large-flexible", "large-rigid", "medium-flexible", "medium-rigid", "none"]
 
@@ -37,13 +43,18 @@ def refuse_repeats(what: str, names: Iterable[str]) -> None:
 
 class Detector(Section):
     smallest_step: Annotated[Number, Field(gt=1, le=10)] = _DEFAULT.smallest_step
+    wander_step: Annotated[Number, Field(gt=1, le=10)] = _DEFAULT.wander_step
     large_step: Annotated[Number, Field(gt=1, le=50)] = _DEFAULT.large_step
     vector_change: Annotated[Number, Field(gt=0, le=10)] = _DEFAULT.vector_change
-    confirm_readings: Annotated[int, Field(ge=2, le=RECENT)] = _DEFAULT.confirm_readings
+    confirm_readings: Annotated[int, Field(ge=2, le=MOST_CONFIRM_READINGS)] = _DEFAULT.confirm_readings
     noise_margin: Annotated[Number, Field(ge=0, le=20)] = _DEFAULT.noise_margin
+    young_scatter: Annotated[Number, Field(gt=0, le=100)] = _DEFAULT.young_scatter
     learning_readings: Annotated[int, Field(ge=5, le=2000)] = _DEFAULT.learning_readings
     like_speed: Annotated[Number, Field(ge=0.001, le=0.5)] = _DEFAULT.like_speed
     like_load: Annotated[Number, Field(ge=0.001, le=1)] = _DEFAULT.like_load
+    lasting_s: Duration = key("lasting", _DEFAULT.lasting_s)
+    shutdown_after_s: Duration = key("shutdown_after", _DEFAULT.shutdown_after_s)
+    young_for_s: Annotated[Duration, Field(ge=1)] = key("young_for", _DEFAULT.young_for_s)
     shutdown_delay_s: Duration = key("shutdown_delay", _DEFAULT.shutdown_delay_s)
     limit_delay_s: Duration = key("limit_delay", _DEFAULT.limit_delay_s)
     startup_delay_s: Duration = key("startup_delay", _DEFAULT.startup_delay_s)
@@ -52,7 +63,7 @@ class Detector(Section):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if self.large_step <= self.smallest_step:
+        if self.large_step <= self.smallest_step and "large_step" in self.model_fields_set:
             raise ValueError("large_step must be greater than smallest_step")
         return self
 
@@ -87,7 +98,7 @@ class Train(Section):
                     f"{channel.tag}: this train has no coupling {named!r}; {suggestion(named, ids)}"
                 )
         probes_of(self.channels)
-        for measures in ("speed", "hours"):
+        for measures in ("speed", "hours", "running"):
             if len(self.measuring(measures)) > 1:
                 raise ValueError(
                     f"only one channel may measure {measures}; remove the others "
@@ -143,7 +154,53 @@ class Train(Section):
 
     @cached_property
     def load(self) -> Channel | None:
-        return next(iter(self.measuring("load", "torque", "power")), None)
+        return next(iter(self.measuring("load", "torque", "power", "current")), None)
+
+    @cached_property
+    def running_flag(self) -> Channel | None:
+        return next(iter(self.measuring("running")), None)
+
+    @cached_property
+    def drive(self) -> Channel | None:
+        """The motor current or the power, either of which shows whether the train runs."""
+        return next(iter(self.measuring("current", "power")), None)
+
+    @cached_property
+    def watched_channels(self) -> dict[str, VibrationChannel]:
+        """Every level and amplitude, as the detectors need to know it."""
+        return {
+            each.tag: VibrationChannel(
+                each.tag,
+                probe.name,
+                self.limits(each),
+                QUIET[each.unit.dimension] if each.unit.dimension and each.unit.text else math.inf,
+                is_acceleration=each.unit.dimension is Dimension.ACCELERATION,
+                on_change=each.on_change,
+            )
+            for probe in self.probes
+            for each in probe.channels
+        }
+
+    @cached_property
+    def level_channels(self) -> tuple[VibrationChannel, ...]:
+        return tuple(self.watched_channels[tag] for tag in self.vibration_tags)
+
+    @cached_property
+    def vector_channels(self) -> list[VectorChannel]:
+        return [
+            VectorChannel(vector.amplitude.tag, vector.phase_tag, probe.whole_for(vector))
+            for probe in self.probes
+            for vector in probe.vectors.values()
+        ]
+
+    @cached_property
+    def running_signals(self) -> RunningSignals:
+        speed, flag, drive, meter = (
+            each.tag if each else None
+            for each in (self.speed, self.running_flag, self.drive, self.hour_meter)
+        )
+        on_change = {each.tag for each in self.channels if each.on_change}
+        return RunningSignals(self.rated_speed_hz, speed, flag, drive, meter, self.level_channels, on_change)
 
     @property
     def standstill_hz(self) -> float:
@@ -168,4 +225,12 @@ class Train(Section):
             zones = casing_limits(self.iso_class)
         elif self.iso_class != "none" and kind == (Dimension.LENGTH, "pp") and channel.direction != "axial":
             zones = shaft_limits()
-        return Limits(zones.zone_c, zones.zone_d, zones.speed_power, channel.full_scale_si or math.inf)
+        is_stated = bool(channel.danger_si) or "iso_class" in self.model_fields_set
+        return replace(zones, full_scale=channel.full_scale_si or math.inf, is_stated=is_stated)
+
+
+class SurveyedTrain(Train):
+    """One that `scan` has made of a file's columns, and whose class nobody has stated."""
+
+    def limits(self, channel: Channel) -> Limits:
+        return replace(super().limits(channel), is_stated=False, is_guess=True)

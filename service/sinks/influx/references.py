@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from sqlalchemy import Connection
 
-from couplingwatch.detectors.levels.bank import LevelBank
+from couplingwatch.detectors.levels.detector import LevelDetector
 
+from ...pipeline.running import classify
 from ...pipeline.state import VibrationState
 from ...pipeline.status import TrainReport
 from ...pipeline.vibration.conditions import held
-from ...pipeline.vibration.stage import VibrationStage
+from ...pipeline.vibration.detectors import Detectors
 from ...plant.machine.train import Train
 from ...readings.batch import Floats
 from ...store.history import History
@@ -26,21 +27,21 @@ def reference_lines(
     connection: Connection, train: Train, state: VibrationState, since_ns: int
 ) -> Iterator[str]:
     """From a time on, by the present baseline, with a point a minute at most."""
-    bank = VibrationStage(train).detectors(state).levels
-    speed_hz, load = train.rated_speed_hz if state.speed_ns is None else state.speed_hz, state.load
+    detectors, load = Detectors(train, state), state.load
+    levels, running = detectors.levels, detectors.running.rewound()
     for rows in History(connection, train.id).pages(train.tags, PAGE_ROWS, since_ns):
-        speeds_hz = held(rows.column(train.speed.tag if train.speed else None), speed_hz)
+        speeds_hz = classify(running, rows).speed_hz
         loads = held(rows.column(train.load.tag if train.load else None), load)
-        speed_hz, load = speeds_hz[-1], loads[-1]
+        load = loads[-1]
         is_watched = speeds_hz > train.detector_settings.watch_above_hz
         for channel in train.vibration:
             values, limits, unit = rows.column(channel.tag), train.limits(channel), channel.unit
             read = np.flatnonzero(is_watched & ~np.isnan(values))
             read = read[np.unique(rows.time_ns[read] // SPACING_NS, return_index=True)[1]]
-            baseline = bank.baseline_at(channel.tag, speeds_hz[read], loads[read])
+            baseline = levels.baseline_at(channel.tag, speeds_hz[read], loads[read])
             compared_with = baseline
-            if np.isnan(baseline).any() and bank.status(channel.tag).rising:
-                nearest = _nearest_baseline(bank, channel.tag, speeds_hz[read], train.rated_speed_hz, load)
+            if np.isnan(baseline).any() and levels.status(channel.tag).rising:
+                nearest = _nearest_baseline(levels, channel.tag, speeds_hz[read], train.rated_speed_hz, load)
                 compared_with = np.where(np.isnan(baseline), nearest, baseline)
             factor = speeds_hz[read] ** limits.speed_power
             columns = {
@@ -58,10 +59,12 @@ def reference_lines(
                     yield f"{key} {','.join(fields)} {time_ns}"
 
 
-def _nearest_baseline(bank: LevelBank, tag: str, speeds_hz: Floats, rated_hz: float, load: float) -> Floats:
+def _nearest_baseline(
+    levels: LevelDetector, tag: str, speeds_hz: Floats, rated_hz: float, load: float
+) -> Floats:
     """A raised channel learns none at a new speed, and must not drop out of sight when it is slowed."""
     tried_hz = rated_hz * np.geomspace(0.05, 1.5, 500)
-    baseline = bank.baseline_at(tag, tried_hz, np.full(len(tried_hz), load))
+    baseline = levels.baseline_at(tag, tried_hz, np.full(len(tried_hz), load))
     if not (known := ~np.isnan(baseline)).any():
         return np.full(len(speeds_hz), np.nan)
     return np.asarray(np.interp(speeds_hz, tried_hz[known], baseline[known]))
@@ -71,7 +74,7 @@ def channel_lines(report: TrainReport, now_ns: int) -> Iterator[str]:
     for each in report.channels:
         fields = {
             "status": each.status,
-            "watched": each.status in ("watching", "raised", "changing speed"),
+            "watched": each.status in ("watching", "raised", "changing speed", "sensor rescaled"),
             "value": each.level,
             "baseline": each.baseline,
             "ratio": each.level / each.baseline if each.level is not None and each.baseline else None,

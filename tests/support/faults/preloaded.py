@@ -5,11 +5,8 @@ import os
 import sys
 import time
 
-import numpy as np
-
-from couplingwatch.detectors.levels.bank import LevelBank
-from couplingwatch.detectors.settings import Settings
 from couplingwatch.service import cli
+from couplingwatch.service.pipeline.vibration.detectors import compile_detectors
 
 from ..plants import plant_of
 
@@ -23,8 +20,7 @@ for name in (
 ):
     importlib.import_module(f"couplingwatch.service.{name}")
 importlib.import_module("alembic.command")
-plant_of()
-LevelBank(["any"], Settings()).update(np.zeros(1, np.int64), np.ones((1, 1)))
+compile_detectors(plant_of().trains[0])
 
 
 def run_command(arguments, environment, log_path, clock_offset_s, slept_s):

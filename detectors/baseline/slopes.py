@@ -4,25 +4,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import Record, Records
-from .baseline import DOUBT_PER_CELL
+from .duty import ERROR_PER_CELL
 from .state import PRIOR_SPEED_EXPONENT
 
-SPEED_EXPONENT_DOUBT = 1.0
-LOAD_EFFECT_DOUBT = 0.5  # in log level, from no load to full load
+SPEED_EXPONENT_DEVIATION = 1.0
+LOAD_EFFECT_DEVIATION = 0.5  # in log level, from no load to full load
 
 
 def refit_slopes(channel: Record, cells: Records) -> None:
-    """Ridge regression over the cells, drawn toward the prior while they span little."""
+    """Fit the power law by ridge regression over the cells, which keeps it near the prior at first."""
     cells = cells[: channel["cell_count"]]
-    cells = cells[cells["assumed"] == 0]
+    cells = cells[cells["count"] > 0]
     if len(cells) < 2:
         return
     load_scale = np.abs(cells["load"]).max() or 1.0
     # Columns in units of their prior deviation, so that one penalty of 1 is the prior.
-    per_unit = np.array([SPEED_EXPONENT_DOUBT, LOAD_EFFECT_DOUBT / load_scale])
+    per_unit = np.array([SPEED_EXPONENT_DEVIATION, LOAD_EFFECT_DEVIATION / load_scale])
     features = np.column_stack([cells["speed"], cells["load"]]) * per_unit
-    level = np.minimum(cells["mean"], cells["ceiling"]) - PRIOR_SPEED_EXPONENT * cells["speed"]
-    weight = 1 / (channel["noise"] ** 2 / cells["count"] + DOUBT_PER_CELL**2)
+    level = cells["offset"] - PRIOR_SPEED_EXPONENT * cells["speed"]
+    weight = 1 / (channel["deviation"] ** 2 / cells["count"] + ERROR_PER_CELL**2)
     features -= weight @ features / weight.sum()
     level -= weight @ level / weight.sum()
     # Weights go in as scaled rows, as checking its arguments takes scikit-learn longer than solving.

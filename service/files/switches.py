@@ -1,0 +1,21 @@
+"""Reads the words in which exports write a running flag."""
+
+import numpy as np
+
+from ..readings.batch import Floats
+from . import arrays
+from .arrays import Cells
+
+_ON = "true wahr vrai verdadero verdadeiro vero waar yes ja oui on ein an run running started active marche ligado"
+_OFF = "false falsch faux falso onwaar no nein non off aus stop stopped standby tripped inactive arr\u00eat desligado"
+_STATES = dict.fromkeys(_ON.split(), 1.0) | dict.fromkeys(_OFF.split(), 0.0) | {"not running": 0.0}
+
+
+def is_switch_word(cell: str) -> bool:
+    return cell.strip().casefold() in _STATES
+
+
+def switch_values(cells: Cells) -> Floats:
+    """1 for a word that means running, 0 for one that means stopped, and NaN for all else."""
+    texts, which = arrays.distinct(cells)
+    return np.array([_STATES.get(text.strip().casefold(), np.nan) for text in texts])[which]
