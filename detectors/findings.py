@@ -58,13 +58,9 @@ class Finding:
     before: float = math.nan
     after: float = math.nan
     baseline: float = math.nan
+    is_new_episode: bool = False  # no rise stood on this channel
     grade: Grade = Grade.RAISED
     baseline_age_s: float = math.inf  # in running time
     lags_rad: tuple[float, float] | None = None  # a vector's phase before and after
     limit: float | None = None
     forecast: TimeToLimit | None = None
-
-    @property
-    def is_first_rise(self) -> bool:
-        """Whether it starts from the baseline, and not from an earlier rise."""
-        return self.before == self.baseline

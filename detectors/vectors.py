@@ -64,7 +64,10 @@ def _take(
     if cell.count >= (settings.learning_readings if channel.judged else settings.confirm_readings):
         change = (vector - cell.vector) / max(abs(cell.vector), SMALLEST_SHARE * cell.whole, 1e-300)
         level = math.log1p(abs(change) if has_phase else max(change.real, 0.0))
-        channel.vector += (vector - channel.vector) / 2
+        is_near = abs(vector - channel.vector) < abs(vector - cell.vector) / 2
+        channel.vector = (
+            (channel.vector + vector) / 2 if is_near else vector
+        )  # smoothed, but not across a move
         channel.margin = normal.margin(channel, True, settings)
         is_normal &= rises.take(
             channel, cell, holds[QUICK], holds[LASTING], holds[DAILY], elapsed_s, level, 0.0, settings
@@ -167,6 +170,7 @@ class VectorDetector(BaselineDetector):
                 abs(before),
                 abs(after),
                 abs(before),
+                is_new_episode=bool(channel["rises"] <= 1),
                 lags_rad=(cmath.phase(before), cmath.phase(after)) if index % 2 == 0 else None,
             )
         if flags & EventFlags.RELEARN:

@@ -71,7 +71,16 @@ class BaselineDetector(ABC):
                 holds["top"][DAILY] = channel["origin"] = channel["typical"]
                 holds["top"][DAILY] = max(holds["top"][DAILY], holds["recent_peak"][DAILY])
             cells["raised_by"] = 0
-        for name in ("height", "trend_height", "explained", "rise_s", "grade", "is_fault", "quiet_readings"):
+        for name in (
+            "height",
+            "trend_height",
+            "explained",
+            "rise_s",
+            "rises",
+            "grade",
+            "is_fault",
+            "quiet_readings",
+        ):
             self._channels[name] = 0
 
     def confirm_rises(self) -> None:
@@ -97,7 +106,7 @@ class BaselineDetector(ABC):
         speed, load, doubt = np.zeros((3, len(readings.time_ns)))
         if readings.speed_hz is not None:
             with np.errstate(divide="ignore"):
-                np.log(readings.speed_hz, out=speed)
+                np.log(np.maximum(readings.speed_hz, 0.0), out=speed)
         if readings.load is not None:
             np.copyto(load, readings.load, where=~np.isnan(readings.load))
         if readings.speed_doubt is not None:

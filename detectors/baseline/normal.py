@@ -106,7 +106,7 @@ def promote_peaks(channel: Record, quick: Record, lasting: Record, settings: Set
     waited_s = channel.age_s - channel.promoted_s
     if channel.judged and (
         waited_s < min(YOUNG_WAITING_SHARE * channel.age_s, WAITING_S)
-        or mean_level(quick, settings) > channel.typical + 2 * channel.deviation + 1e-6  # not yet got over
+        or mean_level(quick, settings) > channel.typical + channel.deviation + 1e-6  # not yet got over
     ):
         return
     channel.promoted_s = channel.age_s

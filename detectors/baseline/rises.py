@@ -17,6 +17,12 @@ MOST_OF = 0.75  # of a step or of a threshold
 
 
 @compiled
+def clear_change(settings: Settings) -> float:
+    """The least change worth reporting where small ones are common: slow rises, falls and acceleration."""
+    return MOST_OF * math.log(settings.wander_step)
+
+
+@compiled
 def take(
     channel: Record,
     home: Record,
@@ -108,6 +114,7 @@ def _judge(channel: Record, hold: Record, speed_doubt: float, settings: Settings
     has_grown = standing > 0 and hold.held > typical + standing + further and not is_arriving
     if standing == 0 or has_grown:
         channel.flags |= EventFlags.RISE.value
+        channel.rises += 1
         channel.height_before, channel.grade = standing, channel.grade if has_grown else Grade.RAISED.value
         channel.height = max(hold.held, normal.mean_level(hold, settings)) - typical
         channel.rise_speed, channel.rise_readings, channel.quiet_readings = channel.speed, 0, 0
@@ -171,7 +178,7 @@ def _follow_rise(
         quick.recent_peak = lasting.recent_peak = -math.inf
         normal.restart(lasting)
         channel.height = channel.explained = channel.rise_s = 0.0
-        channel.grade = channel.is_fault = channel.quiet_readings = 0
+        channel.rises = channel.grade = channel.is_fault = channel.quiet_readings = 0
         channel.flags |= EventFlags.BACK.value
 
 
@@ -185,7 +192,7 @@ def _check_trend(channel: Record, daily: Record, settings: Settings) -> None:
     elif channel.height > 0:
         daily.recent_peak = -math.inf  # it has been reported as a step, and is learnt as one
     elif daily.held > max(daily.top, channel.origin + channel.trend_height) + max(
-        smallest, MOST_OF * math.log(settings.wander_step), channel.margin
+        smallest, clear_change(settings)
     ):
         channel.flags |= EventFlags.TREND.value
         channel.height_before, channel.trend_height = channel.trend_height, today - channel.origin
@@ -202,7 +209,7 @@ def _check_trend(channel: Record, daily: Record, settings: Settings) -> None:
 @compiled
 def _check_fall(channel: Record, lasting: Record, settings: Settings) -> None:
     """Report a fall that is deeper than the channel's scatter, and than any before."""
-    depth = MOST_OF * math.log(settings.wander_step) + settings.noise_margin * channel.deviation / 2
+    depth = clear_change(settings) + settings.noise_margin * channel.deviation / 2
     for age in range(settings.confirm_readings):
         fall = channel.typical - normal.level_at(lasting, age)
         if age >= lasting.blocks or fall < max(channel.deepest_fall, 0.0) + max(depth, channel.margin):

@@ -103,6 +103,7 @@ BASELINE_FIELDS: Fields = (
     ("height_before", "f8"),
     ("explained", "f8"),  # the part of it that came too slowly to be a crack's step
     ("grade", "i8"),
+    ("rises", "i8"),  # reported since it left the baseline
     ("rise_speed", "f8"),
     ("rise_s", "f8"),
     ("rise_readings", "i8"),

@@ -35,7 +35,12 @@ ROWS_FOR_THREADS = 30_000
 
 _LIMIT_NAMES = ("zone_c", "zone_d", "speed_power", "full_scale")
 _SPEC = np.dtype(
-    [*((name, "f8") for name in (*_LIMIT_NAMES, "quiet")), ("on_change", "?"), ("has_speed", "?")]
+    [
+        *((name, "f8") for name in (*_LIMIT_NAMES, "quiet")),
+        ("is_acceleration", "?"),
+        ("on_change", "?"),
+        ("has_speed", "?"),
+    ]
 )
 
 
@@ -53,7 +58,13 @@ class ChannelStatus:
 @lru_cache(maxsize=4096)
 def _specs(channels: tuple[VibrationChannel, ...], has_speed: bool) -> Records:
     rows = [
-        (*(getattr(each.limits, name) for name in _LIMIT_NAMES), each.quiet, each.on_change, has_speed)
+        (
+            *(getattr(each.limits, name) for name in _LIMIT_NAMES),
+            each.quiet,
+            each.is_acceleration,
+            each.on_change,
+            has_speed,
+        )
         for each in channels
     ]
     return np.array(rows, _SPEC)
@@ -151,7 +162,7 @@ class LevelDetector(BaselineDetector):
             yield replace(now, kind=FindingKind.RELEARNING, onset_ns=int(channel["suspect_ns"]))
             self._reset_channel(index)
         if flags & (EventFlags.RISE | EventFlags.WORSE):
-            yield self._rise(index, now, is_further=bool(flags & EventFlags.RISE))
+            yield self._rise(index, now, is_step=bool(flags & EventFlags.RISE))
         if flags & EventFlags.TREND:
             yield self._trend(index, now)
         if flags & EventFlags.FALL:
@@ -165,22 +176,25 @@ class LevelDetector(BaselineDetector):
                 yield now
         yield from self._zones(index, flags, now)
 
-    def _rise(self, index: int, now: Finding, *, is_further: bool) -> Finding:
+    def _rise(self, index: int, now: Finding, *, is_step: bool) -> Finding:
         channel: Record = self._channels[index]
-        low, high = channel["height_before"] * is_further, channel["height"]
-        if not is_further:
+        low, high = channel["height_before"] * is_step, channel["height"]
+        if not is_step:
             newest = Course.of(self._holds[index, 0]).levels[-self.settings.confirm_readings :]
             high = max(high, newest.mean() - channel["typical"])
         onset_ns, gradual = self._onset(index, channel["typical"] + low, channel["typical"] + high, LASTING)
+        baseline = now.baseline * math.exp(self._cells["accepted"][index, channel["home"]])
         rise = replace(
             now,
-            kind=FindingKind.STEP if is_further else FindingKind.WORSE,
+            kind=FindingKind.STEP if is_step else FindingKind.WORSE,
             onset_ns=onset_ns,
-            before=now.baseline * math.exp(low),
-            after=now.baseline * math.exp(high + self._cells["accepted"][index, channel["home"]]),
+            before=baseline * math.exp(low),
+            after=baseline * math.exp(high),
+            baseline=baseline,
+            is_new_episode=is_step and bool(channel["rises"] == 1),
             grade=Grade(channel["grade"]),
         )
-        return self._as_trend(index, rise, gradual) if gradual and is_further else rise
+        return self._as_trend(index, rise, gradual) if gradual and is_step else rise
 
     def _trend(self, index: int, now: Finding) -> Finding:
         channel: Record = self._channels[index]
@@ -190,6 +204,7 @@ class LevelDetector(BaselineDetector):
             math.exp(each + channel["offset"]) for each in (channel["origin"], low, high)
         )
         rise = replace(now, onset_ns=int(course.time_ns[0]), before=before, after=after, baseline=baseline)
+        rise = replace(rise, is_new_episode=bool(channel["height_before"] == 0))
         return self._as_trend(index, rise, course)
 
     def _as_trend(self, index: int, rise: Finding, course: Course) -> Finding:
@@ -211,6 +226,7 @@ class LevelDetector(BaselineDetector):
                 now,
                 kind=(FindingKind.ZONE_C, FindingKind.ZONE_D)[zone],
                 onset_ns=int(channel["over_ns"][zone]),
+                is_new_episode=True,
                 after=now.after / math.exp(channel["scale"]),
                 limit=self._described[index].limits.zones_at(math.exp(channel["speed"]))[zone],
             )

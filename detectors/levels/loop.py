@@ -51,7 +51,9 @@ def _take(
         channel.typical, rise = level, 0.0
     is_normal = channel.height == 0
     if error < math.inf:
-        channel.margin = max(normal.margin(channel, spec.has_speed, settings), sensor.rounding_step(channel))
+        # High frequencies move with the oil's temperature, so acceleration gets a margin even where it is steady.
+        least = max(sensor.rounding_step(channel), spec.is_acceleration * rises.clear_change(settings))
+        channel.margin = max(normal.margin(channel, spec.has_speed, settings), least)
         is_normal = rises.take(
             channel, home, quick, lasting, daily, elapsed_s, channel.typical + rise, speed_doubt, settings
         )

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 from ..baseline.state import EventFlags, Fields
 from ..compiled import Record, compiled
-from ..settings import Settings
+from ..settings import DAY_S, Settings
 
 FAR = math.log(8.0)  # from the baseline in one reading; this is where a changed scale is suspected
 TOO_FAR = math.log(20.0)  # no machine survives this
@@ -95,13 +95,11 @@ def is_sound(
 def _explains_jump(channel: Record, spec: Record, value: float, settings: Settings) -> bool:
     """Say whether readings far from the baseline show another scale, or that the baseline was the fault."""
     readings = channel.suspect_readings
-    if readings != settings.confirm_readings:
+    if readings not in (settings.confirm_readings, PATIENCE):
         return False
     jump, change = channel.suspect_excess / readings, channel.suspect_change / (readings - 1)
-    began_dead = (
-        value / math.exp(jump) < spec.quiet if jump > 0 else channel.resolution > value and change > 0
-    )
-    if began_dead and channel.age_s < settings.shutdown_after_s and channel.height == 0:
+    began_dead = value / math.exp(jump) < spec.quiet if jump > 0 else channel.deviation < 1e-6 < change
+    if began_dead and channel.age_s < DAY_S and channel.height == 0:
         channel.flags |= EventFlags.RELEARN.value
         return True
     factor = _unit_factor(abs(jump), FACTOR_TOLERANCE + min(channel.deviation, 0.2))
@@ -109,7 +107,7 @@ def _explains_jump(channel: Record, spec: Record, value: float, settings: Settin
         channel.scale = 0.0
     elif jump > TOO_FAR or (jump > 0 and factor > 0):
         channel.scale += factor or jump
-    elif factor > 0 and spec.has_speed and 0 < change < 2 * channel.mean_change:
+    elif factor > 0 and spec.has_speed and readings == PATIENCE and 0.5 < change / channel.mean_change < 1.5:
         channel.scale -= factor  # it surely runs, and the noise is the machine's own
     else:
         return False
@@ -141,7 +139,8 @@ def _is_stuck(channel: Record, value: float, change: float, settings: Settings) 
         channel.changes += 1
         memory = min(channel.changes, CHANGE_MEMORY)
         channel.mean_hold += (channel.repeats + 1 - channel.mean_hold) / memory
-        channel.mean_change += (change - channel.mean_change) / memory
+        usual = min(change, 4 * channel.mean_change) if channel.changes > FEWEST_CHANGES else change
+        channel.mean_change += (usual - channel.mean_change) / memory
         channel.resolution = min(channel.resolution or math.inf, abs(value - channel.value))
     channel.repeats = 0 if change > 0 else channel.repeats + 1
     if channel.changes < FEWEST_CHANGES:

@@ -41,14 +41,15 @@ def survey(signals: Records, specs: Records) -> tuple[bool, bool, bool, bool]:
     level that may have been standstill, and is at its usual level.
     """
     sensors = fallen = still = jumped = at_level = unmoved = channels = 0
-    share = loudness = 0.0
+    share = loudness = most = 0.0
     for index in range(Source.VIBRATION.value, len(signals)):
         signal: Record = signals[index]
         spec: Record = specs[index]
         if signal.count and not signal.is_silent and not math.isnan(signal.value):
             channels += 1
-            share += share_of_usual(signal)
-            loudness += signal.usual + share_of_usual(signal) - math.log(spec.quiet)
+            own = share_of_usual(signal)
+            share, most = share + own, max(most, own)
+            loudness += signal.usual + own - math.log(spec.quiet)
         if not (spec.ends_sensor and channels):
             continue
         # Where a unit is not known, the loudness is minus infinity, and only ratios can tell.
@@ -56,10 +57,12 @@ def survey(signals: Records, specs: Records) -> tuple[bool, bool, bool, bool]:
         sensors += 1
         fallen += share < -VIBRATION_RATIO and (loudness < 0 or (share < -DRIVE_RATIO and loudness < 1))
         still += -math.inf < loudness < STILL
-        jumped += share > VIBRATION_RATIO and loudness - share < 0
+        # From a level that could as well be that of smooth running, only a far jump passes for a start.
+        was_faint = -math.inf < loudness - share < STILL / 2
+        jumped += share > VIBRATION_RATIO and loudness - share < 0 and (was_faint or most > FAR)
         at_level += share > AT_LEVEL
         unmoved += share < -AT_LEVEL
-        share, loudness, channels = 0.0, 0.0, 0
+        share, loudness, most, channels = 0.0, 0.0, 0.0, 0
     return (
         2 * fallen > sensors and not at_level,
         0 < sensors == still,

@@ -79,7 +79,7 @@ def _learn(train: Record, signals: Records, specs: Records, time_ns: int, settin
     is_told = source < DRIVE or (source == METER and _meter_advances(train, signals[METER]))
     if is_told and train.is_running and not train.has_run:
         _start_anew(train, signals)
-    if train.is_running or not train.has_run:
+    if train.is_running or not (train.has_run or (source == DRIVE and signals[DRIVE]["value"] == 0)):
         for index in range(DRIVE, len(signals)):
             if index != METER and not train.jump_readings:
                 levels.learn(signals[index])
@@ -108,16 +108,18 @@ def _runs_by_level(
 ) -> bool:
     """Decide by the drive or the vibration. A record that begins at standstill is found out at its first start."""
     has_fallen, is_still, has_jumped, _ = levels.survey(signals, specs)
+    if not train.is_running or train.guessed_ns == NEVER_NS:
+        train.guessed_ns = train.newest_ns
+    guessed_for_s = (train.newest_ns - train.guessed_ns) * S_PER_NS
     drive: Record = signals[DRIVE]
     if train.source == DRIVE:
         share = levels.share_of_usual(drive) if drive.count else 0.0
         has_fallen, has_jumped = share < -levels.DRIVE_RATIO, share > levels.DRIVE_RATIO
-        if drive.value == 0:
+        if drive.value == 0:  # the noise of a motor that stands comes and goes sooner than a run does
+            train.has_run |= train.is_running and guessed_for_s > CONTRADICTED_AFTER_S
             return False
     if train.has_run:
         return not has_fallen
-    if not train.is_running or train.guessed_ns == NEVER_NS:
-        train.guessed_ns = train.newest_ns
     if is_read:
         train.jump_ns = train.jump_ns if train.jump_readings else train.newest_ns
         train.jump_readings = train.jump_readings + 1 if has_jumped else 0
@@ -127,8 +129,7 @@ def _runs_by_level(
         return True
     if train.jump_readings:
         return bool(train.is_running)
-    is_settled = (train.newest_ns - train.guessed_ns) * S_PER_NS > LONGEST_GUESS_S
-    train.has_run = train.is_running and (has_fallen or is_settled)
+    train.has_run = train.is_running and (has_fallen or guessed_for_s > LONGEST_GUESS_S)
     return not (has_fallen or is_still or train.was_told_stopped)
 
 

@@ -233,4 +233,4 @@ class TrainPipeline:
             if finding.kind is FindingKind.SENSOR_SOUND:
                 board.returned("sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again.")
             elif event := self._messages.event(judgement, speed_hz):
-                yield News(event, starts_anew=finding.is_first_rise)
+                yield News(event, starts_anew=finding.is_new_episode)

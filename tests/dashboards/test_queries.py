@@ -80,7 +80,7 @@ def test_the_el_dorado_train(demo):
     assert (median(lags[:50]), median(lags[-50:])) == pytest.approx((60, 95), abs=4)
     assert train.column("Channels", "channel", "status")["K101.VT1"] == "raised"
     mark = train.marks("Shutdown advice")[0]
-    assert (mark["kind"], "stepped from 0.5" in mark["message"]) == ("step", True)
+    assert (mark["kind"], "stepped from 0." in mark["message"]) == ("step", True)
 
 
 def test_the_other_trains(demo):

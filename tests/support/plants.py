@@ -9,7 +9,7 @@ import numpy as np
 from couplingwatch.service.plant.plant import Plant
 
 START = datetime(2026, 2, 1, tzinfo=UTC)
-PLANT = """
+DEFAULT_PLANT = """
 [plant]
 name = "Test plant"
 timezone = "America/Chicago"
@@ -32,6 +32,8 @@ material = "maraging-250"
 stress = "50000 psi"
 scf = 1.333
 """
+# So that a few hours of readings are enough for shutdown advice.
+PLANT = DEFAULT_PLANT.replace("channel = [", 'detector = { shutdown_after = "1 h" }\nchannel = [')
 EL_DORADO_STEP = 288
 EL_DORADO_MINUTES = 10
 

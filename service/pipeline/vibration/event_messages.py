@@ -168,12 +168,14 @@ class EventMessages:
         """Give the newest finding first, and then what else the advice rests on."""
         # A forecast would only reassure, and cracks do not keep to one.
         newest, *grounds = (replace(each, forecast=None) for each in (judgement.finding, *judgement.grounds))
-        is_growth = grounds == [newest] and not newest.is_first_rise and newest.limit is None
+        is_growth = grounds == [newest] and newest.before > newest.baseline
         reasons = [("It keeps growing: " if is_growth else "") + self._observation(newest)]
         for each in grounds:
             if each != newest:
                 is_earlier = each.channel == newest.channel or newest.time_ns - each.time_ns > DAY_NS
-                reasons.append(f"{'Earlier' if is_earlier else 'A second probe confirms it'}: {self._observation(each)}")
+                reasons.append(
+                    f"{'Earlier' if is_earlier else 'A second probe confirms it'}: {self._observation(each)}"
+                )
         return tuple(reasons)
 
     def _observation(self, finding: Finding) -> str:

@@ -1,6 +1,7 @@
 """Compares a train's readings before and after an onset, and diagnoses each of its couplings."""
 
 import math
+from datetime import timedelta
 from statistics import median
 
 import numpy as np
@@ -22,6 +23,7 @@ ROWS = 600  # looked at on either side of the onset, and at the end
 BEFORE_READINGS = 50
 AFTER_READINGS = 4  # a step is five readings old when it is raised, and the last row may be incomplete
 GROWN = 1.1
+GROWS_WITHIN = timedelta(days=7)
 SLOWER = 0.96
 HIDING_EXPONENT = 4  # unbalance falls only with the square of the speed
 
@@ -67,13 +69,12 @@ def _rises(probes: list[Probe], events: list[Event]) -> list[Event]:
 
 
 def _is_growing(rises: list[Event]) -> bool:
-    """Say whether a channel has risen further from the level that it had last risen to."""
-    reached: dict[str, float] = {}
-    for each in rises:
-        if each.kind != "vector" and each.before and each.after:
-            if each.before * RAISED >= reached.get(each.channel, math.inf) <= each.after / GROWN:
-                return True
-            reached[each.channel] = each.after
+    """Say whether a channel has soon risen past the level that it had last risen to."""
+    newest: dict[str, Event] = {}
+    for each in (each for each in rises if each.kind != "vector"):
+        last, newest[each.channel] = newest.get(each.channel, each), each
+        if each.time - last.time <= GROWS_WITHIN and (each.after or 0) >= GROWN * (last.after or math.inf):
+            return True
     return False
 
 

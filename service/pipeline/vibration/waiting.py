@@ -83,6 +83,8 @@ class Waiting:
         return bool(np.isnan(awaited).any())
 
     def _ready_for_speed(self, state: VibrationState, rows: Batch) -> int:
+        if self._speed_tag is None:
+            return len(rows)
         read = np.flatnonzero(~np.isnan(rows.column(self._speed_tag)))
         speed_ns = int(rows.time_ns[read[-1]]) if len(read) else state.speed_ns
         if speed_ns is None or not state.judged_until_ns <= speed_ns < rows.last_ns:

@@ -35,7 +35,8 @@ def test_replay_of_a_real_femto_run(plant_file):
     assert result["rows"] == 2803
     assert coupling["operating_hours"] == pytest.approx(2802 * 10 / 3600)
     assert coupling["cycles"] == pytest.approx(2802 * 10 * 30)
-    assert (alarm["kind"], alarm["severity"]) == ("vibration", "shutdown")
+    assert (alarm["kind"], alarm["severity"]) == ("vibration", "warning")
+    assert alarm["likeliest_cause"] == "bearing"  # which is what failed on that rig
 
 
 def test_scan_replay_and_the_service_agree(tmp_path, plant_file):

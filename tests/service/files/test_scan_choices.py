@@ -72,4 +72,4 @@ def test_instrument_tags_and_kilowatts_are_known(wide, speed, load):
 
 def test_a_scan_without_a_speed_says_what_that_means(wide):
     pd.read_csv(wide)[["time", "VC1"]][:50].to_csv(wide, index=False)
-    assert "starts and stops can pass for steps" in command("scan", wide).err
+    assert "a change of speed can pass for a step" in command("scan", wide).err

@@ -43,7 +43,7 @@ def test_one_incident_is_one_alarm_with_its_evidence():
     (alarm,), (told,) = desk.alarms, desk.told
     assert list(alarm.evidence) == desk.events
     assert (told.change, told.notification_id) == ("raised", f"{alarm.id}-1")
-    assert "two probes" in told.confidence
+    assert "two sensors" in told.confidence
     assert told.action.startswith("Shut down")
 
 

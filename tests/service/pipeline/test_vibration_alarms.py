@@ -105,7 +105,7 @@ def test_vibration_up_and_speed_down(slower):
 
 
 def test_a_new_episode_is_told_under_an_old_alarm():
-    level = runs((100, 0.5), (60, 1), (300, 0.5), (20, 1))
+    level = runs((100, 0.5), (60, 1), (300, 0.5), (20, 1.5))
     (alarm,) = Bench().post(stream(60, SPEED=12000, VT1=level, VT2=level)).alarms
     assert (alarm.revision, (alarm.time - START).total_seconds() / 3600) == (2, 464)
 

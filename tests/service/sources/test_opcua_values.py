@@ -58,7 +58,7 @@ def test_steady_values_are_neither_a_gap_nor_a_dead_probe():
     assert bench.coupling.operating_hours == pytest.approx(4, abs=15 / HOUR_S)
     assert (bench.coupling.unobserved_hours, bench.events) == (0, [])
     unrepeated = follow(4, repeats=False, **signals)
-    assert unrepeated.coupling.operating_hours == 0
+    assert unrepeated.coupling.unobserved_hours == pytest.approx(4, abs=15 / HOUR_S)
     assert [(each.kind, each.channel) for each in unrepeated.events] == [("sensor", "VT2")]
 
 

@@ -21,6 +21,7 @@ def train_table(number, train):
 [[train]]
 id = "{train}"
 rated_speed = "{RATED_RPM} rpm"
+detector = {{ shutdown_after = "6 h" }}
 channel = [
   {{ tag = "SPEED", measures = "speed", unit = "rpm" }}, {meter}
   {{ tag = "V1", measures = "vibration", unit = "mil pp", bearing = "turbine outboard" }},
@@ -36,7 +37,9 @@ scf = 1
 """
 
 
-PLANT = '[plant]\nname = "Simulated plant"\n' + "".join(train_table(*each) for each in enumerate(TRAINS))
+PLANT = '[plant]\nname = "Simulated plant"\n[http]\npublic_url = "https://plant.example"\n' + "".join(
+    train_table(*each) for each in enumerate(TRAINS)
+)
 
 
 def _messages(number, train):
