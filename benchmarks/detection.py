@@ -1,96 +1,166 @@
-"""How early and how quiet the level detector is, on public data and in simulation.
+"""Scores `scan` on machines in service, on rigs run to failure, and on simulated readings.
 
 python benchmarks/detection.py [PLOT.png]
 """
 
 import sys
-from dataclasses import dataclass
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
+from functools import cache
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from couplingwatch.detectors.findings import Sign
-from couplingwatch.detectors.levels.bank import LevelBank
+from couplingwatch.detectors.channel import VibrationChannel
+from couplingwatch.detectors.findings import FindingKind
+from couplingwatch.detectors.interface import Readings
+from couplingwatch.detectors.levels.detector import LevelDetector
 from couplingwatch.detectors.settings import Settings
+from couplingwatch.service.files.history.survey import Choice, survey
+from couplingwatch.service.files.options import ReadOptions, Report
+from couplingwatch.service.files.recording import Recording
+from couplingwatch.service.plant.machine.train import Detector
+from couplingwatch.service.replay import replay
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-TUNED = ("smallest_step", "large_step", "confirm_readings", "noise_margin", "learning_readings", "like_speed")
+DAY = pd.Timedelta(days=1)
+VIBRATION = "^(time|vib|vel|acc|shaft_vib)"
+TUNED = (
+    "smallest_step",
+    "wander_step",
+    "large_step",
+    "noise_margin",
+    "young_scatter",
+    "confirm_readings",
+    "lasting_s",
+    "learning_readings",
+    "shutdown_after_s",
+    "young_for_s",
+    "like_speed",
+    "like_load",
+)
 MERGE_ROWS = 20
 SIMULATED_YEARS = 200
 
 
-@dataclass
-class Series:
-    name: str
-    table: pd.DataFrame
-    column: str
-    healthy_rows: int
-    onset_row: float = np.nan
-    time: str = "time"
-    load: str | None = None
-
-    def alarm_rows(self, settings):
-        time_ns = pd.to_datetime(self.table[self.time], utc=True).dt.as_unit("ns").astype("int64").to_numpy()
-        speed_hz = self.table.speed_rpm.to_numpy() / 60 if "speed_rpm" in self.table else None
-        if speed_hz is not None:
-            settings = settings._replace(watch_above_hz=0.3 * np.percentile(speed_hz, 95))
-        load = self.table[self.load].to_numpy() if self.load else None
-        found = LevelBank(["v"], settings).update(
-            time_ns, self.table[[self.column]].to_numpy().T, speed_hz, load
+def scan(table, channels=(), load=None, **settings):
+    """The times of the warnings and shutdown advice that `scan` gives, each with whether it is the latter."""
+    with tempfile.TemporaryDirectory() as folder, closing(Recording(Report())) as recording:
+        table.to_parquet(path := Path(folder, "history.parquet"), index=False)
+        plant = survey(
+            [path], Choice(channels, load=load), ReadOptions(ZoneInfo("UTC")), recording, lambda _: None
         )
-        return np.searchsorted(
-            time_ns, [each.time_ns for each in found if each.sign in (Sign.STEP, Sign.TREND)]
-        )
-
-    def score(self, settings):
-        rows = self.alarm_rows(settings)
-        early, late = rows[rows < self.healthy_rows], rows[rows >= self.healthy_rows]
-        false = (np.diff(early, prepend=-(10**9)) > MERGE_ROWS).sum()
-        return {"false": false, "delay": late[0] - self.onset_row if len(late) else np.nan}
+        train = plant.trains[0].model_copy(update={"detector": Detector().model_copy(update=settings)})
+        events = replay(plant.model_copy(update={"trains": [train]}), recording, lambda _: None).events
+    alarms = [each for each in events if each.severity != "advisory" and each.kind != "sensor"]
+    times = pd.to_datetime([each.time for each in alarms], utc=True)
+    return pd.Series([each.severity == "shutdown" for each in alarms], times, bool)
 
 
-def scored_runs():
-    for run in pd.read_csv(DATA / "runs.csv").itertuples():
-        first = 0 if "paderborn" in run.run else run.first_row
-        table = pd.read_csv(DATA / run.file).iloc[first : run.last_row + 1]
-        yield Series(run.run, table, run.column, run.healthy_until_row - first, run.onset_row - first)
+@cache
+def read(name):
+    return pd.read_csv(DATA / name, parse_dates=["time"])
 
 
-def healthy_series(runs):
-    """Data that is not scored. In a failing rig, it ends where the first scored channel's health does."""
-    for run in runs:
-        others = [each for each in run.table if each.startswith(("rms", "vel", "acc")) and each != run.column]
-        if run.name != "ims1_b3":  # the same file as ims1_b4, which fails first
-            group = "fan, other channels" if "fan" in run.name else "failing rigs, other channels"
-            yield from (Series(group, run.table, each, run.healthy_rows) for each in others)
-    pump = pd.read_csv(DATA / "skab/anomaly-free/anomaly-free.csv", sep=";")
-    yield from (
-        Series("SKAB, anomaly-free", pump, each, len(pump), time="datetime") for each in pump.columns[1:3]
+def machines():
+    labels = pd.read_csv(
+        DATA / "in_service/machines.csv", parse_dates=["normal_until", "incident_start", "incident_end"]
     )
-    hydro = pd.read_csv(DATA / "plant/hydro_unit/test.csv").drop_duplicates("t").sort_values("t")
-    for name, load in (("hydro unit, with its load", "V6"), ("hydro unit, without", None)):
-        yield from (Series(name, hydro, f"V{n}", len(hydro), time="t", load=load) for n in range(1, 5))
+    return [(each, read(f"in_service/{each.machine}.csv")) for each in labels.itertuples()]
 
 
-def summary(scores):
-    warned, false = scores.delay.count(), scores["false"].sum()
-    return f"{warned} warned, {false} false, median delay {scores.delay.median():g}"
+def normal_part(machine, table):
+    return table if pd.isna(machine.normal_until) else table[table.time < machine.normal_until]
 
 
-def scores_of(runs, settings):
-    return pd.DataFrame([run.score(settings) for run in runs], index=[run.name for run in runs])
+def false_alarms(pairs):
+    """Sum up pairs of a normal record and its alarms."""
+    days = sum(table.time.dt.date.nunique() for table, _ in pairs)
+    false_days = sum(len(set(alarms.index.date)) for _, alarms in pairs)
+    stopped = sum(alarms.any() for _, alarms in pairs)
+    return f"{stopped} of {len(pairs)} with false shutdown advice, {365.25 * false_days / days:.1f} false days a year"
+
+
+def in_service(alarms_of):
+    normal, caught, delay_h = [], [], np.nan
+    for machine, table in machines():
+        alarms, healthy = alarms_of(table), normal_part(machine, table)
+        normal.append((healthy, alarms[alarms.index <= healthy.time.max()]))
+        if pd.notna(machine.incident_start):
+            during = alarms[max(machine.incident_start - DAY, machine.normal_until) : machine.incident_end]
+            caught.append(len(during) > 0)
+            if machine.coupling_failure == 1 and during.any():
+                delay_h = (during.idxmax() - machine.incident_start) / DAY * 24
+    return f"{false_alarms(normal)}, {sum(caught)} of {len(caught)} caught, advice after {delay_h:.1f} h"
+
+
+def replayed_otherwise(is_backward):
+    """The normal parts again, from other starts, so that other days are the young ones."""
+    pairs = []
+    for machine, table in machines():
+        part = normal_part(machine, table)
+        if is_backward:
+            part = part[::-1].assign(time=lambda rows: rows.time.min() + (rows.time.max() - rows.time))
+        pairs += [(rest := part[len(part) * fifth // 5 :], scan(rest)) for fifth in (1, 2)]
+    return false_alarms(pairs)
+
+
+def rigs(rows_of):
+    """`rows_of` gives the rows of a run's table at which an alarm was raised."""
+    false, delays = 0, []
+    for run in pd.read_csv(DATA / "runs.csv").itertuples():
+        rows = rows_of(run, read(run.file))
+        false += (np.diff(rows[rows < run.healthy_until_row], prepend=-(10**9)) > MERGE_ROWS).sum()
+        if run.ends_damaged and len(late := rows[rows >= run.healthy_until_row]):
+            delays.append(late[0] - run.onset_row)
+    return f"{len(delays)} warned, {false} false, median delay {np.median(delays):g}, longest {max(delays):g}"
+
+
+def scanned_rows(run, table, **settings):
+    """Paderborn's warm-up at another speed is given too, which the threshold rules are spared."""
+    part = table[0 if "paderborn" in run.run else run.first_row : run.last_row + 1]
+    part = part.filter(["time", run.column, "speed_rpm"]).rename(columns={run.column: "level"})
+    return table.time.searchsorted(scan(part, ["level"], **settings).index)
+
+
+def threshold_rows(run, table, limit_of):
+    """The rows that are the third on end over a limit learnt from the run's first rows."""
+    levels = table[run.column][run.first_row : run.last_row + 1]
+    is_over = levels > limit_of(levels[: run.baseline_rows].to_numpy())
+    is_third = is_over & is_over.shift(1, fill_value=False) & is_over.shift(2, fill_value=False)
+    return np.flatnonzero(is_third[run.baseline_rows :]) + run.first_row + run.baseline_rows
+
+
+def scores(settings):
+    return (
+        in_service(lambda table: scan(table, **settings)),
+        in_service(lambda table: scan(table.filter(regex=VIBRATION), **settings)),
+        rigs(lambda run, table: scanned_rows(run, table, **settings)),
+    )
 
 
 def moved(name, factor):
+    """A setting with a quarter more or less. Of a factor, it is the part above 1 that moves."""
     value = getattr(Settings(), name)
-    value = (
-        1 + (value - 1) * factor
-        if name.endswith("step")
-        else type(value)(round(value * factor, 3) + 0.5 * isinstance(value, int))
-    )
-    return Settings()._replace(**{name: value})
+    value = 1 + (value - 1) * factor if name.endswith("step") else value * factor
+    return {name: int(value + 0.5) if name.endswith("readings") else round(value, 4)}
+
+
+def other_machines():
+    pump = pd.read_csv(DATA / "skab/anomaly-free/anomaly-free.csv", sep=";", parse_dates=["datetime"])
+    hydro = pd.read_csv(DATA / "plant/hydro_unit/test.csv", parse_dates=["t"]).drop_duplicates("t")
+    wireless = pd.read_csv(DATA / "plant/wireless_sensor/sensor-1.csv").dropna(subset="Timestamp")
+    for name, alarms in (
+        ("SKAB's healthy pump", scan(pump)),
+        ("The hydro unit before its faults", scan(hydro, ["V1", "V2", "V3", "V4"], load="V6")),
+        ("The wireless sensor", scan(wireless.filter(regex="Timestamp|OAVelocity|RMSmg"))),
+    ):
+        days = pd.Series(alarms.to_numpy(), alarms.index.date).groupby(level=0).any()
+        print(f"{name}: alarms on {len(days)} days, with shutdown advice on {days.sum()}")
 
 
 def simulated_false_warnings(years):
@@ -102,46 +172,51 @@ def simulated_false_warnings(years):
         weeks = random.choice([0.9, 1, 1.1], 53) if seed % 2 else random.uniform(0.9, 1.1, 53)
         speed = weeks[seconds // 604_800]
         swing = 1 + 0.05 * np.sin(2 * np.pi * (seconds / 86_400 + random.random()))
-        levels = speed**2 * swing * np.exp(noise)
-        found = LevelBank(["v"], Settings()).update(seconds * 10**9, levels[np.newaxis], 200 * speed)
-        warnings += sum(each.sign in (Sign.STEP, Sign.TREND) for each in found)
+        readings = Readings(
+            ("v",), seconds * 10**9, (speed**2 * swing * np.exp(noise))[np.newaxis], 200 * speed
+        )
+        found = LevelDetector([VibrationChannel("v")], Settings()).update(readings)
+        warnings += sum(each.kind in (FindingKind.STEP, FindingKind.TREND) for each in found)
     return warnings
 
 
-def plot(series, path):
+def plot(path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(20, 2.2 * -(-len(series) // 4)), layout="tight")
-    for axes, each in zip(figure.subplots(-(-len(series) // 4), 4).flat, series, strict=False):
-        axes.semilogy(each.table[each.column].to_numpy(), ".", markersize=1.5)
-        axes.axvspan(each.healthy_rows, len(each.table), color="0.92")
-        axes.set_title(f"{each.name}: {each.column}", fontsize=10)
-        for row in each.alarm_rows(Settings()):
-            axes.axvline(row, color="red", linewidth=0.7)
-    figure.savefig(path, dpi=80)
+    figure = Figure(figsize=(24, 20), layout="tight")
+    for axes, (machine, table) in zip(figure.subplots(9, 3).flat, machines(), strict=False):
+        axes.semilogy(table.time, table.filter(regex=VIBRATION).drop(columns="time"), ".", markersize=1)
+        axes.set_title(machine.machine)
+        if pd.notna(machine.incident_start):
+            axes.axvspan(machine.incident_start, machine.incident_end, color="0.85")
+        for time, is_shutdown in scan(table).items():
+            axes.axvline(time, color="red" if is_shutdown else "black", linewidth=0.7)
+    figure.savefig(path, dpi=70)
 
 
 def main():
-    runs = list(scored_runs())
-    scores = scores_of(runs, Settings())
-    print(scores.to_string(), f"\nDefaults: {summary(scores)}", sep="\n")
-    medians = [scores.drop(name).delay.median() for name in scores.index]
-    print(f"With any one run left out: median delay {min(medians):g} to {max(medians):g}")
-    for name in TUNED:
-        for factor in (0.75, 1.25):
-            settings = moved(name, factor)
-            print(f"{name} = {getattr(settings, name):g}: {summary(scores_of(runs, settings))}")
-    healthy = list(healthy_series(runs))
-    counts = scores_of(healthy, Settings()).assign(
-        readings=[each.healthy_rows for each in healthy], channels=1
-    )
-    print(counts.groupby(level=0)[["channels", "readings", "false"]].sum().to_string())
+    print("The defaults were tuned on these machines and rigs.")
+    changes = [{}, *(moved(name, factor) for name in TUNED for factor in (0.75, 1.25))]
+    with ProcessPoolExecutor(2) as pool:
+        for change, results in zip(changes, pool.map(scores, changes), strict=True):
+            print(change or "Defaults")
+            for name, result in zip(("In service", "Vibration alone", "Rigs"), results, strict=True):
+                print(f"  {name}: {result}", flush=True)
+    for name, limit_of in (
+        ("twice the first median", lambda first: 2 * np.median(first)),
+        ("the first mean + 5 sigma", lambda first: first.mean() + 5 * first.std()),
+    ):
+        print(
+            f"Rigs, three readings over {name}: {rigs(lambda *run, rule=limit_of: threshold_rows(*run, rule))}"
+        )
+    print(f"In service, from later starts: {replayed_otherwise(is_backward=False)}")
+    print(f"In service, backward: {replayed_otherwise(is_backward=True)}")
+    other_machines()
     print(
-        f"Simulated: {simulated_false_warnings(SIMULATED_YEARS)} false warnings in "
-        f"{SIMULATED_YEARS} channel-years"
+        f"Simulated: {simulated_false_warnings(SIMULATED_YEARS)} false warnings in {SIMULATED_YEARS} channel-years"
     )
     if sys.argv[1:]:
-        plot([*runs, *(each for each in healthy if "rigs" not in each.name)], sys.argv[1])
+        plot(sys.argv[1])
 
 
 if __name__ == "__main__":

@@ -8,7 +8,9 @@ import numpy as np
 from river.drift import PageHinkley
 from scipy.fft import rfft
 
-from couplingwatch.detectors.levels.bank import LevelBank
+from couplingwatch.detectors.channel import VibrationChannel
+from couplingwatch.detectors.interface import Readings
+from couplingwatch.detectors.levels.detector import LevelDetector
 from couplingwatch.detectors.settings import Settings
 from couplingwatch.detectors.waveforms.features import analyse
 
@@ -26,24 +28,31 @@ def levels():
     random = np.random.default_rng(0)
     time_ns = np.arange(READINGS) * 60 * 10**9
     weekly = random.uniform(0.9, 1.1, READINGS // 10_080 + 1).repeat(10_080)[:READINGS]
-    for name, share in (("one speed", np.ones(READINGS)), ("weekly speed changes", weekly)):
-        speed_hz, values = 200 * share, share**2 * random.lognormal(0, 0.05, READINGS)
-        sizes = []
+    daily_load = (
+        0.75 + 0.2 * np.sin(np.arange(READINGS) * 2 * np.pi / 1440) + random.normal(0, 0.01, READINGS)
+    )
+    for name, share, load in (
+        ("one speed", np.ones(READINGS), None),
+        ("weekly speed changes", weekly, None),
+        ("the same, with a noisy daily load", weekly, daily_load),
+    ):
+        values = share**2 * random.lognormal(0, 0.05, READINGS) * (1 if load is None else 0.5 + load)
+        readings, sizes = Readings(("v",), time_ns, values[np.newaxis], 200 * share, load), []
 
-        def ours(speed_hz=speed_hz, values=values, sizes=sizes):
-            bank = LevelBank(["v"], Settings())
+        def ours(readings=readings, sizes=sizes):
+            detector = LevelDetector([VibrationChannel("v")], Settings())
             for start in range(0, READINGS, BATCH):
-                rows = slice(start, start + BATCH)
-                bank.update(time_ns[rows], values[np.newaxis, rows], speed_hz[rows])
+                detector.update(readings.rows(slice(start, start + BATCH)))
                 if start in (0, READINGS - BATCH):
-                    sizes.append(len(msgspec.msgpack.encode(bank.to_plain())))
+                    sizes.append(len(msgspec.msgpack.encode(detector.state())))
 
         def theirs(values=values.tolist()):  # noqa: B008
             update = PageHinkley().update
             for value in values:
                 update(value)
 
-        ours_ns, theirs_ns = (best_s(work) / READINGS * 1e9 for work in (ours, theirs))
+        rounds = [[best_s(work) / READINGS * 1e9 for work in (ours, theirs)] for _ in range(3)]
+        ours_ns, theirs_ns = np.min(rounds, axis=0)  # in turns, as a shared machine's speed drifts
         print(
             f"Levels, {name}: {ours_ns:.0f} ns a reading, PageHinkley {theirs_ns:.0f}: "
             f"{theirs_ns / ours_ns:.1f} times as fast (target 5). State {sizes[0]:,} to {sizes[1]:,} bytes."

@@ -21,6 +21,8 @@ from .state import (
     QUICK,
 )
 
+STANDSTILL_HZ = 1e-30  # in place of zero, which has no logarithm
+
 
 @cache
 def _blank(channel_type: np.dtype[np.void]) -> tuple[Records, Records]:
@@ -103,15 +105,12 @@ class BaselineDetector(ABC):
 
     def _duty(self, readings: Readings) -> tuple[Floats, Floats, Floats]:
         """The log speed, the load and the doubt in the speed, in the one layout that the loops compile for."""
-        speed, load, doubt = np.zeros((3, len(readings.time_ns)))
-        if readings.speed_hz is not None:
-            with np.errstate(divide="ignore"):
-                np.log(np.maximum(readings.speed_hz, 0.0), out=speed)
-        if readings.load is not None:
-            np.copyto(load, readings.load, where=~np.isnan(readings.load))
-        if readings.speed_doubt is not None:
-            doubt[:] = readings.speed_doubt
-        return speed, load, doubt
+        zeros = np.zeros(len(readings.time_ns))
+        return (
+            zeros if readings.speed_hz is None else np.log(np.maximum(readings.speed_hz, STANDSTILL_HZ)),
+            zeros if readings.load is None else np.where(np.isnan(readings.load), zeros, readings.load),
+            zeros if readings.speed_doubt is None else np.array(readings.speed_doubt),
+        )
 
     def _onset(self, index: int, before: float, after: float, slowest: int) -> tuple[int, Course | None]:
         """Find when a change between two log levels began. Also return its course, if it was gradual."""

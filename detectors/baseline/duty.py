@@ -12,6 +12,7 @@ from .state import MAX_CELLS, EventFlags
 
 ERROR_PER_CELL = 0.08  # of the power law, one cell's width away
 REACH = 5.0  # cell widths; further off, nothing is known
+FEW_CELLS = 8  # among more, one new cell hardly changes the power law
 WELL_LEARNT = 5  # times `learning_readings`; such a cell needs no help from its neighbours
 
 
@@ -36,19 +37,31 @@ def _carried(channel: Record, cell: Record, load: float) -> float:
 
 
 @compiled
+def stays_home(channel: Record, home: Record, load: float, settings: Settings) -> bool:
+    """Set the offset if the duty is still that of a well-learnt cell, and say so. Nearly every reading's is."""
+    is_learnt = channel.cell_count and home.count >= WELL_LEARNT * settings.learning_readings
+    if not is_learnt or _distance2(channel, home, load, settings) > 1:
+        return False
+    channel.offset = _carried(channel, home, load)
+    return True
+
+
+@compiled
 def find_home(channel: Record, cells: Records, load: float, settings: Settings) -> Record:
     """Return the cell of the present duty. A new one takes the place of the emptiest, if need be."""
     if channel.cell_count and _distance2(channel, cells[channel.home], load, settings) <= 1:
         return cells[channel.home]
-    nearest, emptiest = math.inf, 0
+    nearest = math.inf
     for index in range(channel.cell_count):
-        distance2 = _distance2(channel, cells[index], load, settings)
-        if distance2 < nearest:
-            channel.home, nearest = index, distance2
-        if cells[index]["count"] < cells[emptiest]["count"]:
-            emptiest = index
+        if abs(channel.speed - cells[index]["speed"]) <= settings.like_speed:
+            distance2 = _distance2(channel, cells[index], load, settings)
+            if distance2 < nearest:
+                channel.home, nearest = index, distance2
     if nearest > 1:
-        channel.home = emptiest if channel.cell_count == MAX_CELLS else channel.cell_count
+        channel.home = min(channel.cell_count, MAX_CELLS - 1)
+        for index in range(MAX_CELLS if channel.cell_count == MAX_CELLS else 0):
+            if cells[index]["count"] < cells[channel.home]["count"]:
+                channel.home = index
         channel.cell_count = min(channel.cell_count + 1, MAX_CELLS)
         cell: Record = cells[channel.home]
         cell.speed, cell.load = channel.speed, load
@@ -96,5 +109,6 @@ def learn_offset(channel: Record, home: Record, level: float, load: float, setti
     if home.count == settings.learning_readings:
         channel.load_scale = max(channel.load_scale, abs(home.load))
     has_doubled = channel.learnt & (channel.learnt - 1) == 0 and channel.learnt > 8
-    if channel.cell_count > 1 and (has_doubled or home.count == settings.learning_readings):
+    is_among_first = home.count == settings.learning_readings and channel.cell_count <= FEW_CELLS
+    if channel.cell_count > 1 and (has_doubled or is_among_first):
         channel.flags |= EventFlags.REFIT.value

@@ -83,7 +83,7 @@ BASELINE_FIELDS: Fields = (
     ("flags", "i8"),
     # Duty
     ("cell_count", "i8"),
-    ("home", "i8"),  # the cell of the newest reading, or -1
+    ("home", "i8"),  # the cell of the newest reading
     ("offset", "f8"),  # what the newest reading's duty adds
     ("speed_exponent", "f8"),
     ("load_slope", "f8"),

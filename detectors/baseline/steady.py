@@ -15,7 +15,7 @@ JITTER_MARGIN = 2.5
 def is_steady(channel: Record, elapsed_s: float, speed: float, settings: Settings) -> bool:
     """Say whether the newest reading can be judged, and set the channel's activity if not.
 
-    `speed` is minus infinity at standstill, and NaN where it is not known.
+    `speed` is the log of the speed, and NaN where that is not known.
     """
     if speed <= math.log(settings.watch_above_hz):
         if channel.activity == Activity.STOPPED.value:  # one such reading alone is a dropout of the speed

@@ -19,7 +19,8 @@ from .sensor import Fault
 def _take(
     channel: Record,
     spec: Record,
-    cells: Records,
+    home: Record,
+    error: float,
     quick: Record,
     lasting: Record,
     daily: Record,
@@ -29,9 +30,7 @@ def _take(
     speed_doubt: float,
     settings: Settings,
 ) -> None:
-    """Take a reading of a machine that runs steadily."""
-    home = duty.find_home(channel, cells, load, settings)
-    error = duty.find_offset(channel, cells, home, load, settings)
+    """Take a reading of a machine that runs steadily. `error` is that of its duty's offset."""
     is_known = channel.learnt >= settings.learning_readings and error < math.inf
     channel.activity = Activity.WATCHING.value if is_known else Activity.LEARNING.value
     level = math.log(value) - channel.scale if value > 0 else -math.inf
@@ -83,7 +82,7 @@ def _build(source_digest: str) -> Callable[..., bool]:
         for index in range(len(channels)):
             channel: Record = channels[index]
             spec: Record = specs[index]
-            own_cells, row = cells[index], next_row[index]
+            row = next_row[index]
             quick, lasting, daily = holds[index, QUICK], holds[index, LASTING], holds[index, DAILY]
             while row < len(time_ns) and channel.flags == 0:
                 now_ns, value = time_ns[row], values[index, row]
@@ -93,8 +92,13 @@ def _build(source_digest: str) -> Callable[..., bool]:
                         sensor.set_fault(channel, Fault.RESCALED.value if channel.scale else Fault.NONE.value)
                         channel.suspect = -1  # so that a fault from before the silence is found anew
                     if is_steady(channel, elapsed_s, speed[row], settings):
+                        home, error = cells[index, channel.home], 0.0
+                        # Passing an array costs as much as all the rest, so the usual case does without.
+                        if not duty.stays_home(channel, home, load[row], settings):
+                            home = duty.find_home(channel, cells[index], load[row], settings)
+                            error = duty.find_offset(channel, cells[index], home, load[row], settings)
                         _take(
-                            channel, spec, own_cells, quick, lasting, daily,
+                            channel, spec, home, error, quick, lasting, daily,
                             elapsed_s, value, load[row], speed_doubt[row], settings,
                         )  # fmt: skip
                     channel.newest_value = value
