@@ -26,7 +26,18 @@ class FindingKind(StrEnum):
     SENSOR_SOUND = "sensor sound"
     RELEARNING = "relearning"  # a channel's first readings were of a dead probe or a standing machine
     FIRST_START = "first start"  # what passed for running so far was standstill
-    FIRST_TAG = "first tag"  # a tag has come that tells running better than what was used so far
+    START_OR_STEP = "start or step"  # the same, unless it is a grave step on a smooth machine
+    VOID_BASELINES = "void baselines"  # they were learnt at standstill, or before the speed was known
+
+
+SENSOR_FAULTS = (
+    FindingKind.FROZEN,
+    FindingKind.ZERO,
+    FindingKind.OUT_OF_RANGE,
+    FindingKind.RESCALED,
+    FindingKind.SILENT,
+    FindingKind.CONTRADICTED,
+)
 
 
 class Grade(IntEnum):

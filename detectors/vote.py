@@ -84,7 +84,7 @@ class Vote:
         for _, group in groupby(findings, key=lambda finding: finding.time_ns):
             at_once = list(group)
             for finding in at_once:
-                if finding.kind in (FindingKind.FIRST_START, FindingKind.FIRST_TAG):
+                if finding.kind is FindingKind.VOID_BASELINES:
                     self.standing.clear()
                 elif finding.channel in channels and not _is_guess(finding, channels):
                     self.standing.setdefault(finding.channel, Standing()).take(finding)

@@ -12,6 +12,7 @@ from ..findings import Finding
 from ..interface import Floats, Readings, State
 from ..settings import Settings
 from .course import Course
+from .duty import ACCEPTED_REACH
 from .state import (
     BASELINE_FIELDS,
     DAILY,
@@ -62,10 +63,13 @@ class BaselineDetector(ABC):
             self._reset_channel(index)
 
     def accept_rises(self) -> None:
-        """Make the standing rises normal at the duties where they were seen. All else is kept."""
+        """Make the standing rises normal at and near the duties where they were seen. All else is kept."""
         for channel, cells, holds in zip(self._channels, self._cells, self._holds, strict=True):
             if channel["height"] > 0:
-                cells["accepted"] += np.minimum(cells["raised_by"], channel["height"] + channel["margin"])
+                used = cells[: channel["cell_count"]]
+                is_near = self._distances(used, used["speed"], used["load"]) <= ACCEPTED_REACH
+                raised_by = np.where(is_near, used["raised_by"], 0).max(axis=1)
+                used["accepted"] += np.minimum(raised_by, channel["height"] + channel["margin"])
                 holds["recent_peak"] = holds["held"] = -np.inf
                 for name in ("blocks", "block_sum", "block_readings", "block_s"):
                     holds[name] = 0
@@ -96,6 +100,12 @@ class BaselineDetector(ABC):
 
     def _arrays(self) -> dict[str, Records]:
         return {"channels": self._channels, "holds": self._holds, "cells": self._cells}
+
+    def _distances(self, cells: Records, speed: Floats, load: Floats) -> Floats:
+        """From each duty to each cell, in cell widths."""
+        load_width = self.settings.like_load * (np.abs(cells["load"]).max() or 1.0)
+        faster, heavier = speed[:, np.newaxis] - cells["speed"], load[:, np.newaxis] - cells["load"]
+        return np.asarray(np.hypot(faster / self.settings.like_speed, heavier / load_width))
 
     def _reset_channel(self, index: int) -> None:
         channel, holds = _blank(self.CHANNEL)

@@ -11,9 +11,8 @@ from ..settings import Settings
 from .state import MAX_CELLS, EventFlags
 
 ERROR_PER_CELL = 0.08  # of the power law, one cell's width away
-REACH = 5.0  # cell widths; further off, nothing is known
-FEW_CELLS = 8  # among more, one new cell hardly changes the power law
-WELL_LEARNT = 5  # times `learning_readings`; such a cell needs no help from its neighbours
+REACH = 8.0  # cell widths; further off, nothing is known
+ACCEPTED_REACH = 4.0  # cell widths, over which a level that an operator has accepted holds
 
 
 @compiled
@@ -39,7 +38,7 @@ def _carried(channel: Record, cell: Record, load: float) -> float:
 @compiled
 def stays_home(channel: Record, home: Record, load: float, settings: Settings) -> bool:
     """Set the offset if the duty is still that of a well-learnt cell, and say so. Nearly every reading's is."""
-    is_learnt = channel.cell_count and home.count >= WELL_LEARNT * settings.learning_readings
+    is_learnt = channel.cell_count and home.count >= settings.learning_readings
     if not is_learnt or _distance2(channel, home, load, settings) > 1:
         return False
     channel.offset = _carried(channel, home, load)
@@ -58,6 +57,9 @@ def find_home(channel: Record, cells: Records, load: float, settings: Settings) 
             if distance2 < nearest:
                 channel.home, nearest = index, distance2
     if nearest > 1:
+        last: Record = cells[channel.home]
+        is_near = channel.cell_count and _distance2(channel, last, load, settings) <= ACCEPTED_REACH**2
+        accepted = last.accepted if is_near else 0.0
         channel.home = min(channel.cell_count, MAX_CELLS - 1)
         for index in range(MAX_CELLS if channel.cell_count == MAX_CELLS else 0):
             if cells[index]["count"] < cells[channel.home]["count"]:
@@ -65,7 +67,8 @@ def find_home(channel: Record, cells: Records, load: float, settings: Settings) 
         channel.cell_count = min(channel.cell_count + 1, MAX_CELLS)
         cell: Record = cells[channel.home]
         cell.speed, cell.load = channel.speed, load
-        cell.count = cell.offset = cell.raised_by = cell.accepted = 0.0
+        cell.count = cell.offset = cell.raised_by = 0.0
+        cell.accepted = accepted
     return cells[channel.home]
 
 
@@ -73,25 +76,28 @@ def find_home(channel: Record, cells: Records, load: float, settings: Settings) 
 def find_offset(channel: Record, cells: Records, home: Record, load: float, settings: Settings) -> float:
     """Set the offset of the present duty, and return its standard error; infinite if it is out of reach."""
     channel.offset = _carried(channel, home, load)
-    if home.count >= WELL_LEARNT * settings.learning_readings or channel.cell_count == 1:
+    if home.count >= settings.learning_readings or channel.cell_count == 1:
         return 0.0
     variance = max(channel.deviation, 0.01) ** 2
     weights = weighted = best = readings = 0.0
-    fastest = -math.inf
+    fastest = heaviest = -math.inf
     for index in range(channel.cell_count):
         cell: Record = cells[index]
         distance2 = _distance2(channel, cell, load, settings)
         if cell.count > 0 and distance2 <= REACH**2:
             weight = cell.count / (variance + ERROR_PER_CELL**2 * distance2 * cell.count)
             weights, weighted = weights + weight, weighted + weight * _carried(channel, cell, load)
-            best, readings, fastest = max(best, weight), readings + cell.count, max(fastest, cell.speed)
+            best, readings = max(best, weight), readings + cell.count
+            fastest, heaviest = max(fastest, cell.speed), max(heaviest, abs(cell.load))
     if 2 * readings < settings.learning_readings:
         return math.inf
     channel.offset = weighted / weights
     # Neighbours share the power law's error, so together they count for little more than the best one.
-    # Speeding up explains more than slowing down does.
-    is_faster = channel.speed > fastest + settings.like_speed
-    return math.sqrt(1 / min(weights, best * (0.25 if is_faster else 2)))
+    # Working harder explains more than easing off does.
+    is_harder = channel.speed > fastest + settings.like_speed or abs(load) > heaviest * (
+        1 + settings.like_load
+    )
+    return math.sqrt(1 / min(weights, best * (0.25 if is_harder else 2)))
 
 
 @compiled
@@ -109,6 +115,5 @@ def learn_offset(channel: Record, home: Record, level: float, load: float, setti
     if home.count == settings.learning_readings:
         channel.load_scale = max(channel.load_scale, abs(home.load))
     has_doubled = channel.learnt & (channel.learnt - 1) == 0 and channel.learnt > 8
-    is_among_first = home.count == settings.learning_readings and channel.cell_count <= FEW_CELLS
-    if channel.cell_count > 1 and (has_doubled or is_among_first):
+    if channel.cell_count > 1 and has_doubled:
         channel.flags |= EventFlags.REFIT.value

@@ -123,14 +123,12 @@ def _promote(hold: Record, sunk: float) -> None:
 
 
 @compiled
-def young_margin(channel: Record, settings: Settings) -> float:
-    """A margin for duties that a young baseline has yet to see: little if it is steady, and much if not."""
-    youth = max(1 - channel.age_s / settings.young_for_s, 0.0)
-    return float(youth * (channel.deviation / settings.young_scatter) ** 2)
-
-
-@compiled
 def margin(channel: Record, has_speed: bool, settings: Settings) -> float:
-    """How far a level must clear the top. With a speed tag, most new duties are seen for what they are."""
+    """How far a level must clear the top.
+
+    Without a speed tag, a young baseline may not have seen all duties yet. So it adds a margin that is
+    small if it is steady, and large if it wanders.
+    """
+    youth = 0.0 if has_speed else max(1 - channel.age_s / settings.young_for_s, 0.0)
     mature = min(settings.noise_margin * channel.deviation, math.log(settings.wander_step))
-    return float(mature if has_speed else mature + young_margin(channel, settings))
+    return float(mature + youth * (channel.deviation / settings.young_scatter) ** 2)

@@ -13,13 +13,14 @@ DYING_SHARE = 0.7  # a knock dies away within the hold, and a crack does not
 CREEP_S = 7 * DAY_S  # a rise of under one smallest step in this time is no crack's step
 WARM_UP = 6  # times `startup_delay`; until then a bowed rotor can double the level
 RECOVERY = 6  # times `confirm_readings`
+CLEAR_SHARE = 0.625  # of `wander_step`, which makes 1.29 times
 MOST_OF = 0.75  # of a step or of a threshold
 
 
 @compiled
 def clear_change(settings: Settings) -> float:
     """The least change worth reporting where small ones are common: slow rises, falls and acceleration."""
-    return MOST_OF * math.log(settings.wander_step)
+    return CLEAR_SHARE * math.log(settings.wander_step)
 
 
 @compiled
@@ -99,19 +100,18 @@ def _is_warming_up(channel: Record, settings: Settings) -> bool:
 @compiled
 def _judge(channel: Record, hold: Record, speed_doubt: float, settings: Settings) -> None:
     """Report a held level that is a first or a further rise, or that has reached a higher grade."""
-    threshold = _threshold(channel, hold, settings)
-    if hold.held <= threshold + _is_warming_up(channel, settings) * math.log(settings.wander_step):
+    warm_up = _is_warming_up(channel, settings) * math.log(settings.wander_step)
+    if hold.held <= _threshold(channel, hold, settings) + warm_up:
         return
     confirm, typical = settings.confirm_readings, channel.typical
     newest, oldest = normal.level_at(hold, 0), normal.level_at(hold, confirm - 1)
-    if newest <= threshold or newest - typical < DYING_SHARE * (oldest - typical):
+    if newest - typical < DYING_SHARE * (oldest - typical):
         return
     # A symptom that slowing down had hidden is news again when it shows at the lower speed too.
     was_hidden = channel.quiet_readings >= RECOVERY * confirm and _is_slower(channel, settings)
     standing = 0.0 if was_hidden else channel.height
     further = max(math.log(settings.smallest_step), max(hold.top - typical, 0.0) + channel.margin)
-    is_arriving = channel.rise_readings <= confirm  # as through a filter, which is no growth
-    has_grown = standing > 0 and hold.held > typical + standing + further and not is_arriving
+    has_grown = standing > 0 and hold.held > typical + standing + further
     if standing == 0 or has_grown:
         channel.flags |= EventFlags.RISE.value
         channel.rises += 1
@@ -130,7 +130,7 @@ def _grade(channel: Record, hold: Record, has_grown: bool, speed_doubt: float, s
     """Grade a held level by the part of it that nothing harmless explains."""
     since_ns = hold.times_ns[(hold.blocks - settings.confirm_readings) & (RING - 1)]
     if (
-        _began_too_young(channel, settings)
+        channel.age_s < settings.shutdown_after_s
         or _is_warming_up(channel, settings)
         or max((channel.newest_ns - since_ns) * S_PER_NS, channel.rise_s) < settings.shutdown_delay_s
     ):
@@ -140,14 +140,9 @@ def _grade(channel: Record, hold: Record, has_grown: bool, speed_doubt: float, s
     if level - channel.typical < large or over_top < max(MOST_OF * large, channel.margin):
         return Grade.RAISED.value
     steps = 2 if has_grown and channel.grade >= Grade.LARGE.value else 3
-    if over_top >= steps * (large + channel.deviation) + normal.young_margin(channel, settings):
+    if over_top >= steps * (large + channel.deviation):
         return Grade.EXTREME.value
     return Grade.LARGE.value
-
-
-@compiled
-def _began_too_young(channel: Record, settings: Settings) -> bool:
-    return bool(channel.age_s - channel.rise_s < settings.shutdown_after_s)
 
 
 @compiled
@@ -158,11 +153,13 @@ def _follow_rise(
     confirm, height = settings.confirm_readings, normal.mean_level(quick, settings) - channel.typical
     channel.rise_s += elapsed_s
     channel.rise_readings += 1
-    if channel.rise_readings <= confirm:
+    if channel.rise_readings <= confirm:  # a step that comes through a filter is still arriving
         channel.height = max(channel.height, min(height, quick.held - channel.typical + channel.deviation))
     creep = math.log(settings.smallest_step) * elapsed_s / CREEP_S
-    channel.explained = min(channel.explained + creep, channel.height)
-    if channel.rise_s > settings.shutdown_after_s and _began_too_young(channel, settings):
+    is_young = channel.age_s < settings.shutdown_after_s
+    channel.explained = channel.height if is_young else min(channel.explained + creep, channel.height)
+    began_young = channel.age_s - channel.rise_s < settings.shutdown_after_s
+    if began_young and channel.rise_s > settings.shutdown_after_s and channel.grade == Grade.RAISED.value:
         channel.flags |= EventFlags.RELEARN.value  # the raised level is by now the better known one
     if height > MOST_OF * (_threshold(channel, quick, settings) - channel.typical):
         home.raised_by = max(home.raised_by, max(quick.held, lasting.held) - channel.typical)
@@ -170,8 +167,7 @@ def _follow_rise(
         return
     channel.quiet_readings += 1
     # Slowing down hides the symptom, so only the same speed or more can show that it is gone.
-    is_back = channel.quiet_readings >= RECOVERY * confirm and not _is_slower(channel, settings)
-    if is_back and lasting.held < _threshold(channel, lasting, settings):
+    if channel.quiet_readings >= RECOVERY * confirm and not _is_slower(channel, settings):
         if not channel.is_fault:
             lasting.episode_top = max(lasting.episode_top, lasting.recent_peak)
             quick.episode_top = max(quick.episode_top, quick.recent_peak, lasting.episode_top)

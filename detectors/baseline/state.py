@@ -101,7 +101,7 @@ BASELINE_FIELDS: Fields = (
     # The standing rise. Heights are above the typical level, and 0 where none stands.
     ("height", "f8"),
     ("height_before", "f8"),
-    ("explained", "f8"),  # the part of it that came too slowly to be a crack's step
+    ("explained", "f8"),  # the part of it that came too slowly or too early to pass for a crack's step
     ("grade", "i8"),
     ("rises", "i8"),  # reported since it left the baseline
     ("rise_speed", "f8"),

@@ -129,15 +129,12 @@ class LevelDetector(BaselineDetector):
         cells = self._cells[self.names.index(name), : channel["cell_count"]]
         if not len(cells := cells[cells["count"] > 0]):
             return np.full(len(speed_hz), np.nan)
-        faster = np.log(speed_hz)[:, np.newaxis] - cells["speed"]
-        heavier = np.nan_to_num(load)[:, np.newaxis] - cells["load"]
-        load_width = self.settings.like_load * (np.abs(cells["load"]).max() or 1.0)
-        distance = np.nan_to_num(
-            np.hypot(faster / self.settings.like_speed, heavier / load_width), nan=np.inf
-        )
-        offsets = cells["offset"] + channel["speed_exponent"] * faster + channel["load_slope"] * heavier
-        nearest = np.take_along_axis(offsets, distance.argmin(axis=1)[:, np.newaxis], axis=1)[:, 0]
-        return np.where(distance.min(axis=1) <= REACH, np.exp(_normal_level(channel) + nearest), np.nan)
+        speed, load = np.log(speed_hz), np.nan_to_num(load)
+        distances = np.nan_to_num(self._distances(cells, speed, load), nan=np.inf)
+        nearest = cells[distances.argmin(axis=1)]
+        offset = nearest["offset"] + channel["speed_exponent"] * (speed - nearest["speed"])
+        offset += channel["load_slope"] * (load - nearest["load"])
+        return np.where(distances.min(axis=1) <= REACH, np.exp(_normal_level(channel) + offset), np.nan)
 
     def _reset_channel(self, index: int) -> None:
         super()._reset_channel(index)

@@ -11,8 +11,8 @@ FAR = math.log(8.0)  # from the baseline in one reading; this is where a changed
 TOO_FAR = math.log(20.0)  # no machine survives this
 UNIT_FACTORS = (9.81, 10.0, 25.4, 39.37, 100.0, 1000.0)  # between the usual units and decimal places
 FACTOR_TOLERANCE = 0.08
-CALM_SHARE = 1 / 8  # of the usual change between readings; a dead or saturated loop moves less
-CALM_CHANGE = 0.003
+CALM_SHARE = 1 / 6  # of the usual change between readings; a dead or saturated loop moves less
+CALM_CHANGE = 0.005  # and never more than this
 LIVELY_HOLD = 1.25  # readings for each value; a channel with more has a coarse scale or a slow logger
 FINE_CHANGE = 0.015
 FEWEST_CHANGES = 5  # a channel that has hardly varied cannot be seen to freeze
@@ -30,6 +30,7 @@ FIELDS: Fields = (
     ("suspect_change", "f8"),
     ("repeats", "i8"),
     ("calm_readings", "i8"),
+    ("calm_change", "f8"),  # the sum over those
     ("changes", "i8"),
     ("mean_hold", "f8"),  # readings for which a value usually lasts
     ("mean_change", "f8"),  # as a share of the value
@@ -63,7 +64,7 @@ def is_sound(
     `top` is the log of the highest level held over the one expected.
     """
     change = abs(value - channel.value) / max(abs(value), abs(channel.value), 1e-300)
-    is_stuck = not spec.on_change and _is_stuck(channel, value, change, settings)
+    is_stuck = not spec.on_change and _is_stuck(channel, value, change, excess, settings)
     suspect, needed = Fault.NONE.value, PATIENCE
     if value < 0 or value >= spec.full_scale:
         suspect, needed = Fault.OUT_OF_RANGE.value, settings.confirm_readings
@@ -71,7 +72,10 @@ def is_sound(
         # A coarse scale rounds small levels to zero now and then.
         suspect, needed = Fault.ZERO.value, settings.confirm_readings + PATIENCE * _is_coarse(channel)
     elif is_stuck:
-        suspect, needed = Fault.FROZEN.value, 1 if excess > math.log(settings.smallest_step) else PATIENCE
+        is_plain = excess > top + math.log(settings.large_step) and (
+            channel.calm_change < channel.calm_readings * channel.mean_change * CALM_SHARE / 2
+        )
+        suspect, needed = Fault.FROZEN.value, 1 if is_plain else PATIENCE
     elif excess > max(FAR, top + FAR / 2):
         suspect, needed = Fault.RESCALED.value, -1
     if suspect != channel.suspect:
@@ -86,7 +90,7 @@ def is_sound(
         channel.suspect_change += change
         if _explains_jump(channel, spec, value, settings):
             return False
-    if channel.suspect_readings == needed:
+    if channel.suspect_readings == needed or (suspect == Fault.FROZEN.value and needed == 1):
         set_fault(channel, Fault.RESCALED.value if channel.scale and not suspect else suspect)
     return bool(suspect in (Fault.NONE.value, Fault.RESCALED.value))
 
@@ -131,10 +135,17 @@ def _is_coarse(channel: Record) -> bool:
 
 
 @compiled
-def _is_stuck(channel: Record, value: float, change: float, settings: Settings) -> bool:
+def _is_stuck(channel: Record, value: float, change: float, excess: float, settings: Settings) -> bool:
     """Say whether the readings have lost their noise, beyond what the channel's rounding explains."""
-    is_calm = change <= min(CALM_SHARE * channel.mean_change, CALM_CHANGE)
-    channel.calm_readings = channel.calm_readings + 1 if is_calm else 0
+    is_lively = change > min(channel.mean_change, 4 * CALM_CHANGE)
+    channel.calm_readings = 0 if is_lively else channel.calm_readings + 1
+    channel.calm_change = 0.0 if is_lively else channel.calm_change + change
+    # A raised level whose noise has merely kept its size is no calmer for that, but a few readings cannot tell.
+    share = max(min(CALM_SHARE, 0.5 / math.exp(max(excess, 0.0))), 0.6 * CALM_SHARE)
+    share = (
+        CALM_SHARE if channel.fault == Fault.FROZEN.value or channel.calm_readings < PATIENCE // 2 else share
+    )
+    is_calm = channel.calm_change <= channel.calm_readings * min(share * channel.mean_change, CALM_CHANGE)
     if change > 0 and channel.value > 0 and channel.fault != Fault.FROZEN.value:
         channel.changes += 1
         memory = min(channel.changes, CHANGE_MEMORY)
@@ -147,7 +158,7 @@ def _is_stuck(channel: Record, value: float, change: float, settings: Settings) 
         return False
     if _is_coarse(channel) or channel.mean_change * value < 4 * channel.resolution:
         return bool(channel.repeats > CHANGE_MEMORY * channel.mean_hold)
-    return bool(channel.calm_readings >= max(settings.confirm_readings - 1, 3))
+    return bool(is_calm and channel.calm_readings >= max(settings.confirm_readings - 1, 3))
 
 
 @compiled

@@ -62,6 +62,7 @@ class Running(NamedTuple):
     counted_hz: Floats  # the same for counting hours, but only at the rows that bring news of it
     source: NDArray[np.int8]
     findings: list[Finding]
+    hours_void_ns: list[int]  # times at which the running guessed so far proved to be none
 
 
 class RunningStatus(NamedTuple):
@@ -95,13 +96,14 @@ class RunningDetector:
         """Take the next rows, and say for each whether the train ran, how fast, and what shows that."""
         time_ns, values = np.array(readings.time_ns, np.int64), readings.of(self._given.tags)
         speed_hz, counted_hz = np.full((2, len(time_ns)), np.nan)
-        answer = Running(speed_hz, counted_hz, np.full(len(time_ns), Source.NONE, np.int8), [])
+        answer = Running(speed_hz, counted_hz, np.full(len(time_ns), Source.NONE, np.int8), [], [])
         state = (self._train, self._signals, self._given.specs)
         given = (time_ns, values, self._given.rated_speed_hz, tuple(self._settings))
         row = 0
         while row < len(time_ns):
             row = advance(*state, row, *given, speed_hz, counted_hz, answer.source)
-            if self._train["flags"][0]:
+            if flags := self._train["flags"][0]:
+                answer.hours_void_ns.extend([int(time_ns[row - 1])] if flags & EventFlags.VOID_HOURS else [])
                 answer.findings.extend(self._findings(int(time_ns[row - 1])))
         return answer
 
@@ -111,7 +113,7 @@ class RunningDetector:
     def status(self) -> RunningStatus:
         train: Record = self._train[0]
         source = Source(train["source"])
-        is_sure = bool(train["has_run"]) or source in (Source.SPEED, Source.FLAG)
+        is_sure = bool(train["has_run"] or train["was_told"])
         return RunningStatus(bool(train["is_running"]), source, float(train["speed_hz"]), is_sure)
 
     def rewound(self) -> "RunningDetector":
@@ -119,7 +121,7 @@ class RunningDetector:
         copy = RunningDetector(self._given, self._settings)
         for name in ("usual", "count"):
             copy._signals[name] = self._signals[name]
-        for name in ("has_run", "speed_hz", "meter_tick_s"):
+        for name in ("has_run", "was_told", "speed_hz", "meter_tick_s"):
             copy._train[name] = self._train[name]
         return copy
 
@@ -151,7 +153,8 @@ class RunningDetector:
             kind = FindingKind.CONTRADICTED if train["contradicted"] > 0 else FindingKind.SENSOR_SOUND
             yield Finding(tags[abs(train["contradicted"]) - 1], kind, now_ns, int(train["contradicted_ns"]))
             train["contradicted"] = max(train["contradicted"], 0)
-        if flags & EventFlags.FIRST_START:
-            yield Finding(tags[train["source"]], FindingKind.FIRST_START, now_ns, int(train["jump_ns"]))
-        if flags & EventFlags.FIRST_TAG:
-            yield Finding(tags[train["source"]], FindingKind.FIRST_TAG, now_ns, int(train["first_ns"]))
+        for flag in (EventFlags.VOID_BASELINES, EventFlags.FIRST_START, EventFlags.START_OR_STEP):
+            if flags & flag:
+                onset_ns = now_ns if flag is EventFlags.VOID_BASELINES else int(train["jump_ns"])
+                place = Source.DRIVE if train["source"] == Source.DRIVE else Source.VIBRATION
+                yield Finding(tags[min(place, len(tags) - 1)], FindingKind[flag.name], now_ns, onset_ns)

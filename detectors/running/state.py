@@ -18,12 +18,18 @@ class Source(IntEnum):
     NONE = 5
 
 
+# As plain numbers, for compiled code.
+SPEED, FLAG, DRIVE, METER, VIBRATION, NONE = (each.value for each in Source)
+
+
 class EventFlags(IntEnum):
     """What the newest row brought. The lowest bits say which of the four tags fell silent or came back."""
 
     CONTRADICTION = 16
     FIRST_START = 32
-    FIRST_TAG = 64
+    START_OR_STEP = 64
+    VOID_BASELINES = 128
+    VOID_HOURS = 256
 
 
 SIGNAL = np.dtype(
@@ -49,9 +55,10 @@ TRAIN = np.dtype(
         ("source", "i8"),
         ("is_running", "i8"),
         ("speed_hz", "f8"),  # the last at which it ran; 0 if none was read
+        ("was_told", "i8"),  # whether a speed or a flag has ever been the source
+        ("was_told_stopped", "i8"),  # by the last tag that could tell
         ("has_run", "i8"),  # whether the usual levels are surely those of running
         ("guessed_ns", "i8"),  # since when it has passed for running without that
-        ("was_told_stopped", "i8"),
         ("jump_readings", "i8"),
         ("jump_ns", "i8"),
         ("shook_ns", "i8"),  # when the vibration was last above that of standstill

@@ -59,9 +59,10 @@ class AlarmBoard:
         self._saved_events = 0
         self._unsaved: dict[str, Alarm] = {}  # those that have only gained evidence
 
-    def severity(self, kind: AlarmKind, subject: str) -> Severity | None:
-        """That of the alarm that stands, if there is one."""
-        return alarm.severity if (alarm := self._standing.get((kind, subject))) and alarm.active else None
+    def would_worsen(self, news: News) -> bool:
+        """Say whether an event would raise an alarm, or make one graver."""
+        alarm = self._standing.get(self._subject(news.event))
+        return not (alarm and alarm.active) or news.event.severity.rank > alarm.severity.rank
 
     def tells(self, event: Event) -> bool:
         """Whether an alarm already stands for just these reasons."""

@@ -14,7 +14,8 @@ from ..timestamps import BEGINNING_NS, NS_PER_S, to_datetime
 from .actions import restored
 from .board import News
 
-BACKLOG_PAUSE_NS = 5 * NS_PER_S
+SHORTEST_PAUSE_NS, LONGEST_PAUSE_NS = 5 * NS_PER_S, 300 * NS_PER_S
+PAUSE_PER_AGE = 1 / 2000
 
 
 def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINNING_NS) -> bool:
@@ -70,9 +71,10 @@ def sample_held_values(pipeline: Pipeline, now_ns: int) -> bool:
         states, silent_at_ns = TRAIN_STATES.load(connection, trains), journal.expected_readings(connection)
 
     def is_receiving(name: str) -> bool:
-        """While a backlog comes in, the next reading may be older than the wall clock."""
+        """Say whether more of a backlog may follow. The older its readings, the longer it may pause."""
         arrived_ns = silent_at_ns.get(name, 0) - trains[name].train.data_timeout_s * NS_PER_S
-        return now_ns - arrived_ns < BACKLOG_PAUSE_NS
+        pause_ns = SHORTEST_PAUSE_NS + PAUSE_PER_AGE * (arrived_ns - states[name].newest_ns)
+        return now_ns - arrived_ns < min(pause_ns, LONGEST_PAUSE_NS)
 
     due = [
         name

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from itertools import combinations
 
 from ..plant.machine.channel import unit_for
 from ..units import NO_UNIT, Dimension, Unit
@@ -48,10 +50,13 @@ _RUNNING = _words(
     r"marcha|funcionando|ligad[oa]|operando|marcia|draait|(?:motor|pump|fan|machine|drive)\s(?:on|status|state)"
 )
 _CURRENT = _words(r"current amps? amperes? amperage \w*strom \w*stroom courant corriente corrente intensidad")
-_NOT_THE_MOTORS = _words(r"battery eddy loop sensor probe ma leak\w* field excit\w* limit heater")
+_NOT_THE_MOTORS = _words(
+    r"battery eddy loop sensor probe ma leak\w* field excit\w* limit heater direction oil lube cooling aux\w* dry fault fail\w* alarm seal"
+)
 _POWER = _words(r"power kw k\sw mw \w*leistung puissance potencia potenza \w*vermogen")
 _ACCELERATION = _words(r"acc accel\w* aceler\w* \w*beschleunigung versnelling mg rmsmg peakmg")
-_AXES = _words(r"axis horiz\w* vert\w* axial radial tangential ax rad tan achse eje eixo axe")
+_AXIS_WORDS = _words(r"axis horiz\w* vert\w* axial radial tangential ax rad tan achse eje eixo axe")
+_AXIS_LETTERS = {"hor": "h", "ver": "v", "ax": "a", "rad": "r", "tan": "t"}
 # Instrument tags after ISA 5.1, such as `ST-101.PV`. With more behind it, ST is a steam turbine.
 _SPEED_TAG, _POWER_TAG = (re.compile(rf"\b{letter}[ti] \d{{3,}}[a-z]?(?: pv)?$") for letter in "sj")
 _SURELY_VIBRATION = _words(r"vib\w* \w*schwing\w* \w*trilling\w*")
@@ -188,18 +193,45 @@ def best_of(columns: list[Named]) -> Named | None:
 
 def _place_of(column: Column) -> str:
     """The same for `rms_h` and `peak_h`: a name without its units and statistics."""
-    units = r"\b(?:mm s|mm sec|in s|m s 2|high freq|hf|g|mg|rmsmg|um|mils?|ips|vib\w*|\w*schwing\w*)\b"
+    units = r"\b(?:mm s|mm sec|in s|m s 2|high freq|hf|env|envelope|g|mg|rmsmg|um|mils?|ips|vib\w*|\w*schwing\w*)\b"
     return " ".join(
         _ACCELERATION.sub("", _STATISTICS.sub("", re.sub(units, "", words_of(column.name)))).split()
     )
 
 
-def probe_of(column: Column) -> str:
-    """The same for `vel_x` and `acc_y`, which may come from one sensor and so cannot confirm each other."""
-    words = re.sub(r"(?<=\d)(?=[xyzhva]\b)", " ", _place_of(column))
-    # In `Pump A` and `VT-101A` the letter tells two apart, and `V1` has nothing else to go by.
-    words = re.sub(r"\b[xyzhv]\b(?! \d+$)|(?<=de )a\b|(?<=^)a$", "", words)
-    return " ".join(_AXES.sub("", words).split()) or "probe"
+def sensors_of(columns: Sequence[Column]) -> list[str]:
+    """Name each column's sensor. Those that differ only in axis or quantity are one, and confirm nothing."""
+    places = [
+        _AXIS_WORDS.sub(
+            lambda word: _AXIS_LETTERS.get("ax" if word[0] == "axial" else word[0][:3], ""), _place_of(each)
+        )
+        for each in columns
+    ]
+    names = [" ".join(re.sub(r"\b[xyzh]\b", "", place).split()) or "probe" for place in places]
+    for one, other in combinations(range(len(columns)), 2):
+        if _differ_in_axis(places[one], places[other]):
+            names = [names[one] if name == names[other] else name for name in names]
+    return names
+
+
+def _differ_in_axis(one: str, other: str) -> bool:
+    """As `1h` and `1v` do, or `vx` and `vy`; but not `pump a` and `pump b`."""
+    one, other = one.replace(" ", ""), other.replace(" ", "")
+    letters = [{a, b} for a, b in zip(one, other, strict=False) if a != b]
+    return (
+        len(one) == len(other)
+        and len(letters) == 1
+        and any(letters[0] <= set(axes) for axes in ("xyz", "hvart"))
+    )
+
+
+def is_plainly_flag(column: Column) -> bool:
+    """Say whether a name means running and nothing else. Any other may be that of some auxiliary."""
+    return bool(
+        re.fullmatch(
+            r"(?:is )?(?:run|running)(?: (?:flag|status|state))?|status|state", words_of(column.name)
+        )
+    )
 
 
 def without_twin_peaks(columns: list[Named]) -> list[Named]:

@@ -105,11 +105,16 @@ class TrainPipeline:
         return outcome, notices
 
     def _upgrade(self, connection: Connection, state: TrainState, board: AlarmBoard) -> None:
-        """Rebuild the first version's baselines, and report any rise that is graver than it had found."""
+        """Rebuild the first version's baselines, and bring its alarms in line with what is found."""
         board.mend_first_version()
-        standing = board.severity("vibration", self.train.id)
-        found = self._vibration_news(board, rebuild_baselines(connection, self.train, state))
-        board.take(each for each in found if each.event.severity.rank > (standing.rank if standing else 1))
+        found = list(self._vibration_news(board, rebuild_baselines(connection, self.train, state)))
+        for tag in set(self.train.tags) - {
+            each.event.channel for each in found if each.event.kind == "sensor"
+        }:
+            board.returned(
+                "sensor", tag, to_datetime(max(state.newest_ns, 0)), f"{tag} is not at fault after all."
+            )
+        board.take(list(filter(board.would_worsen, found)))
 
     def receive(
         self, connection: Connection, state: TrainState, batch: Batch, blocks: Sequence[Waveform]

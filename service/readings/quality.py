@@ -17,6 +17,7 @@ FASTEST = 3.0  # times rated speed
 SENTINELS = frozenset(
     (3276.7, 6553.5, 9999, 9999.9, 9999.99, 32767, 32768, 65535, 65536, 99999, 99999.9, 999999)
 )
+SENTINELS |= {-each for each in (*SENTINELS, 999)}
 LARGEST_SI = 1e15  # historians mark bad values with numbers such as 3.4e38
 SENTINEL_RULE = "that number marks a missing value"
 
@@ -34,7 +35,7 @@ class Bounds:
         return self.lowest <= value <= self.highest and value not in self.sentinels
 
     def why_not(self, value: float) -> str:
-        return SENTINEL_RULE if value in self.sentinels else self.rule
+        return SENTINEL_RULE if self.lowest <= value <= self.highest else self.rule
 
 
 def bounds(train: Train, channel: Channel) -> Bounds:

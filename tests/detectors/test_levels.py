@@ -144,6 +144,46 @@ def test_seasons_and_years_do_not_blunt_it(day, factor, grade):
     ]
 
 
+def test_a_small_step_and_then_a_creep_of_months_are_not_large():
+    levels = np.concatenate([runs((10 * DAY, 1)), np.geomspace(1.3, 2.2, 120 * DAY)])
+    assert {each.grade for each in rises(noisy(levels))} == {Grade.RAISED}
+
+
+def test_a_rise_that_is_large_only_against_the_typical_level_is_not_large():
+    levels = runs((10 * DAY, 1), (12, 1.5), (20 * DAY, 1), (DAY, 1.95))
+    assert [(row_of(each) // DAY, each.grade) for each in rises(noisy(levels, 0.02))][1:] == [
+        (30, Grade.RAISED)
+    ]
+
+
+def test_a_ramp_on_a_young_noisy_baseline_cannot_lift_its_own_bar():
+    levels = np.append(np.ones(1000), np.geomspace(1, 3, 1500))
+    (row, _), *_ = watch(noisy(levels, 0.1), every_s=10)[0]
+    assert levels[row] < 1.8
+
+
+def test_an_accepted_level_that_has_gone_is_forgotten_within_a_year():
+    detector = detector_of()
+    rises(noisy(runs((4 * DAY, 1), (30, 2))), detector=detector)
+    detector.accept_rises()
+    assert rises(noisy(runs((365 * DAY, 1), (9, 1.4))), detector=detector, first_row=5 * DAY)
+
+
+def test_a_fall_that_recurs_is_reported_once():
+    rows, _ = watch(noisy(np.tile(runs((5 * DAY, 1), (12, 0.5)), 4)), every_s=600)
+    assert [kind for _, kind in rows] == [Kind.FALL]
+
+
+def test_a_resonance_just_above_the_known_speeds_is_not_large():
+    found = rises(noisy(runs((4 * DAY, 1), (DAY, 2.4))), speed_hz=runs((4 * DAY, 200), (DAY, 212)))
+    assert Grade.LARGE not in {each.grade for each in found}
+
+
+def test_a_coarse_scale_that_rounds_to_zero_now_and_then_is_no_dead_probe():
+    wander = 0.1 + 0.06 * np.sin(np.arange(3000) / 4)
+    assert Kind.ZERO not in {kind for _, kind in watch(noisy(wander).round(1))[0][1:]}
+
+
 def test_mild_seasons_raise_nothing():
     assert rises(seasons(3, 0.1)) == []
 
@@ -315,6 +355,23 @@ def test_a_dead_loop_that_jitters_is_no_step_and_hides_none_after_it(level, kind
     rows, _ = watch(levels, every_s=600, limits=Limits(2.5, 2.8))
     assert rows[0][1] is kind
     assert rows[1:] == [(pytest.approx(419, abs=1), Kind.SENSOR_SOUND), (604, Kind.STEP)]
+
+
+@pytest.mark.parametrize(
+    ("noise", "rail", "jitter"), [(0.03, 7, 0.002), (0.01, 7, 0.0005), (0.1, 16, 0.001), (0.03, 3, 0.001)]
+)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_saturated_loop_is_a_sensor_fault_for_as_long_as_it_lasts(noise, rail, jitter, seed):
+    levels = np.append(noisy(np.ones(600), noise, seed), noisy(np.full(3000, rail), jitter, seed))
+    ((row, kind),), (finding,) = watch(levels, every_s=600)
+    assert (kind, row <= 625, finding.onset_ns) == (Kind.FROZEN, True, pytest.approx(600 * 600e9, rel=0.01))
+
+
+@pytest.mark.parametrize("factor", [2, 4, 6])
+def test_a_step_whose_noise_keeps_its_size_is_no_saturation(factor):
+    for seed in range(10):
+        levels = runs((600, 1), (30, factor)) + np.random.default_rng(seed).normal(0, 0.03, 630)
+        assert row_of(rises(levels)[0]) <= (606 if factor == 2 else 612)
 
 
 @pytest.mark.parametrize("factor", [10, 25.4, 100, 1000, 0.1, 1 / 25.4, 0.001])

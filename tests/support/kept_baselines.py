@@ -52,7 +52,7 @@ def write(path):
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(PLANT, Store.open(Path(folder)))
         bench.post(readings("repaired", runs((ROWS, 1)))[:REPAIR_ROW])
-        with mock.patch("time.time_ns", lambda: int(START.timestamp() + REPAIR_ROW * 600 - 1) * 10**9):
+        with mock.patch("time.time_ns", return_value=int(START.timestamp() + REPAIR_ROW * 600 - 1) * 10**9):
             enter(bench.pipeline, Record(who="A", kind="baseline-accepted", coupling="repaired"))
         for train in LEVELS:
             bench.post(readings(train, runs((ROWS, 1))))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...pipeline.vibration.conditions import held
 from ...plant.fields import LONGEST_NAME
 from ...plant.machine.channel import Channel
 from ...plant.machine.train import SurveyedTrain
@@ -26,6 +27,7 @@ from .reader import HistoryFile, open_history
 from .series import Series
 
 SAMPLES_PER_BATCH = 2000
+FEWEST_STOPPED = 20  # readings
 FASTEST_HZ = 1.6e4  # about a million rpm
 UNSTATED_SPEED = Unit("", 1 / 60)  # only its ratios are used, so any unit does
 UNSTATED_HOURS = Unit("", 3600.0)
@@ -67,6 +69,8 @@ def survey(
         raise InputError(
             f"{pool.source}: a column is used twice, or two have one name; choose with --channel or rename it"
         )
+    for series, sensor in zip(levels, roles.sensors_of(levels), strict=True):
+        channels[series]["probe"] = _name(sensor)
     train_id = _name(name or paths[0].stem)
     for file in pool.files:
         matches = [
@@ -78,6 +82,15 @@ def survey(
             recording.add(file, matches, progress)
         else:
             report.remark(f"{file.source}: has none of the columns that are used")
+    level_tags = tuple(channels[each]["tag"] for each in levels)
+    for series, measures in conditions:
+        is_guess = measures in ("running", "current") and not roles.is_plainly_flag(series)
+        is_named = any(pool.names.find(each) is series for each in choice.names)
+        if is_guess and not is_named and _is_belied(recording, train_id, channels[series]["tag"], level_tags):
+            report.remark(
+                f"{series.header} is not used, as the vibration does not fall where it shows standstill"
+            )
+            del channels[series]
     _tell_of_others([each for each in pool.series if each not in channels], report)
     train = {
         "id": train_id,
@@ -207,8 +220,26 @@ def _channel(series: Series, measures: str) -> dict[str, Any]:
         unit = UNSTATED_SPEED
     elif measures == "hours" and unit.dimension is None:
         unit = UNSTATED_HOURS
-    channel = {"tag": _name(series.header), "measures": measures, "unit": unit}
-    return channel | ({"probe": _name(roles.probe_of(series))} if measures == "vibration" else {})
+    return {"tag": _name(series.header), "measures": measures, "unit": unit}
+
+
+def _is_belied(recording: Recording, train_id: str, tag: str, level_tags: tuple[str, ...]) -> bool:
+    """Say whether a flag or a current shows standstill where the machine shakes as much as elsewhere."""
+    signs, levels, last = [np.empty(0)], [np.empty((len(level_tags), 0))], np.nan
+    for batch in recording.unchecked(train_id, (tag, *level_tags)):
+        sign, every = held(np.abs(batch.values[0]), last), len(batch) // SAMPLES_PER_BATCH + 1
+        signs.append(sign[::every])
+        levels.append(batch.values[1:, ::every].copy())
+        last = sign[-1]
+    sign, level = np.concatenate(signs), np.concatenate(levels, axis=1)
+    if not (known := np.sort(sign[~np.isnan(sign)])).size or known[-1] == 0:
+        return bool(known.size)
+    is_off, is_on = sign < known[-len(known) // 100] / 10, sign >= known[-len(known) // 100] / 10
+    pairs = [(each[is_off & ~np.isnan(each)], each[is_on & ~np.isnan(each)]) for each in level]
+    falls = [
+        np.median(off) < 0.8 * np.median(on) for off, on in pairs if len(off) >= FEWEST_STOPPED and len(on)
+    ]
+    return bool(falls) and not any(falls)
 
 
 def _top_speed_hz(recording: Recording, train_id: str, speed: Series | None) -> float:

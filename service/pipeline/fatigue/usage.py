@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from couplingwatch.detectors.findings import FindingKind
 from couplingwatch.detectors.running.detector import Running, RunningDetector
 from couplingwatch.detectors.running.state import Source
 from couplingwatch.reliability.duty import DutyClock, DutyRules
@@ -42,16 +41,6 @@ def _is_checkpoint_due(usage: UsageState) -> bool:
     return since_ns >= (HOUR_NS if usage.rows_since_checkpoint >= CHECKPOINT_ROWS else DAY_NS)
 
 
-def _voided_until_ns(running: Running) -> list[int]:
-    """The times at which what had passed for running proved to be standstill, or a mere wait for a better tag."""
-    return [
-        each.time_ns
-        for each in running.findings
-        if each.kind is FindingKind.FIRST_START
-        or (each.kind is FindingKind.FIRST_TAG and each.time_ns - each.onset_ns <= HOUR_NS)
-    ]
-
-
 class UsageStage:
     def __init__(self, plant: Plant, train: Train) -> None:
         self._train = train
@@ -70,7 +59,10 @@ class UsageStage:
         )
 
     def oldest_counted_ns(self, state: TrainState) -> int:
-        return max(state.newest_ns - self._horizon_ns, state.usage.settled_ns + 1)
+        # A reading that is dated far ahead waits to be judged, and must not make all others too old.
+        judged_ns = state.vibration.judged_until_ns if self._train.probes else BEGINNING_NS
+        newest_ns = state.newest_ns if judged_ns == BEGINNING_NS else min(state.newest_ns, judged_ns + DAY_NS)
+        return max(newest_ns - self._horizon_ns, state.usage.settled_ns + 1)
 
     def adopt(self, connection: Connection, state: TrainState, accounts: Accounts) -> list[str]:
         """Bring stored state in line with the plant file, and say what that changed."""
@@ -158,13 +150,13 @@ class UsageStage:
         usage.counted_until_ns = rows.last_ns
         usage.rows_since_checkpoint += len(rows)
         detector = self._running_detector(usage)
-        if not (was_sure := detector.status().is_sure):
+        if not detector.status().is_sure:
             usage.before_guess = {
                 serial: accounts[serial].ledger for serial in self.couplings
             } | usage.before_guess
         running = classify(detector, rows)
         events, start = [], 0
-        for row in [] if was_sure else rows.time_ns.searchsorted(_voided_until_ns(running)).tolist():
+        for row in rows.time_ns.searchsorted(running.hours_void_ns).tolist() if running.hours_void_ns else ():
             events += self._charge_part(usage, accounts, rows, running, slice(start, row))
             usage.clock, start = DutyClock.new(), row
             for serial, ledger in usage.before_guess.items():

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from datetime import tzinfo
 
-from couplingwatch.detectors.findings import Finding, FindingKind, TimeToLimit
+from couplingwatch.detectors.findings import SENSOR_FAULTS, Finding, FindingKind, TimeToLimit
 from couplingwatch.detectors.vote import Judgement
 
 from ...formats import duration, figure
@@ -48,7 +48,7 @@ _NOTICES = {
     ),
     FindingKind.CONTRADICTED: (
         "{name} has shown standstill or slow roll since {since}, yet the train seems to run.",
-        "Hours and vibration may be going unwatched. Check that tag, its unit and rated_speed.",
+        "Its hours may be going uncounted, and at slow roll its vibration is not judged. Check that tag, its unit and rated_speed.",
     ),
     FindingKind.RELEARNING: (
         "{name} now reads {after}, and its young baseline of {before} no longer fits, so it learns anew.",
@@ -58,6 +58,11 @@ _NOTICES = {
         "The readings jumped at {since} from a level that looks like standstill, so this is taken for a start.",
         "If the train was running before, it is a grave step: look at it now, and add a speed, running flag "
         "or current.",
+    ),
+    FindingKind.START_OR_STEP: (
+        "The vibration jumped fourfold or more at {since}. That is either the train's first start or a grave step.",
+        "If the train was running before, look at it now. If not, mark this alarm as false. Either way, add a "
+        "speed, running flag or current.",
     ),
     FindingKind.FALL: (
         "{name} fell from {before} to {after} at {since}, {factor} times as much.",
@@ -69,12 +74,13 @@ _SILENT_RUNNING_TAG = (
     "other tags show whether it runs."
 )
 _KINDS: dict[FindingKind, EventKind] = {
-    **dict.fromkeys(_NOTICES, "sensor"),
+    **dict.fromkeys(SENSOR_FAULTS, "sensor"),
     FindingKind.STEP: "step",
     FindingKind.WORSE: "step",
     FindingKind.FALL: "step",
     FindingKind.RELEARNING: "step",
     FindingKind.FIRST_START: "step",
+    FindingKind.START_OR_STEP: "step",
     FindingKind.TREND: "trend",
     FindingKind.VECTOR: "vector",
     FindingKind.ZONE_C: "limit",
@@ -109,7 +115,9 @@ class EventMessages:
             return None
         severity, action = self._severity_and_action(judgement)
         reasons = self._shutdown_reasons(judgement) if judgement.grounds else (self._observation(finding),)
-        is_rise = severity is not Severity.ADVISORY and _KINDS[finding.kind] != "sensor"
+        is_rise = severity is not Severity.ADVISORY and (
+            finding.kind not in _NOTICES or bool(judgement.grounds)
+        )
         caveats = self._caveats(judgement, speed_hz) if is_rise else []
         unit = self._train.by_tag[finding.channel].unit
         before, after = (
@@ -142,7 +150,9 @@ class EventMessages:
             return Severity.ADVISORY, _SILENT_RUNNING_TAG
         if finding.kind in _NOTICES:
             # A jump upward could also be a machine that is coming apart.
-            is_urgent = finding.kind is FindingKind.RESCALED and finding.after > finding.before
+            is_urgent = finding.kind is FindingKind.START_OR_STEP or (
+                finding.kind is FindingKind.RESCALED and finding.after > finding.before
+            )
             return Severity.WARNING if is_urgent else Severity.ADVISORY, _NOTICES[finding.kind][1]
         if finding.limit is not None and self._train.watched_channels[finding.channel].limits.is_guess:
             return (

@@ -2,6 +2,8 @@
 
 from sqlalchemy import Connection
 
+from couplingwatch.detectors.findings import SENSOR_FAULTS, FindingKind
+
 from ...maintenance.kinds import NEW_BASELINE_KINDS
 from ...plant.machine.train import Train
 from ...store import audit
@@ -16,24 +18,37 @@ MOST_RECORDS = 1000
 
 
 def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -> list[Judged]:
-    """Replace the first detectors' state, if there is any. Return what was found of the rises that still stand."""
-    old = state.vibration
-    if old.first_detectors is None:
-        return []
-    state.vibration = new = VibrationState(units=old.units)
-    stage, judged = VibrationStage(train), []
-    since_ns = max(
-        state.newest_ns - LEARNT_FROM_NS, state.thinned_until_ns, _new_baseline_ns(connection, train, state)
-    )
-    has_baselines = old.first_detectors["cells"]["shape"][1] > 0
-    for page in History(connection, train.id).pages(train.tags, PAGE_ROWS, since_ns) if has_baselines else ():
-        if page.first_ns <= old.judged_until_ns:
-            judged += stage.judge(new, stage.detectors(new), page, min(page.last_ns, old.judged_until_ns))
+    """Replace the state of the first detectors. Return what was found of the rises and faults that still stand."""
+    old, stage = state.vibration, VibrationStage(train)
+    first_ns = max(state.thinned_until_ns, _new_baseline_ns(connection, train, state))
+    if old.first_detectors and not old.first_detectors["cells"]["shape"][1]:
+        first_ns = state.newest_ns + 1  # nothing has been learnt since the last record
+    # A train that has long stood still needs more than the recent history.
+    for since_ns in sorted({max(state.newest_ns - LEARNT_FROM_NS, first_ns), first_ns}, reverse=True):
+        state.vibration = new = VibrationState(units=old.units)
+        judged: list[Judged] = []
+        for page in History(connection, train.id).pages(train.tags, PAGE_ROWS, since_ns):
+            if page.first_ns <= old.judged_until_ns:
+                judged += stage.judge(new, stage.detectors(new), page, min(page.last_ns, old.judged_until_ns))
+        levels = stage.detectors(new).levels
+        if all(levels.status(tag).age_s >= train.detector.young_for_s for tag in train.vibration_tags):
+            break
     new.judged_until_ns = old.judged_until_ns
+    return _still_standing(judged, new)
+
+
+def _still_standing(judged: list[Judged], state: VibrationState) -> list[Judged]:
+    findings = [each.judgement.finding for each in judged]
+    faults = {
+        each.channel: each for each in findings if each.kind in (*SENSOR_FAULTS, FindingKind.SENSOR_SOUND)
+    }
     standing = [
-        finding
-        for each in new.witnesses.standing.values()
-        for finding in (each.large, each.rise, each.vector, each.zone)
+        *(each for each in faults.values() if each.kind in SENSOR_FAULTS),
+        *(
+            one
+            for each in state.witnesses.standing.values()
+            for one in (each.large, each.rise, each.vector, each.zone)
+        ),
     ]
     return [each for each in judged if each.judgement.finding in standing]
 

@@ -27,8 +27,6 @@ from .waiting import Waiting
 UNBALANCE_EXPONENT = 2  # how steeply vibration may rise with a speed that nobody has read
 SAMPLED_UNHEARD_NS = HOUR_NS  # long enough for a held value to lead to any advice
 
-_VOIDS_THE_PAST = (FindingKind.FIRST_START, FindingKind.FIRST_TAG)
-
 
 class Judged(NamedTuple):
     judgement: Judgement
@@ -188,7 +186,7 @@ class VibrationStage:
 
 def _findings(detectors: Detectors, readings: Readings, running: Running) -> list[Finding]:
     """Judge the readings, starting the baselines anew wherever what came before turns out to be void."""
-    restarts_ns = [each.time_ns for each in running.findings if each.kind in _VOIDS_THE_PAST]
+    restarts_ns = [each.time_ns for each in running.findings if each.kind is FindingKind.VOID_BASELINES]
     if not restarts_ns:
         return detectors.judge(readings)
     findings: list[Finding] = []

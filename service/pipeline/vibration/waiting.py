@@ -13,7 +13,7 @@ from ...readings.batch import Batch
 from ..state import VibrationState
 
 IN_STEP_ROWS = 10  # a load that came with so many rows on end is expected with the next
-MOST_AHEAD = 2  # rows; with more, the stream itself has moved on
+MOST_AHEAD = 4  # rows, which are too few to confirm a step; with more, the stream itself has moved on
 RECENT_ROWS = 8
 LEAP_SPACINGS = 2.5
 SMALLEST_LEAP_NS = 60 * 10**9

@@ -28,6 +28,7 @@ from .torsion import Torsion
 
 STOPPED_SHARE = 0.01  # of rated speed: turning gear and the noise of a speed pick-up lie below it
 WATCHED_SHARE = 0.3  # of rated speed: slow roll and warm-up lie below it
+SHUTDOWN_DELAY_WITHOUT_SPEED_S = 900.0  # it outlasts an unseen passage through a resonance
 _DEFAULT = Settings()
 # In SI. A machine that stands reads less than this, even beside one that runs.
 QUIET = {Dimension.LENGTH: 10e-6, Dimension.VELOCITY: 1e-3, Dimension.ACCELERATION: 1.0}
@@ -208,8 +209,10 @@ class Train(Section):
 
     @cached_property
     def detector_settings(self) -> Settings:
+        is_default = not self.speed and "shutdown_delay_s" not in self.detector.model_fields_set
+        unseen_ramps = {"shutdown_delay_s": SHUTDOWN_DELAY_WITHOUT_SPEED_S} if is_default else {}
         return Settings(
-            **self.detector.model_dump(exclude={"speed_wait_s"}),
+            **self.detector.model_dump(exclude={"speed_wait_s"}) | unseen_ramps,
             stopped_below_hz=self.standstill_hz,
             watch_above_hz=self.watch_above_hz or WATCHED_SHARE * self.rated_speed_hz,
         )

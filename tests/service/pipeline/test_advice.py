@@ -4,6 +4,7 @@ import html
 import re
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 from couplingwatch.service.alarms.actions import ActionRequest, act
@@ -31,8 +32,8 @@ def mark(bench, verdict, why="checked by hand"):
 
 def scanned(tmp_path, **columns):
     """The names start with V, so that they get noise."""
-    path = write_csv(tmp_path / "a.csv", stream(10, **{f"V {name}": each for name, each in columns.items()}))
-    path.write_text(path.read_text().replace("V ", ""))
+    path = write_csv(tmp_path / "a.csv", stream(10, **{f"V~{name}": each for name, each in columns.items()}))
+    path.write_text(path.read_text().replace("V~", ""))
     return command("scan", path, "--json").json
 
 
@@ -45,6 +46,14 @@ def scanned(tmp_path, **columns):
         (["Motor DE horizontal (mm/s)", "Motor DE vertical (mm/s)", "Motor DE axial (mm/s)"], 2.5, "warning"),
         (["vib_de_h", "vib_de_v", "vib_de_a"], 2.5, "warning"),
         (["VT101X (um pp)", "VT101Y (um pp)"], 2.5, "warning"),
+        (["Vx (mm/s)", "Vy (mm/s)", "Vz (mm/s)"], 2.5, "warning"),
+        (["P1_H (mm/s)", "P1_V (mm/s)", "P1_A (mm/s)"], 2.5, "warning"),
+        (["1H (mm/s)", "1V (mm/s)", "1A (mm/s)"], 2.5, "warning"),
+        (["vel_x_1", "vel_y_1"], 2.5, "warning"),
+        (["MIH (mm/s)", "MIV (mm/s)"], 2.5, "warning"),
+        (["Pump vel (mm/s)", "Pump env [g]"], 2.5, "warning"),
+        (["MIH (mm/s)", "MOH (mm/s)"], 2.5, "shutdown"),
+        (["vel_x_1", "vel_y_2"], 2.5, "shutdown"),
         (["vel_x_mm_s", "vel_y_mm_s"], 6, "shutdown"),
         (["acc_de_g", "acc_nde_g"], 6, "warning"),
         (["Accelerometer1RMS", "Accelerometer2RMS"], 6, "warning"),
@@ -169,6 +178,33 @@ def test_a_verdict_of_false_ends_the_alarm_and_makes_that_level_normal():
     assert bench.restart(DEFAULT_PLANT).post(messages[:-9]).alarms == []
     assert train_reports(bench.pipeline)[0].young_baseline is None
     assert bench.post(messages).alarms[0].severity == "shutdown"
+
+
+def test_a_verdict_of_false_holds_at_speeds_nearby():
+    level = runs((4 * DAY, 0.5), (3 * DAY, 1.1))
+    speed = 12000 * (1 + 0.035 * np.sin(np.arange(len(level)) / 20))
+    messages = stream(10, SPEED=speed, VT1=level, VT2=level)
+    bench = Bench(DEFAULT_PLANT).post(messages[: 4 * DAY + 6])
+    mark(bench, "false")
+    assert bench.post(messages).alarms == []
+
+
+@pytest.mark.parametrize("slower", [0.88, 0.95])
+def test_a_step_that_comes_with_a_new_speed_is_not_learnt(slower):
+    speed = 12000 * step(slower, level=1)
+    (alarm,) = Bench(DEFAULT_PLANT).post(stream(10, SPEED=speed, VT1=step(4), VT2=step(4))).alarms
+    assert alarm.severity == "shutdown"
+
+
+def test_a_rise_that_began_on_a_young_baseline_gives_advice_if_it_grows_on():
+    level = 0.5 * np.append(np.ones(120), np.geomspace(1, 6, DAY))
+    assert bench_with(VT1=level, VT2=level).alarms[0].severity == "shutdown"
+
+
+def test_without_a_speed_a_resonance_of_minutes_in_a_coast_down_is_no_shutdown():
+    plant = re.sub(r".*SPEED.*\n", "", DEFAULT_PLANT)
+    level = runs((3000, 0.5), (8, 1.5), (60, 0.02))
+    assert Bench(plant).post(stream(VT1=level, VT2=level)).alarms[0].severity == "warning"
 
 
 def test_a_verdict_of_real_acknowledges_the_alarm_and_keeps_the_level_abnormal():

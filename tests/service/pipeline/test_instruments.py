@@ -88,7 +88,7 @@ def test_speeding_up_while_the_speed_tag_is_silent_is_no_shutdown_and_hides_no_l
     assert bench.post(messages[-9:]).alarms[0].severity == "shutdown"
 
 
-@pytest.mark.parametrize("minutes_ahead", [(39,), (600,), (39, 40)])
+@pytest.mark.parametrize("minutes_ahead", [(39,), (600,), (39, 40, 41), (30 * 1440,)])
 @pytest.mark.parametrize("plant", [DEFAULT_PLANT, ON_CHANGE], ids=["regular", "on change"])
 def test_a_message_dated_ahead_hides_no_step(minutes_ahead, plant):
     level = runs((1500, 0.5), (38, 1.1))
@@ -109,18 +109,20 @@ def held_step(last_minute=2 * 1440):
 
 def test_a_value_sent_on_change_becomes_evidence_while_nothing_arrives():
     bench, step_ns = Bench(ON_CHANGE).post(held_step()), to_ns(START) + 2 * 86400 * NS_PER_S
-    assert not sample_held_values(bench.pipeline, time.time_ns())  # more of a backlog may be on its way
+    assert not sample_held_values(
+        bench.pipeline, time.time_ns() + 60 * NS_PER_S
+    )  # more of a backlog may be on its way
     assert bench.alarms == []
-    assert sample_held_values(bench.pipeline, time.time_ns() + 6 * NS_PER_S)
+    assert sample_held_values(bench.pipeline, time.time_ns() + 301 * NS_PER_S)
     assert kinds(bench.alarms) == [("vibration", "shutdown")]
     assert to_ns(bench.alarms[0].raised) - step_ns == 1800 * NS_PER_S
-    assert not sample_held_values(bench.pipeline, time.time_ns() + 60 * NS_PER_S)
+    assert not sample_held_values(bench.pipeline, time.time_ns() + 600 * NS_PER_S)
 
 
 def test_a_spike_sent_on_change_is_no_evidence_however_many_messages_it_takes():
     spike = [message(2880 + n / 10, VT1=1.5 + n / 100, VT2=1.5) for n in range(50)]
     bench = Bench(ON_CHANGE).post([*held_step()[:-1], *spike, message(2890, VT1=0.5, VT2=0.5)])
-    assert sample_held_values(bench.pipeline, time.time_ns() + 6 * NS_PER_S)
+    assert sample_held_values(bench.pipeline, time.time_ns() + 301 * NS_PER_S)
     assert bench.events == []
 
 

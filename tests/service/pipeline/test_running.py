@@ -86,11 +86,85 @@ def test_without_units_the_first_start_takes_back_the_hours_and_says_so(rows_at_
     assert (event.severity, "taken for a start" in event.message) == ("advisory", True)
 
 
-def test_after_a_month_a_quiet_level_is_running_and_a_jump_from_it_is_a_fault():
-    level = runs((31 * DAY, 0.6), (9, 5.1))
+@pytest.mark.parametrize(("days", "before", "after"), [(10, 0.4, 1.8), (10, 0.5, 2.5), (40, 0.25, 2.5)])
+def test_a_jump_that_may_be_a_start_or_a_step_is_a_warning_and_keeps_the_hours(days, before, after):
+    level = runs((days * DAY, before), (DAY + 1, after))
     bench = Bench(pump()).post(stream(10, V1=level, V2=level))
-    assert bench.alarms[0].severity == "shutdown"
-    assert bench.coupling.operating_hours == pytest.approx((len(level) - 1) / 6)
+    (alarm,) = bench.alarms
+    assert (alarm.severity, "first start or a grave step" in alarm.message) == ("warning", True)
+    assert bench.coupling.operating_hours == pytest.approx(24 * (days + 1))
+
+
+def test_a_speed_that_read_zero_before_it_fell_silent_holds_until_the_train_shakes_again():
+    is_on = runs((3 * DAY, 1), (20 * DAY, 0), (2 * DAY + 1, 1))
+    messages = readings(is_on, "speed", floor=1.2)
+    for each in messages[3 * DAY + 1 :]:
+        del each["values"]["SPEED"]
+    assert Bench(pump("speed")).post(messages).coupling.operating_hours == pytest.approx(120)
+
+
+@pytest.mark.parametrize("sentinel", [-9999, 9999, -32768])
+def test_a_sentinel_for_the_current_is_no_start(sentinel):
+    level = runs((7 * DAY + 1, 2))
+    bench = Bench(pump("motor current")).post(
+        stream(10, AMPS=runs((6 * DAY, 80), (6, sentinel), (DAY - 5, 80)), V1=level)
+    )
+    assert bench.coupling.operating_hours == pytest.approx(168)
+
+
+@pytest.mark.parametrize(
+    ("source", "tag"), [("speed", "SPEED"), ("running flag", "RUN"), ("motor current", "AMPS")]
+)
+def test_a_tag_that_is_dead_at_zero_hides_no_step(source, tag):
+    messages = readings(runs((4 * DAY, 1)), source, factor=runs((4 * DAY - 5, 1), (5, 2.2)))
+    for each in messages[3 * DAY :]:
+        each["values"][tag] = 0
+    alarms = Bench(pump(source)).post(messages).alarms
+    assert [(each.kind, each.severity) for each in alarms] == [
+        ("vibration", "shutdown"),
+        ("sensor", "advisory"),
+    ]
+
+
+@pytest.mark.parametrize("floor", [0.3, 0.8])
+def test_an_hour_meter_keeps_standstill_out_of_the_baseline(floor):
+    is_on = runs((DAY, 0), (4 * DAY, 1), (60 * DAY, 0), (DAY, 1))
+    factor = runs((len(is_on) - 5, 1), (5, 3))
+    bench = Bench(pump("hour meter")).post(readings(is_on, "hour meter", factor=factor, floor=floor))
+    assert [each.severity for each in bench.events] == ["shutdown", "shutdown"]
+
+
+def test_hours_do_not_depend_on_batches_when_the_speed_starts_late():
+    messages, plant = readings(runs((15, 1)), "speed", "running flag"), pump("speed", "running flag")
+    for each in messages[:4]:
+        del each["values"]["SPEED"]
+    cut = Bench(plant)
+    for each in messages:
+        cut.post(each)
+    assert (
+        cut.coupling.operating_hours
+        == Bench(plant).post(messages).coupling.operating_hours
+        == pytest.approx(14 / 6)
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["Standby pump running", "Dry run", "Fan on", "Lube oil pump running", "Pump B amps"]
+)
+@pytest.mark.parametrize("toggles", [False, True])
+def test_scan_uses_no_flag_or_current_that_the_vibration_belies(tmp_path, name, toggles):
+    level = runs((4 * DAY, 2), (9, 4.4))
+    other = (np.arange(len(level)) // DAY % 2) * toggles
+    path = write_csv(tmp_path / "a.csv", stream(10, **{name: other, "Vib 1": level, "Vib 2": level}))
+    result = command("scan", path, "--json").json
+    assert (result["running_from"], result["alarms"][0]["severity"]) == ("vibration", "shutdown")
+
+
+@pytest.mark.parametrize(("hours", "alarms"), [(3, []), (12, ["V1", "V2"])])
+def test_stillness_while_the_flag_is_on_is_a_sensor_fault_only_if_it_lasts(hours, alarms):
+    level = runs((2 * DAY, 2), (6 * hours, 0.03), (3, 2))
+    bench = Bench(pump("running flag")).post(stream(10, RUN=1, V1=level, V2=level))
+    assert sorted(each.subject for each in bench.alarms) == alarms
 
 
 def test_one_dead_probe_of_two_is_no_stop():
