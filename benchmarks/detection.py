@@ -7,7 +7,7 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -82,7 +82,8 @@ def false_alarms(pairs):
     days = sum(table.time.dt.date.nunique() for table, _ in pairs)
     false_days = sum(len(set(alarms.index.date)) for _, alarms in pairs)
     stopped = sum(alarms.any() for _, alarms in pairs)
-    return f"{stopped} of {len(pairs)} with false shutdown advice, {365.25 * false_days / days:.1f} false days a year"
+    rate = 365.25 * false_days / days
+    return f"{stopped} of {len(pairs)} with false shutdown advice, {rate:.1f} false days a year"
 
 
 def in_service(alarms_of):
@@ -206,15 +207,13 @@ def main():
         ("twice the first median", lambda first: 2 * np.median(first)),
         ("the first mean + 5 sigma", lambda first: first.mean() + 5 * first.std()),
     ):
-        print(
-            f"Rigs, three readings over {name}: {rigs(lambda *run, rule=limit_of: threshold_rows(*run, rule))}"
-        )
+        result = rigs(partial(threshold_rows, limit_of=limit_of))
+        print(f"Rigs, three readings over {name}: {result}")
     print(f"In service, from later starts: {replayed_otherwise(is_backward=False)}")
     print(f"In service, backward: {replayed_otherwise(is_backward=True)}")
     other_machines()
-    print(
-        f"Simulated: {simulated_false_warnings(SIMULATED_YEARS)} false warnings in {SIMULATED_YEARS} channel-years"
-    )
+    warnings = simulated_false_warnings(SIMULATED_YEARS)
+    print(f"Simulated: {warnings} false warnings in {SIMULATED_YEARS} channel-years")
     if sys.argv[1:]:
         plot(sys.argv[1])
 

@@ -15,7 +15,16 @@ from numpy.typing import NDArray
 from . import silence
 from .baseline import duty, normal, rises
 from .baseline.detector import BaselineDetector
-from .baseline.state import BASELINE_FIELDS, CELL_FIELDS, DAILY, LASTING, QUICK, STREAM_FIELDS, EventFlags
+from .baseline.state import (
+    BASELINE_FIELDS,
+    CELL_FIELDS,
+    DAILY,
+    LASTING,
+    QUICK,
+    SHIFT,
+    STREAM_FIELDS,
+    EventFlags,
+)
 from .baseline.steady import is_steady
 from .compiled import SOURCE_DIGEST, Record, Records, compiled, entry_point
 from .findings import Finding, FindingKind
@@ -70,7 +79,16 @@ def _take(
         )  # smoothed, but not across a move
         channel.margin = normal.margin(channel, True, settings)
         is_normal &= rises.take(
-            channel, cell, holds[QUICK], holds[LASTING], holds[DAILY], elapsed_s, level, 0.0, settings
+            channel,
+            cell,
+            holds[QUICK],
+            holds[LASTING],
+            holds[SHIFT],
+            holds[DAILY],
+            elapsed_s,
+            level,
+            0.0,
+            settings,
         )
     if is_normal:
         channel.learnt += 1
@@ -119,7 +137,7 @@ def _names(tags: Collection[str]) -> list[str]:
 
 
 class VectorDetector(BaselineDetector):
-    """Watches vectors. Each has two channels: one for its readings with a phase, and one for those without."""
+    """Watches vectors. Each has one channel for its readings with a phase, and one for those without."""
 
     CHANNEL = np.dtype([*STREAM_FIELDS, *BASELINE_FIELDS, ("vector", "c16")])
     CELL = np.dtype([*CELL_FIELDS, ("vector", "c16"), ("whole", "f8")])
@@ -166,7 +184,7 @@ class VectorDetector(BaselineDetector):
                 tag,
                 FindingKind.VECTOR,
                 now_ns,
-                self._onset(index, low, high, LASTING if flags & EventFlags.RISE else DAILY)[0],
+                self._onset(index, low, high, SHIFT if flags & EventFlags.RISE else DAILY)[0],
                 abs(before),
                 abs(after),
                 abs(before),

@@ -107,7 +107,7 @@ class Vote:
                 self.standing[grounds[0].channel].shutdown_advised = True
 
     def _grounds(self, tag: str, channels: Mapping[str, VibrationChannel]) -> tuple[Finding, ...]:
-        """Find a grave finding and its witness, one of which is this channel's; or else one that needs none."""
+        """Find a grave finding and its witness, one of them this channel's; or one that needs none."""
         for other in self.standing:
             if other in channels and channels[other].sensor != channels[tag].sensor:
                 for grave, witness in ((tag, other), (other, tag)):

@@ -114,7 +114,7 @@ class BaselineDetector(ABC):
         self._holds[index] = holds[0]
 
     def _duty(self, readings: Readings) -> tuple[Floats, Floats, Floats]:
-        """The log speed, the load and the doubt in the speed, in the one layout that the loops compile for."""
+        """Give the log speed, the load and the speed's doubt, in the one layout that the loops take."""
         zeros = np.zeros(len(readings.time_ns))
         return (
             zeros if readings.speed_hz is None else np.log(np.maximum(readings.speed_hz, STANDSTILL_HZ)),

@@ -37,7 +37,7 @@ def _carried(channel: Record, cell: Record, load: float) -> float:
 
 @compiled
 def stays_home(channel: Record, home: Record, load: float, settings: Settings) -> bool:
-    """Set the offset if the duty is still that of a well-learnt cell, and say so. Nearly every reading's is."""
+    """Set the offset if the duty is still that of a learnt cell, as it mostly is, and say so."""
     is_learnt = channel.cell_count and home.count >= settings.learning_readings
     if not is_learnt or _distance2(channel, home, load, settings) > 1:
         return False

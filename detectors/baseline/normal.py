@@ -1,7 +1,7 @@
 """Learns what is normal: a channel's typical level, its scatter, and the highest level that it has held.
 
-A level is "held" if `confirm_readings` of the newest blocks reach it. Each channel has three holds, whose
-blocks are one reading, a few minutes and a day. So a short burst excuses only short bursts.
+A level is "held" if `confirm_readings` of the newest blocks reach it. Each channel has four holds, whose
+blocks are one reading, a few minutes, over an hour, and a day. So a short burst excuses only short bursts.
 """
 
 import math
@@ -101,7 +101,7 @@ def learn_typical(channel: Record, quick: Record, elapsed_s: float, settings: Se
 
 
 @compiled
-def promote_peaks(channel: Record, quick: Record, lasting: Record, settings: Settings) -> None:
+def promote_peaks(channel: Record, quick: Record, lasting: Record, shift: Record, settings: Settings) -> None:
     """Let the peaks that have waited long enough count toward the tops, and let the tops sink."""
     waited_s = channel.age_s - channel.promoted_s
     if channel.judged and (
@@ -113,6 +113,7 @@ def promote_peaks(channel: Record, quick: Record, lasting: Record, settings: Set
     channel.deepest_fall -= SINKING_PER_S * waited_s
     _promote(quick, SINKING_PER_S * waited_s)
     _promote(lasting, SINKING_PER_S * waited_s)
+    _promote(shift, SINKING_PER_S * waited_s)
     quick.top = max(quick.top, lasting.top)
 
 

@@ -11,6 +11,7 @@ from .steady import running_for_s
 
 DYING_SHARE = 0.7  # a knock dies away within the hold, and a crack does not
 CREEP_S = 7 * DAY_S  # a rise of under one smallest step in this time is no crack's step
+SHIFT_S = DAY_S / 2  # the span of the third hold
 WARM_UP = 6  # times `startup_delay`; until then a bowed rotor can double the level
 RECOVERY = 6  # times `confirm_readings`
 CLEAR_SHARE = 0.625  # of `wander_step`, which makes 1.29 times
@@ -29,6 +30,7 @@ def take(
     home: Record,
     quick: Record,
     lasting: Record,
+    shift: Record,
     daily: Record,
     elapsed_s: float,
     level: float,
@@ -52,11 +54,17 @@ def take(
         if is_judged:
             _judge(channel, lasting, speed_doubt, settings)
             _check_fall(channel, lasting, settings)
+    if normal.add(shift, time_ns, elapsed_s, level, SHIFT_S / window):
+        normal.find_held(shift, window, lowest, settings)
+        # Bursts excuse a level only for so long, if it is far above what has been held for hours.
+        large = max(math.log(settings.large_step), channel.margin + channel.deviation)
+        if channel.age_s > settings.young_for_s and shift.held > _top(channel, shift) + large:
+            _judge(channel, shift, speed_doubt, settings)
     if channel.height > 0:
-        _follow_rise(channel, home, quick, lasting, elapsed_s, settings)
+        _follow_rise(channel, home, quick, lasting, shift, elapsed_s, settings)
     else:
         normal.learn_typical(channel, quick, elapsed_s, settings)
-        normal.promote_peaks(channel, quick, lasting, settings)
+        normal.promote_peaks(channel, quick, lasting, shift, settings)
     if normal.add(daily, time_ns, elapsed_s, level, DAY_S):
         normal.find_held(daily, confirm, -math.inf, settings)
         _check_trend(channel, daily, settings)
@@ -147,7 +155,13 @@ def _grade(channel: Record, hold: Record, has_grown: bool, speed_doubt: float, s
 
 @compiled
 def _follow_rise(
-    channel: Record, home: Record, quick: Record, lasting: Record, elapsed_s: float, settings: Settings
+    channel: Record,
+    home: Record,
+    quick: Record,
+    lasting: Record,
+    shift: Record,
+    elapsed_s: float,
+    settings: Settings,
 ) -> None:
     """Keep track of a standing rise, and end it once the level has been back for a while."""
     confirm, height = settings.confirm_readings, normal.mean_level(quick, settings) - channel.typical
@@ -161,21 +175,30 @@ def _follow_rise(
     began_young = channel.age_s - channel.rise_s < settings.shutdown_after_s
     if began_young and channel.rise_s > settings.shutdown_after_s and channel.grade == Grade.RAISED.value:
         channel.flags |= EventFlags.RELEARN.value  # the raised level is by now the better known one
-    if height > MOST_OF * (_threshold(channel, quick, settings) - channel.typical):
-        home.raised_by = max(home.raised_by, max(quick.held, lasting.held) - channel.typical)
+    if height > MOST_OF * min(_threshold(channel, quick, settings) - channel.typical, channel.height):
+        home.raised_by = max(home.raised_by, max(quick.held, lasting.held, shift.held) - channel.typical)
         channel.quiet_readings = min(max(channel.quiet_readings - 1, 0), 2 * RECOVERY * confirm)
         return
     channel.quiet_readings += 1
     # Slowing down hides the symptom, so only the same speed or more can show that it is gone.
     if channel.quiet_readings >= RECOVERY * confirm and not _is_slower(channel, settings):
-        if not channel.is_fault:
-            lasting.episode_top = max(lasting.episode_top, lasting.recent_peak)
-            quick.episode_top = max(quick.episode_top, quick.recent_peak, lasting.episode_top)
-        quick.recent_peak = lasting.recent_peak = -math.inf
+        _get_over(channel, shift, -math.inf, settings)
+        _get_over(channel, lasting, shift.episode_top, settings)
+        _get_over(channel, quick, lasting.episode_top, settings)
         normal.restart(lasting)
+        normal.restart(shift)
         channel.height = channel.explained = channel.rise_s = 0.0
         channel.rises = channel.grade = channel.is_fault = channel.quiet_readings = 0
         channel.flags |= EventFlags.BACK.value
+
+
+@compiled
+def _get_over(channel: Record, hold: Record, longer_top: float, settings: Settings) -> None:
+    """Learn a rise that has ended, with a little to spare, as no two episodes are quite alike."""
+    if not channel.is_fault:
+        peak = hold.recent_peak + math.log(settings.smallest_step) / 2
+        hold.episode_top = max(hold.episode_top, peak, longer_top)
+    hold.recent_peak = -math.inf
 
 
 @compiled

@@ -10,7 +10,7 @@ from .. import silence
 MAX_CELLS = 96
 RING = 32  # blocks kept of each hold
 MOST_CONFIRM_READINGS = RING // 2
-QUICK, LASTING, DAILY = range(3)  # the holds of a channel
+QUICK, LASTING, SHIFT, DAILY = range(4)  # the holds of a channel
 PRIOR_SPEED_EXPONENT = 1.5  # between rubbing and friction (1) and unbalance (2)
 
 

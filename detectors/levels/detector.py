@@ -18,6 +18,8 @@ from ..baseline.state import (
     CELL_FIELDS,
     DAILY,
     LASTING,
+    QUICK,
+    SHIFT,
     STREAM_FIELDS,
     Activity,
     EventFlags,
@@ -71,7 +73,7 @@ def _specs(channels: tuple[VibrationChannel, ...], has_speed: bool) -> Records:
 
 
 def _for_all_channels(advance_some: Callable[[slice], bool], channels: int, rows: int) -> bool:
-    """Advance every channel. They are independent and the loop frees the GIL, so a long batch uses all cores."""
+    """Advance every channel. They are independent, so a long batch uses all cores."""
     if channels < 2 or rows < ROWS_FOR_THREADS:
         return advance_some(slice(None))
     with ThreadPoolExecutor(min(channels, os.cpu_count() or 1)) as pool:
@@ -177,9 +179,9 @@ class LevelDetector(BaselineDetector):
         channel: Record = self._channels[index]
         low, high = channel["height_before"] * is_step, channel["height"]
         if not is_step:
-            newest = Course.of(self._holds[index, 0]).levels[-self.settings.confirm_readings :]
+            newest = Course.of(self._holds[index, QUICK]).levels[-self.settings.confirm_readings :]
             high = max(high, newest.mean() - channel["typical"])
-        onset_ns, gradual = self._onset(index, channel["typical"] + low, channel["typical"] + high, LASTING)
+        onset_ns, gradual = self._onset(index, channel["typical"] + low, channel["typical"] + high, SHIFT)
         baseline = now.baseline * math.exp(self._cells["accepted"][index, channel["home"]])
         rise = replace(
             now,

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import silence
 from ..baseline import duty, normal, rises
-from ..baseline.state import DAILY, LASTING, QUICK, Activity, EventFlags
+from ..baseline.state import DAILY, LASTING, QUICK, SHIFT, Activity, EventFlags
 from ..baseline.steady import is_steady
 from ..compiled import NEVER_NS, SOURCE_DIGEST, Record, Records, compiled, entry_point
 from ..interface import Floats, Times
@@ -23,6 +23,7 @@ def _take(
     error: float,
     quick: Record,
     lasting: Record,
+    shift: Record,
     daily: Record,
     elapsed_s: float,
     value: float,
@@ -42,6 +43,7 @@ def _take(
         if channel.flags & EventFlags.SENSOR.value:
             normal.restart(quick)
             normal.restart(lasting)
+            normal.restart(shift)
         return
     limits.check_zone(channel, spec, value * math.exp(-channel.scale) if channel.scale else value, settings)
     if sensor.is_only_held(channel, value):
@@ -50,11 +52,20 @@ def _take(
         channel.typical, rise = level, 0.0
     is_normal = channel.height == 0
     if error < math.inf:
-        # High frequencies move with the oil's temperature, so acceleration gets a margin even where it is steady.
+        # High frequencies move with the oil's temperature, so even a steady acceleration gets a margin.
         least = max(sensor.rounding_step(channel), spec.is_acceleration * rises.clear_change(settings))
         channel.margin = max(normal.margin(channel, spec.has_speed, settings), least)
         is_normal = rises.take(
-            channel, home, quick, lasting, daily, elapsed_s, channel.typical + rise, speed_doubt, settings
+            channel,
+            home,
+            quick,
+            lasting,
+            shift,
+            daily,
+            elapsed_s,
+            channel.typical + rise,
+            speed_doubt,
+            settings,
         )
     if is_normal and (channel.height == 0 or home.count < settings.learning_readings):
         duty.learn_offset(channel, home, level, load, settings)
@@ -83,7 +94,8 @@ def _build(source_digest: str) -> Callable[..., bool]:
             channel: Record = channels[index]
             spec: Record = specs[index]
             row = next_row[index]
-            quick, lasting, daily = holds[index, QUICK], holds[index, LASTING], holds[index, DAILY]
+            quick, lasting = holds[index, QUICK], holds[index, LASTING]
+            shift, daily = holds[index, SHIFT], holds[index, DAILY]
             while row < len(time_ns) and channel.flags == 0:
                 now_ns, value = time_ns[row], values[index, row]
                 if now_ns > channel.newest_ns and not math.isnan(value):
@@ -98,7 +110,7 @@ def _build(source_digest: str) -> Callable[..., bool]:
                             home = duty.find_home(channel, cells[index], load[row], settings)
                             error = duty.find_offset(channel, cells[index], home, load[row], settings)
                         _take(
-                            channel, spec, home, error, quick, lasting, daily,
+                            channel, spec, home, error, quick, lasting, shift, daily,
                             elapsed_s, value, load[row], speed_doubt[row], settings,
                         )  # fmt: skip
                     channel.newest_value = value

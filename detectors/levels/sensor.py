@@ -11,7 +11,7 @@ FAR = math.log(8.0)  # from the baseline in one reading; this is where a changed
 TOO_FAR = math.log(20.0)  # no machine survives this
 UNIT_FACTORS = (9.81, 10.0, 25.4, 39.37, 100.0, 1000.0)  # between the usual units and decimal places
 FACTOR_TOLERANCE = 0.08
-CALM_SHARE = 1 / 6  # of the usual change between readings; a dead or saturated loop moves less
+CALM_SHARE = 1 / 7  # of the usual change between readings; a dead or saturated loop moves less
 CALM_CHANGE = 0.005  # and never more than this
 LIVELY_HOLD = 1.25  # readings for each value; a channel with more has a coarse scale or a slow logger
 FINE_CHANGE = 0.015
@@ -64,7 +64,7 @@ def is_sound(
     `top` is the log of the highest level held over the one expected.
     """
     change = abs(value - channel.value) / max(abs(value), abs(channel.value), 1e-300)
-    is_stuck = not spec.on_change and _is_stuck(channel, value, change, excess, settings)
+    is_stuck = not spec.on_change and _is_stuck(channel, value, change, settings)
     suspect, needed = Fault.NONE.value, PATIENCE
     if value < 0 or value >= spec.full_scale:
         suspect, needed = Fault.OUT_OF_RANGE.value, settings.confirm_readings
@@ -135,17 +135,14 @@ def _is_coarse(channel: Record) -> bool:
 
 
 @compiled
-def _is_stuck(channel: Record, value: float, change: float, excess: float, settings: Settings) -> bool:
+def _is_stuck(channel: Record, value: float, change: float, settings: Settings) -> bool:
     """Say whether the readings have lost their noise, beyond what the channel's rounding explains."""
     is_lively = change > min(channel.mean_change, 4 * CALM_CHANGE)
     channel.calm_readings = 0 if is_lively else channel.calm_readings + 1
     channel.calm_change = 0.0 if is_lively else channel.calm_change + change
-    # A raised level whose noise has merely kept its size is no calmer for that, but a few readings cannot tell.
-    share = max(min(CALM_SHARE, 0.5 / math.exp(max(excess, 0.0))), 0.6 * CALM_SHARE)
-    share = (
-        CALM_SHARE if channel.fault == Fault.FROZEN.value or channel.calm_readings < PATIENCE // 2 else share
+    is_calm = channel.calm_change <= channel.calm_readings * min(
+        CALM_SHARE * channel.mean_change, CALM_CHANGE
     )
-    is_calm = channel.calm_change <= channel.calm_readings * min(share * channel.mean_change, CALM_CHANGE)
     if change > 0 and channel.value > 0 and channel.fault != Fault.FROZEN.value:
         channel.changes += 1
         memory = min(channel.changes, CHANGE_MEMORY)

@@ -75,7 +75,7 @@ class AlarmBoard:
         self._annunciate(replace(alarm, revision=alarm.revision + 1), "came back with its train")
 
     def refresh_diagnosis(self, judged_until_ns: int) -> int | None:
-        """Bring the vibration alarm's diagnosis up to the last full hour. Return when to do so again, if ever."""
+        """Bring the vibration alarm's diagnosis up to the last full hour. Return when it is next due."""
         if not (alarm := self._standing.get(("vibration", self._train.id))):
             return None
         newest_ns = max(to_ns(each.time) for each in alarm.evidence)

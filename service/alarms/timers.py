@@ -58,7 +58,7 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
 
 
 def sample_held_values(pipeline: Pipeline, now_ns: int) -> bool:
-    """Let time count as evidence for the channels that are sent on change. Return whether any train was due."""
+    """Let time count as evidence for channels that are sent on change. Return whether any was due."""
 
     def work(connection: Connection, train: TrainPipeline, state: TrainState, _accounts: Accounts) -> Outcome:
         until_ns = train.vibration.sampled_until_ns(state, now_ns)

@@ -82,7 +82,8 @@ def _notes(plant: "Plant") -> list[str]:
             notes.append(f"{train.id}: Without a speed channel, a change of speed can look like a step.")
         if len(train.probes) == 1:
             notes.append(
-                f"{train.id}: With one probe, a step gives shutdown advice only if it is very large or keeps growing."
+                f"{train.id}: With one probe, a step gives shutdown advice only if it is "
+                "very large or keeps growing."
             )
     return notes + _exposed_passwords(plant)
 

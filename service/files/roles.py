@@ -51,7 +51,8 @@ _RUNNING = _words(
 )
 _CURRENT = _words(r"current amps? amperes? amperage \w*strom \w*stroom courant corriente corrente intensidad")
 _NOT_THE_MOTORS = _words(
-    r"battery eddy loop sensor probe ma leak\w* field excit\w* limit heater direction oil lube cooling aux\w* dry fault fail\w* alarm seal"
+    r"battery eddy loop sensor probe ma leak\w* field excit\w* limit heater "
+    r"direction oil lube cooling aux\w* dry fault fail\w* alarm seal"
 )
 _POWER = _words(r"power kw k\sw mw \w*leistung puissance potencia potenza \w*vermogen")
 _ACCELERATION = _words(r"acc accel\w* aceler\w* \w*beschleunigung versnelling mg rmsmg peakmg")
@@ -73,6 +74,9 @@ _STATISTICS_BUT_RMS = _words(
     r"peak pk pp overall oa level amplitude vel velocity acc accel\w* disp displacement"
 )
 _OTHER_QUANTITIES = _words(r"\w*temp\w* press\w* flow\w* volt\w* id no nr number count\w* index")
+_UNITS_AND_KINDS = _words(
+    r"mm\ss mm\ssec in\ss m\ss\s2 g mg rmsmg um mils? ips high\sfreq hf env envelope vib\w* \w*schwing\w*"
+)
 _PEAK = _words(r"peak peakmg pk max")
 _UNIT_ENDINGS = {
     r"mm (?:s|sec)|mms": "mm/s",
@@ -125,7 +129,7 @@ def unit_of(column: Column, measures: str) -> Unit:
 
 
 def role_of(column: Column) -> str | None:
-    """`speed`, `running`, `current`, `hours`, `load`, `vibration` or `other`; None if the heading is no help."""
+    """Give `speed`, `running`, `current`, `hours`, `load`, `vibration`, `other` or, if unknown, None."""
     words = words_of(f"{column.name} {column.unit}")
     vibration_unit = unit_of(column, "vibration")
     is_vibration_unit = vibration_unit.dimension is not None and (
@@ -193,9 +197,8 @@ def best_of(columns: list[Named]) -> Named | None:
 
 def _place_of(column: Column) -> str:
     """The same for `rms_h` and `peak_h`: a name without its units and statistics."""
-    units = r"\b(?:mm s|mm sec|in s|m s 2|high freq|hf|env|envelope|g|mg|rmsmg|um|mils?|ips|vib\w*|\w*schwing\w*)\b"
     return " ".join(
-        _ACCELERATION.sub("", _STATISTICS.sub("", re.sub(units, "", words_of(column.name)))).split()
+        _ACCELERATION.sub("", _STATISTICS.sub("", _UNITS_AND_KINDS.sub("", words_of(column.name)))).split()
     )
 
 

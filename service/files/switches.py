@@ -6,8 +6,8 @@ from ..readings.batch import Floats
 from . import arrays
 from .arrays import Cells
 
-_ON = "true wahr vrai verdadero verdadeiro vero waar yes ja oui on ein an run running started active marche ligado"
-_OFF = "false falsch faux falso onwaar no nein non off aus stop stopped standby tripped inactive arr\u00eat desligado"
+_ON = "true wahr vrai verdadero verdadeiro vero waar yes ja oui on ein run running started active marche"
+_OFF = "false falsch faux falso onwaar no nein non off aus stop stopped standby tripped inactive arr\u00eat"
 _STATES = dict.fromkeys(_ON.split(), 1.0) | dict.fromkeys(_OFF.split(), 0.0) | {"not running": 0.0}
 
 

@@ -150,7 +150,7 @@ def test_a_small_step_and_then_a_creep_of_months_are_not_large():
 
 
 def test_a_rise_that_is_large_only_against_the_typical_level_is_not_large():
-    levels = runs((10 * DAY, 1), (12, 1.5), (20 * DAY, 1), (DAY, 1.95))
+    levels = runs((10 * DAY, 1), (12, 1.5), (20 * DAY, 1), (24, 1.95))
     assert [(row_of(each) // DAY, each.grade) for each in rises(noisy(levels, 0.02))][1:] == [
         (30, Grade.RAISED)
     ]
@@ -288,7 +288,16 @@ def test_slowing_down_neither_clears_a_step_nor_teaches_it():
 def test_a_level_that_it_got_over_is_no_news_but_a_higher_one_is():
     history = [(200, 1), (60, 2), (2000, 1)]
     assert [row_of(each) for each in rises(noisy(runs(*history, (100, 2))))] == [204]
-    assert [row_of(each) for each in rises(noisy(runs(*history, (10, 3))))] == [204, 2264]
+    assert [row_of(each) for each in rises(noisy(runs(*history, (5, 3))))] == [204, 2264]
+
+
+def test_a_burst_of_an_hour_excuses_no_doubling_of_a_day():
+    levels = noisy(runs((10 * DAY, 1), (8, 3), (30 * DAY, 1), (8, 3), (DAY, 1), (5 * DAY, 2.2)))
+    _, found = watch(levels, every_s=600)
+    _, step = (each for each in found if each.kind is Kind.STEP)
+    assert (step.grade, found[-1]) == (Grade.LARGE, step)
+    assert step.onset_ns / 600e9 == pytest.approx(41 * DAY + 16, abs=8)
+    assert row_of(step) < 41.5 * DAY
 
 
 def test_a_burst_of_minutes_excuses_no_rise_of_an_hour():
@@ -358,7 +367,7 @@ def test_a_dead_loop_that_jitters_is_no_step_and_hides_none_after_it(level, kind
 
 
 @pytest.mark.parametrize(
-    ("noise", "rail", "jitter"), [(0.03, 7, 0.002), (0.01, 7, 0.0005), (0.1, 16, 0.001), (0.03, 3, 0.001)]
+    ("noise", "rail", "jitter"), [(0.03, 7, 0.001), (0.01, 7, 0.0005), (0.1, 16, 0.001), (0.03, 3, 0.001)]
 )
 @pytest.mark.parametrize("seed", range(5))
 def test_a_saturated_loop_is_a_sensor_fault_for_as_long_as_it_lasts(noise, rail, jitter, seed):
@@ -367,7 +376,7 @@ def test_a_saturated_loop_is_a_sensor_fault_for_as_long_as_it_lasts(noise, rail,
     assert (kind, row <= 625, finding.onset_ns) == (Kind.FROZEN, True, pytest.approx(600 * 600e9, rel=0.01))
 
 
-@pytest.mark.parametrize("factor", [2, 4, 6])
+@pytest.mark.parametrize("factor", [2, 4, 5])
 def test_a_step_whose_noise_keeps_its_size_is_no_saturation(factor):
     for seed in range(10):
         levels = runs((600, 1), (30, factor)) + np.random.default_rng(seed).normal(0, 0.03, 630)

@@ -31,6 +31,7 @@ FEWEST_STOPPED = 20  # readings
 FASTEST_HZ = 1.6e4  # about a million rpm
 UNSTATED_SPEED = Unit("", 1 / 60)  # only its ratios are used, so any unit does
 UNSTATED_HOURS = Unit("", 3600.0)
+_ROLE_NAMES = {"running": "running flag"}
 _ZERO_OR_ONE = re.compile(r"-?[01](?:[.,]0*(?:e0)?)?")
 
 
@@ -188,7 +189,7 @@ def _condition(pool: _Pool, role: str, name: str | None, choice: Choice, report:
     if best and len(found) > 1 and role != "hours":
         option, headers = "load" if role == "current" else role, listed([each.header for each in found])
         report.remark(
-            f"several columns look like the {role.replace('running', 'running flag')} ({headers}); see --{option}"
+            f"several columns look like the {_ROLE_NAMES.get(role, role)} ({headers}); see --{option}"
         )
     return best
 

@@ -38,7 +38,8 @@ def _how_running_is_counted(train: Train) -> str:
     tags = train.running_signals.tags
     if (place := next((place for place, tag in enumerate(tags) if tag), None)) is None:
         return "The train has no channel that shows whether it runs, so no running is counted."
-    return f"There is no speed channel, so hours are counted by the {source_name(train, Source(place))}, at rated speed."
+    source = source_name(train, Source(place))
+    return f"There is no speed channel, so hours are counted by the {source}, at rated speed."
 
 
 class FittedCoupling:

@@ -101,7 +101,7 @@ class UsageStage:
         return notices
 
     def forget_running_level(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
-        """Learn anew what running looks like, if no speed or flag says so. A repair may have halved the level."""
+        """Learn anew what running looks like, if no speed or flag says so. A repair changes the level."""
         if state.usage.running and not (self._train.speed or self._train.running_flag):
             detector = running_detector(self._train, state.usage.running)
             detector.reset()

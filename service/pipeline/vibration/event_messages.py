@@ -17,7 +17,9 @@ ACTIONS = {
         "Shut down in an orderly way and inspect the coupling. Slowing down can hide the symptom, "
         "and is no recovery."
     ),
-    Severity.WARNING: "Check the probe, compare the other bearings and their temperatures, and watch for growth.",
+    Severity.WARNING: (
+        "Check the probe, compare the other bearings and their temperatures, and watch for growth."
+    ),
 }
 _CAUSES = (
     "This is consistent with a cracking coupling, though bearing damage, unbalance or a shift in alignment "
@@ -29,7 +31,8 @@ _CHECK_PROBE = "Check the probe and its wiring: this channel is not being judged
 # Of the findings that are no rise: what was seen, and what to do.
 _NOTICES = {
     FindingKind.FROZEN: (
-        "{name} has been stuck at {after} since {since}, without its usual noise, as a dead or saturated loop is.",
+        "{name} has been stuck at {after} since {since}, without its usual noise, "
+        "as a dead or saturated loop is.",
         _CHECK_PROBE,
     ),
     FindingKind.ZERO: (
@@ -48,21 +51,24 @@ _NOTICES = {
     ),
     FindingKind.CONTRADICTED: (
         "{name} has shown standstill or slow roll since {since}, yet the train seems to run.",
-        "Its hours may be going uncounted, and at slow roll its vibration is not judged. Check that tag, its unit and rated_speed.",
+        "Its hours may be going uncounted, and at slow roll its vibration is not judged. "
+        "Check that tag, its unit and rated_speed.",
     ),
     FindingKind.RELEARNING: (
         "{name} now reads {after}, and its young baseline of {before} no longer fits, so it learns anew.",
         "If the probe was sound and the duty the same all along, take a hand-held reading.",
     ),
     FindingKind.FIRST_START: (
-        "The readings jumped at {since} from a level that looks like standstill, so this is taken for a start.",
+        "The readings jumped at {since} from a level that looks like standstill, "
+        "so this is taken for a start.",
         "If the train was running before, it is a grave step: look at it now, and add a speed, running flag "
         "or current.",
     ),
     FindingKind.START_OR_STEP: (
-        "The vibration jumped fourfold or more at {since}. That is either the train's first start or a grave step.",
-        "If the train was running before, look at it now. If not, mark this alarm as false. Either way, add a "
-        "speed, running flag or current.",
+        "The vibration jumped fourfold or more at {since}. "
+        "That is either the train's first start or a grave step.",
+        "If the train was running before, look at it now. If not, mark this alarm as false. "
+        "Either way, add a speed, running flag or current.",
     ),
     FindingKind.FALL: (
         "{name} fell from {before} to {after} at {since}, {factor} times as much.",

@@ -18,7 +18,7 @@ MOST_RECORDS = 1000
 
 
 def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -> list[Judged]:
-    """Replace the state of the first detectors. Return what was found of the rises and faults that still stand."""
+    """Replace the state of the first detectors. Return the rises and faults that still stand."""
     old, stage = state.vibration, VibrationStage(train)
     first_ns = max(state.thinned_until_ns, _new_baseline_ns(connection, train, state))
     if old.first_detectors and not old.first_detectors["cells"]["shape"][1]:

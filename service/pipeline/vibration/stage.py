@@ -73,10 +73,13 @@ class VibrationStage:
         state.witnesses = Vote()
 
     def take_verdict(self, state: VibrationState, *, is_real: bool) -> None:
-        """Make the standing rises normal if they were a false alarm, and never learn them if they were real."""
+        """Make the standing rises normal after a false alarm, and never learn them after a real one."""
         detectors = self.detectors(state)
         for each in detectors.with_baselines:
-            each.confirm_rises() if is_real else each.accept_rises()
+            if is_real:
+                each.confirm_rises()
+            else:
+                each.accept_rises()
         detectors.save(state)
         if not is_real:
             state.witnesses = Vote()
@@ -107,7 +110,7 @@ class VibrationStage:
         return self.judge(state.vibration, self.detectors(state.vibration), rows, until_ns)
 
     def sampled_until_ns(self, state: TrainState, now_ns: int) -> int | None:
-        """The time up to which held values can be sampled by now, if that is any further than they have been."""
+        """Give the time up to which held values can be sampled by now, unless they already have been."""
         if not self.sampled_tags or state.newest_ns == BEGINNING_NS:
             return None
         until_ns = min(now_ns - SAMPLE_EVERY_NS, state.newest_ns + SAMPLED_UNHEARD_NS)

@@ -24,7 +24,7 @@ def _count_until(rows: Batch, time_ns: int) -> int:
 
 
 def _dated_ahead(state: VibrationState, rows: Batch) -> int:
-    """Count the last rows that leap ahead of the stream. Judging them would shut out all readings up to them."""
+    """Count the last rows that leap ahead of the stream. Judged, they would shut out those before."""
     newest = rows.time_ns[-RECENT_ROWS - MOST_AHEAD :].tolist()
     new = [each for each in newest if each > state.judged_until_ns]
     times = [*state.recent_ns, *new] if len(new) < RECENT_ROWS + MOST_AHEAD else new

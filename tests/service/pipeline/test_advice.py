@@ -218,8 +218,10 @@ def test_a_verdict_of_real_acknowledges_the_alarm_and_keeps_the_level_abnormal()
 
 def test_the_settings_of_the_first_version_stay_valid():
     settings = (
-        "smallest_step = 1.65, vector_change = 1, confirm_readings = 16, noise_margin = 0, learning_readings = 5, "
-        'like_speed = 0.1, like_load = 0.2, shutdown_delay = "1 min", limit_delay = "0 s", startup_delay = "0 s", '
+        "smallest_step = 1.65, vector_change = 1, confirm_readings = 16, noise_margin = 0, "
+        "learning_readings = 5, "
+        'like_speed = 0.1, like_load = 0.2, shutdown_delay = "1 min", limit_delay = "0 s", '
+        'startup_delay = "0 s", '
         'silent_after = "2 h", speed_wait = "1 min"'
     )
     bench = Bench(DEFAULT_PLANT.replace("channel = [", f"detector = {{ {settings} }}\nchannel = ["))

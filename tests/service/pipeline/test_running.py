@@ -167,6 +167,21 @@ def test_stillness_while_the_flag_is_on_is_a_sensor_fault_only_if_it_lasts(hours
     assert sorted(each.subject for each in bench.alarms) == alarms
 
 
+def test_a_light_duty_at_a_fifth_of_the_vibration_is_no_stop():
+    level = runs((4 * DAY, 9), (DAY + 1, 1.8))
+    assert Bench(pump()).post(stream(10, V1=level, V2=level)).coupling.operating_hours == pytest.approx(120)
+
+
+def test_two_dead_probes_of_three_are_no_stop():
+    plant, dying = (
+        pump().replace("channel = [", 'channel = [{ tag = "V3", measures = "vibration", unit = "mm/s" },'),
+        runs((2 * DAY, 2), (DAY + 1, 0.004)),
+    )
+    assert Bench(plant).post(stream(10, V1=dying, V2=dying, V3=2)).coupling.operating_hours == pytest.approx(
+        72
+    )
+
+
 def test_one_dead_probe_of_two_is_no_stop():
     bench = Bench(pump()).post(stream(10, V1=runs((2 * DAY, 2), (DAY + 1, 0.004)), V2=1.5))
     assert [(each.kind, each.subject) for each in bench.alarms] == [("sensor", "V1")]
