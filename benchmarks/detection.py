@@ -47,6 +47,10 @@ MERGE_ROWS = 20
 SIMULATED_YEARS = 200
 
 
+def fields_of(model):
+    return {name: getattr(model, name) for name in model.model_fields_set}
+
+
 def scan(table, channels=(), load=None, **settings):
     """The times of the warnings and shutdown advice that `scan` gives, each with whether it is the latter."""
     with tempfile.TemporaryDirectory() as folder, closing(Recording(Report())) as recording:
@@ -54,8 +58,12 @@ def scan(table, channels=(), load=None, **settings):
         plant = survey(
             [path], Choice(channels, load=load), ReadOptions(ZoneInfo("UTC")), recording, lambda _: None
         )
-        train = plant.trains[0].model_copy(update={"detector": Detector().model_copy(update=settings)})
-        events = replay(plant.model_copy(update={"trains": [train]}), recording, lambda _: None).events
+        # Built anew from their fields, as a copy would keep what the originals have cached.
+        (train,), detector = plant.trains, Detector().model_copy(update=settings)
+        train = type(train).model_construct(**fields_of(train) | {"detector": detector})
+        plant = type(plant).model_construct(**fields_of(plant) | {"trains": [train]})
+        assert settings.items() <= train.detector_settings._asdict().items()
+        events = replay(plant, recording, lambda _: None).events
     alarms = [each for each in events if each.severity != "advisory" and each.kind != "sensor"]
     times = pd.to_datetime([each.time for each in alarms], utc=True)
     return pd.Series([each.severity == "shutdown" for each in alarms], times, bool)

@@ -10,7 +10,7 @@ class Settings(NamedTuple):
     """A tuple of plain numbers, so that compiled loops can take it."""
 
     smallest_step: float = 1.15  # over the typical level; a smaller rise is never reported
-    wander_step: float = 1.5  # over the highest level held before; not even a wandering channel needs more
+    wander_step: float = 1.45  # over the highest level held before; not even a wandering channel needs more
     large_step: float = 1.6  # couplings that failed have shown 1.5 to 3
     vector_change: float = 0.5  # as a share of the vector; a turn by 29 degrees is that much
     noise_margin: float = 1.75  # deviations by which a rise must clear the highest level held before

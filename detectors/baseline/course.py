@@ -26,11 +26,11 @@ class Course:
         slots = np.arange(max(hold["blocks"] - RING + 1, 0), hold["blocks"]) % RING
         return cls(hold["times_ns"][slots], hold["levels"][slots].astype(float))
 
-    def step_onset_ns(self, before: float, after: float) -> int | None:
-        """Find where the level jumped between two values, or return None if it went there gradually."""
+    def step_onset_ns(self, before: float, after: float, blocks: int) -> int | None:
+        """Find where the level went most of the way between two values within some blocks; else None."""
         share = (self.levels - before) / (after - before)
         first = self._leaves(share, 0.5)
-        earlier, later = share[max(first - FEWEST_BLOCKS, 0) : first], share[first : first + FEWEST_BLOCKS]
+        earlier, later = share[max(first - blocks, 0) : first], share[first : first + blocks]
         is_sudden = len(earlier) and np.median(later) - np.median(earlier) > 0.5
         return int(self.time_ns[first]) if is_sudden else None
 
@@ -59,5 +59,8 @@ class Course:
 
     @staticmethod
     def _leaves(share: Floats, bar: float) -> int:
-        """The block from which the rest lies furthest above a bar (Page's cumulative sum, read backward)."""
-        return len(share) - 1 - int(np.cumsum((share.clip(0, 1) - bar)[::-1]).argmax())
+        """Find the block from which the rest lies furthest above a bar, by Page's cumulative sum."""
+        sums = np.cumsum((share.clip(0, 1) - bar)[::-1])
+        # Whatever lies beyond a stretch at the old level is an earlier episode.
+        is_earlier = np.maximum.accumulate(np.maximum.accumulate(sums) - sums > FEWEST_BLOCKS * bar)
+        return len(share) - 1 - int(sums[~is_earlier].argmax())

@@ -22,6 +22,7 @@ from .state import (
     QUICK,
 )
 
+STEP_BLOCKS = (5, 5, 1)  # of the first three holds; a change that takes longer is gradual
 STANDSTILL_HZ = 1e-30  # in place of zero, which has no logarithm
 
 
@@ -125,8 +126,8 @@ class BaselineDetector(ABC):
     def _onset(self, index: int, before: float, after: float, slowest: int) -> tuple[int, Course | None]:
         """Find when a change between two log levels began. Also return its course, if it was gradual."""
         courses = [Course.of(hold) for hold in self._holds[index, QUICK : slowest + 1] if hold["blocks"]]
-        for course in courses[:DAILY]:
-            if (onset_ns := course.step_onset_ns(before, after)) is not None:
+        for course, blocks in zip(courses, STEP_BLOCKS, strict=False):
+            if (onset_ns := course.step_onset_ns(before, after, blocks)) is not None:
                 return onset_ns, None
         gradual = courses[-1].since_it_left(before, after)
         return int(gradual.time_ns[0]), gradual

@@ -14,6 +14,7 @@ MEMORY_S = 7 * DAY_S  # of the typical level and the deviation
 WAITING_S = DAY_S  # a peak counts toward the top after one to two of these, so a ramp cannot lift its own bar
 YOUNG_WAITING_SHARE = 0.05  # of its age; a young baseline waits no longer than this
 SINKING_PER_S = 0.003 / DAY_S  # so that a doubling is forgotten in eight months
+BURST_SHARE = 0.4  # of the height of a channel's short bursts, whose records keep being broken
 DEVIATION_PER_MEAN_ERROR = 1.25  # for normal noise
 
 
@@ -95,9 +96,11 @@ def learn_typical(channel: Record, quick: Record, elapsed_s: float, settings: Se
     if quick.blocks <= confirm:
         return
     error = min(max(level_at(quick, confirm) - channel.typical, -1.0), 1.0)
-    gain = min(max(1 / max(channel.learnt, 1), elapsed_s / MEMORY_S), 0.5)
-    channel.typical += gain * error
-    channel.deviation += gain * (DEVIATION_PER_MEAN_ERROR * abs(error) - channel.deviation)
+    young_gain, mature_gain = 1 / max(channel.learnt, 1), elapsed_s / MEMORY_S
+    # A young typical level follows twice as fast as a plain mean would, as a new machine runs in.
+    channel.typical += min(max(2 * young_gain, mature_gain), 0.5) * error
+    scatter = DEVIATION_PER_MEAN_ERROR * abs(error)
+    channel.deviation += min(max(young_gain, mature_gain), 0.5) * (scatter - channel.deviation)
 
 
 @compiled
@@ -115,6 +118,7 @@ def promote_peaks(channel: Record, quick: Record, lasting: Record, shift: Record
     _promote(lasting, SINKING_PER_S * waited_s)
     _promote(shift, SINKING_PER_S * waited_s)
     quick.top = max(quick.top, lasting.top)
+    quick.burst_margin = BURST_SHARE * max(quick.top - max(lasting.top, channel.typical), 0.0)
 
 
 @compiled

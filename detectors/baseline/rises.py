@@ -14,7 +14,7 @@ CREEP_S = 7 * DAY_S  # a rise of under one smallest step in this time is no crac
 SHIFT_S = DAY_S / 2  # the span of the third hold
 WARM_UP = 6  # times `startup_delay`; until then a bowed rotor can double the level
 RECOVERY = 6  # times `confirm_readings`
-CLEAR_SHARE = 0.625  # of `wander_step`, which makes 1.29 times
+CLEAR_SHARE = 0.7  # of `wander_step` in the logarithm, which makes 1.3 times
 MOST_OF = 0.75  # of a step or of a threshold
 
 
@@ -91,7 +91,10 @@ def _top(channel: Record, hold: Record) -> float:
 def _threshold(channel: Record, hold: Record, settings: Settings) -> float:
     """The level above which a first rise is reported."""
     return float(
-        max(channel.typical + math.log(settings.smallest_step), _top(channel, hold) + channel.margin)
+        max(
+            channel.typical + math.log(settings.smallest_step),
+            _top(channel, hold) + channel.margin + hold.burst_margin,
+        )
     )
 
 

@@ -62,6 +62,7 @@ HOLD = np.dtype(
         ("block_s", "f8"),
         ("held", "f8"),  # minus infinity while it is too low to matter
         ("top", "f8"),
+        ("burst_margin", "f8"),  # by which a level must clear it, besides the channel's margin
         ("recent_peak", "f8"),  # these two wait their turn to count toward the top
         ("older_peak", "f8"),
         ("episode_top", "f8"),  # the highest rise that was reported and went away

@@ -285,6 +285,12 @@ def test_slowing_down_neither_clears_a_step_nor_teaches_it():
     assert detector.status("v").baseline == pytest.approx(0.5, rel=0.05)
 
 
+def test_a_creep_after_slowing_down_is_dated_from_its_own_start():
+    levels = np.concatenate([runs((500, 0.5), (36, 1.1), (DAY, 0.5)), np.linspace(0.5, 0.8, DAY)])
+    _, creep, *_ = rises(noisy(levels), speed_hz=runs((536, 200), (2 * DAY, 183)))
+    assert (creep.kind, creep.onset_ns / 600e9) == (Kind.TREND, pytest.approx(536 + DAY, abs=20))
+
+
 def test_a_level_that_it_got_over_is_no_news_but_a_higher_one_is():
     history = [(200, 1), (60, 2), (2000, 1)]
     assert [row_of(each) for each in rises(noisy(runs(*history, (100, 2))))] == [204]
@@ -303,6 +309,11 @@ def test_a_burst_of_an_hour_excuses_no_doubling_of_a_day():
 def test_a_burst_of_minutes_excuses_no_rise_of_an_hour():
     rows, _ = watch(noisy(runs((2000, 1), (7, 2), (2000, 1), (7, 2), (2000, 1), (60, 2))))
     assert [row for row, kind in rows if kind is Kind.STEP] == [2004, pytest.approx(6014 + 20, abs=5)]
+
+
+def test_a_doubling_after_run_in_is_found():
+    levels = np.concatenate([np.linspace(1, 0.7, 300), runs((300, 0.7), (30, 1.4))])
+    assert (604, Kind.STEP) in watch(noisy(levels))[0]
 
 
 def test_a_level_that_has_sunk_for_good_becomes_the_baseline():

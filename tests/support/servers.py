@@ -1,6 +1,8 @@
 """Real servers on loopback, each on a free port and in its own folder."""
 
+import contextlib
 import importlib.util
+import itertools
 import os
 import shutil
 import socket
@@ -35,9 +37,16 @@ def packaged_program(module, relative):
     return str(Path(spec.origin).parent / relative)
 
 
+# Below the range that outgoing connections draw from, and apart for each pytest worker.
+_FIRST_PORT = 12_000 + 2000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw8")[2:]) % 10)
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 2000))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    for port in itertools.islice(_PORTS, 2000):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 def eventually(condition, timeout_s=90):

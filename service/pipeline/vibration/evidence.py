@@ -23,6 +23,7 @@ ROWS = 600  # looked at on either side of the onset, and at the end
 BEFORE_READINGS = 50
 AFTER_READINGS = 4  # a step is five readings old when it is raised, and the last row may be incomplete
 GROWN = 1.1
+STILL_ARRIVING = timedelta(hours=1)
 GROWS_WITHIN = timedelta(days=7)
 SLOWER = 0.96
 HIDING_EXPONENT = 4  # unbalance falls only with the square of the speed
@@ -73,7 +74,8 @@ def _is_growing(rises: list[Event]) -> bool:
     newest: dict[str, Event] = {}
     for each in (each for each in rises if each.kind != "vector"):
         last, newest[each.channel] = newest.get(each.channel, each), each
-        if each.time - last.time <= GROWS_WITHIN and (each.after or 0) >= GROWN * (last.after or math.inf):
+        is_later = STILL_ARRIVING <= each.time - last.time <= GROWS_WITHIN
+        if is_later and (each.after or 0) >= GROWN * (last.after or math.inf):
             return True
     return False
 
