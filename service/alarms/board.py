@@ -22,7 +22,8 @@ from ..store.history import History
 from ..timestamps import HOUR_NS, NS_PER_S, to_ns
 
 RETELL_AFTER = timedelta(days=1)
-DIAGNOSED_FOR_NS = 12 * HOUR_NS  # after the newest event; later readings would only blur what happened
+# After the newest event. Each diagnosis delays other trains' alarms, and later readings would only blur it.
+DIAGNOSED_AGAIN_AFTER_NS = (3 * HOUR_NS, 12 * HOUR_NS)
 MOST_EVIDENCE = 20
 MOST_ESCALATIONS = 3
 _EARLIER = "The advice rests on the earlier events, which are listed under its evidence."
@@ -75,15 +76,15 @@ class AlarmBoard:
         self._annunciate(replace(alarm, revision=alarm.revision + 1), "came back with its train")
 
     def refresh_diagnosis(self, judged_until_ns: int) -> int | None:
-        """Bring the vibration alarm's diagnosis up to the last full hour. Return when it is next due."""
+        """Bring the vibration alarm's diagnosis up to date. Return when that is next due."""
         if not (alarm := self._standing.get(("vibration", self._train.id))):
             return None
         newest_ns = max(to_ns(each.time) for each in alarm.evidence)
-        hour_ns = judged_until_ns - judged_until_ns % HOUR_NS
-        until_ns = min(max(hour_ns, newest_ns), newest_ns + DIAGNOSED_FOR_NS)
+        times_ns = [newest_ns + after_ns for after_ns in DIAGNOSED_AGAIN_AFTER_NS]
+        until_ns = max((each for each in times_ns if each <= judged_until_ns), default=newest_ns)
         alarm = self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, until_ns, newest_ns)
         journal.save_alarm(self._connection, alarm)
-        return hour_ns + HOUR_NS if until_ns < newest_ns + DIAGNOSED_FOR_NS else None
+        return next((each for each in times_ns if each > judged_until_ns), None)
 
     def mend_first_version(self) -> None:
         """Make a vibration alarm of the first version say one thing, as a new one does."""
