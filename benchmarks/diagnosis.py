@@ -11,7 +11,7 @@ import pandas as pd
 
 from couplingwatch.detectors.diagnosis import Change, Course, rank_causes
 from couplingwatch.detectors.waveforms.features import analyse
-from couplingwatch.service.files.signals import read_signals
+from couplingwatch.service.ingest.files.signals import read_signals
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 ADI_FAULTS = {"LImL": "imbalance", "HImL": "imbalance", "MA": "misalignment", "BS": "bent shaft"}

@@ -83,10 +83,10 @@ def write(form: str, rows: int, path: Path) -> None:
 
 
 def read(path: Path) -> int:
-    from couplingwatch.service.files.history.matching import record_for_plant
-    from couplingwatch.service.files.options import ReadOptions, Report
-    from couplingwatch.service.files.recording import Recording
-    from couplingwatch.service.plant.loading import load_plant
+    from couplingwatch.service.config.plant.loading import load_plant
+    from couplingwatch.service.ingest.files.history.matching import record_for_plant
+    from couplingwatch.service.ingest.files.options import ReadOptions, Report
+    from couplingwatch.service.ingest.files.recording import Recording
 
     plant = load_plant(path.with_name("plant.toml"))
     with closing(Recording(Report())) as recording:
@@ -99,7 +99,7 @@ def measure(reader: str, path: Path) -> dict[str, float]:
     if reader == "pandas":
         import pandas as pd
     else:
-        from couplingwatch.service.files.formats import text
+        from couplingwatch.service.ingest.files.formats import text
 
         text.COMPILED_FROM_BYTES *= path.stat().st_size < text.COMPILED_FROM_BYTES
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from couplingwatch.service.live.runtime import running
-from couplingwatch.service.plant.plant import Plant
-from couplingwatch.service.readings.batch import Batch
-from couplingwatch.service.web.access import Keys
-from couplingwatch.service.web.server import address_of, create_app, listen, serving
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.readings.batch import Batch
+from couplingwatch.service.runtime.live.runtime import running
+from couplingwatch.service.ui.web.access import Keys
+from couplingwatch.service.ui.web.server import address_of, create_app, listen, serving
 
 ROWS = 525_600
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

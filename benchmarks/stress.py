@@ -23,7 +23,7 @@ from couplingwatch.reliability.stress.flange import Flange
 from couplingwatch.reliability.stress.profile import FormulaProfile, TabulatedProfile
 from couplingwatch.reliability.stress.solver import Solver
 from couplingwatch.reliability.stress.table import solve_table
-from couplingwatch.service.element.file import DiaphragmFile, load_element
+from couplingwatch.service.config.element.file import DiaphragmFile, load_element
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))

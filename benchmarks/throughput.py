@@ -22,8 +22,8 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.record import MemoryRecordsBuilder
 from simulated_fleet import START, messages, plant_text, train_id
 
-from couplingwatch.service.plant.storage import Storage
-from couplingwatch.service.sources.kafka import REVIEW_EVERY_S
+from couplingwatch.service.config.plant.storage import Storage
+from couplingwatch.service.runtime.sources.kafka import REVIEW_EVERY_S
 from couplingwatch.service.store import rejects
 from couplingwatch.service.store.database import Store
 

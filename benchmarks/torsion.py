@@ -19,7 +19,7 @@ from couplingwatch.reliability.disc.links import Links, link_stress
 from couplingwatch.reliability.torsion.solid.layout import lay_out
 from couplingwatch.reliability.torsion.solid.mesh import build_mesh
 from couplingwatch.reliability.torsion.solid.model import SolidModel
-from couplingwatch.service.torsion.file import load_torsion
+from couplingwatch.service.config.torsion.file import load_torsion
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))

@@ -10,10 +10,10 @@ from sqlalchemy import Connection
 
 from couplingwatch.reliability.field_record import FieldRecord
 from couplingwatch.reliability.ledger import HOUR_S
+from couplingwatch.service.common.formats import count, hours
+from couplingwatch.service.common.results import CouplingFigures
+from couplingwatch.service.config.plant.plant import Plant
 
-from ..formats import count, hours
-from ..plant.plant import Plant
-from ..results import CouplingFigures
 from .state import ACCOUNTS, TRAIN_STATES, Account
 
 

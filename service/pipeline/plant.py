@@ -8,21 +8,22 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
-from ..alarms.board import AlarmBoard
-from ..maintenance.fittings import as_maintained
-from ..plant.digest import plant_digest
-from ..plant.machine.train import Train
-from ..plant.plant import Plant
-from ..readings.batch import Batch
-from ..readings.messages import Reject
-from ..readings.waveforms import Waveform
-from ..results import Counts, CouplingFigures
-from ..store import audit, edition, history, journal, outbox, positions, rejects
-from ..store.database import Store, StoreError
-from ..store.statements import lock_plant
-from ..timestamps import NS_PER_S
+from couplingwatch.service.common.results import Counts, CouplingFigures
+from couplingwatch.service.common.timestamps import NS_PER_S
+from couplingwatch.service.config.plant.digest import plant_digest
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.readings.batch import Batch
+from couplingwatch.service.ingest.readings.messages import Reject
+from couplingwatch.service.ingest.readings.waveforms import Waveform
+from couplingwatch.service.store import audit, edition, history, journal, outbox, positions, rejects
+from couplingwatch.service.store.database import Store, StoreError
+from couplingwatch.service.store.statements import lock_plant
+
+from .alarm_board import AlarmBoard
 from .fatigue.usage import Accounts
 from .fleet import Fleet, FleetRecord
+from .maintenance.fittings import as_maintained
 from .state import ACCOUNTS, TRAIN_STATES, TrainState
 from .train import Outcome, TrainPipeline
 

@@ -7,18 +7,18 @@ import numpy as np
 
 from couplingwatch.reliability.torsion.campbell import Order, crossings
 from couplingwatch.reliability.torsion.resonance import Change, Dwell, Patience, Resonances
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.common.formats import duration, figure
+from couplingwatch.service.common.results import Event, Severity
+from couplingwatch.service.common.timestamps import NS_PER_S, to_datetime
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.readings.batch import Batch
 
-from ..errors import InputError
-from ..formats import duration, figure
-from ..plant.machine.train import Train
-from ..plant.plant import Plant
-from ..readings.batch import Batch
-from ..results import Event, Severity
-from ..timestamps import NS_PER_S, to_datetime
 from .state import TrainState
 
 if TYPE_CHECKING:
-    from ..torsion.train_tables import TrainTable
+    from couplingwatch.service.config.torsion.train_tables import TrainTable
 
 SPEED_SLIP = 1.25  # how far a rated speed may lie outside the speeds of a torsion file
 
@@ -116,8 +116,8 @@ class ResonanceStage:
 
 
 def _solved(path: Path) -> "tuple[TrainTable, list[float]]":
-    from ..torsion.file import load_torsion  # slow to import
-    from ..torsion.study import TorsionStudy
+    from couplingwatch.service.config.torsion.file import load_torsion  # slow to import
+    from couplingwatch.service.studies.torsion.study import TorsionStudy
 
     file = load_torsion(path)
     if file.train is None:

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from ..plant.machine.train import Train
-from ..plant.plant import Plant
-from ..readings.batch import Batch
-from ..results import Severity
-from ..store import journal
-from ..store.history import History
-from ..timestamps import BEGINNING_NS, DAY_NS, NS_PER_S, to_ns
+from couplingwatch.service.common.results import Severity
+from couplingwatch.service.common.timestamps import BEGINNING_NS, DAY_NS, NS_PER_S, to_ns
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.readings.batch import Batch
+from couplingwatch.service.store import journal
+from couplingwatch.service.store.history import History
+
 from .state import TrainState
 
 AROUND_EVENTS_NS = DAY_NS

@@ -3,9 +3,8 @@
 from couplingwatch.detectors.interface import Readings, State
 from couplingwatch.detectors.running.detector import Running, RunningDetector
 from couplingwatch.detectors.running.state import Source
-
-from ..plant.machine.train import Train
-from ..readings.batch import Batch
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.ingest.readings.batch import Batch
 
 
 def running_detector(train: Train, state: State | None = None) -> RunningDetector:

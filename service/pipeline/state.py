@@ -10,11 +10,10 @@ from couplingwatch.reliability.duty import DutyClock
 from couplingwatch.reliability.ledger import Ledger
 from couplingwatch.reliability.material import Material
 from couplingwatch.reliability.torsion.resonance import Dwell
-
-from ..results import Alarm, CouplingFigures
-from ..store import schema
-from ..store.states import States
-from ..timestamps import BEGINNING_NS
+from couplingwatch.service.common.results import Alarm, CouplingFigures
+from couplingwatch.service.common.timestamps import BEGINNING_NS
+from couplingwatch.service.store import schema
+from couplingwatch.service.store.states import States
 
 
 class VibrationState(msgspec.Struct):

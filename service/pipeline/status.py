@@ -10,11 +10,11 @@ from couplingwatch.detectors.baseline.state import Activity
 from couplingwatch.detectors.levels.detector import ChannelStatus
 from couplingwatch.detectors.levels.sensor import Fault
 from couplingwatch.detectors.running.state import Source
+from couplingwatch.service.common.results import Diagnosis
+from couplingwatch.service.common.timestamps import BEGINNING_NS, to_datetime
+from couplingwatch.service.config.plant.machine.channel import Channel
+from couplingwatch.service.store import journal
 
-from ..plant.machine.channel import Channel
-from ..results import Diagnosis
-from ..store import journal
-from ..timestamps import BEGINNING_NS, to_datetime
 from .plant import Pipeline
 from .running import running_detector, source_name
 from .state import TRAIN_STATES

@@ -8,16 +8,16 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from couplingwatch.detectors.findings import FindingKind
+from couplingwatch.service.common.results import Alarm, Counts, CouplingFigures, Event
+from couplingwatch.service.common.timestamps import BEGINNING_NS, to_datetime, to_ns
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.readings.batch import Batch
+from couplingwatch.service.ingest.readings.waveforms import Waveform
+from couplingwatch.service.store import waveforms
+from couplingwatch.service.store.history import BLOCK_ROWS, History
 
-from ..alarms.board import AlarmBoard, News
-from ..plant.machine.train import Train
-from ..plant.plant import Plant
-from ..readings.batch import Batch
-from ..readings.waveforms import Waveform
-from ..results import Alarm, Counts, CouplingFigures, Event
-from ..store import waveforms
-from ..store.history import BLOCK_ROWS, History
-from ..timestamps import BEGINNING_NS, to_datetime, to_ns
+from .alarm_board import AlarmBoard, News
 from .fatigue.usage import Accounts, UsageStage
 from .resonance import ResonanceStage
 from .state import LooseBlocks, TrainState

@@ -7,7 +7,8 @@ from datetime import datetime
 import msgspec
 from sqlalchemy import Connection, insert, select
 
-from ..timestamps import to_datetime
+from couplingwatch.service.common.timestamps import to_datetime
+
 from .schema import audit
 
 SERVICE = "couplingwatch"

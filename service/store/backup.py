@@ -11,7 +11,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection, Table, delete, insert, select
 
-from ..errors import InputError
+from couplingwatch.service.common.errors import InputError
+
 from . import migrations, schema
 from .database import FILE_NAME, Store, StoreError
 from .engines.sqlite import Sqlite

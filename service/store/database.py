@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Self
 
 from sqlalchemy import Connection, exc
 
-from ..errors import InputError, UnreachableError
-from ..plant.storage import Storage
+from couplingwatch.service.common.errors import InputError, UnreachableError
+from couplingwatch.service.config.plant.storage import Storage
+
 from . import migrations
 from .engines.base import Database
 from .engines.base import StoreError as StoreError

@@ -6,8 +6,9 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection, Select, bindparam, delete, func, insert, select
 
-from ..readings.batch import Batch
-from ..timestamps import BEGINNING_NS
+from couplingwatch.service.common.timestamps import BEGINNING_NS
+from couplingwatch.service.ingest.readings.batch import Batch
+
 from .schema import history
 from .statements import upsert
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import msgspec
 from sqlalchemy import ColumnElement, Connection, insert, select, update
 
-from ..results import Alarm, Event
-from ..timestamps import to_ns
+from couplingwatch.service.common.results import Alarm, Event
+from couplingwatch.service.common.timestamps import to_ns
+
 from . import schema
 from .statements import upsert
 

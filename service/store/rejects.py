@@ -8,9 +8,10 @@ from datetime import datetime
 import msgspec
 from sqlalchemy import Connection, delete, func, select
 
-from ..readings.messages import Reject
-from ..results import Counts
-from ..timestamps import to_datetime
+from couplingwatch.service.common.results import Counts
+from couplingwatch.service.common.timestamps import to_datetime
+from couplingwatch.service.ingest.readings.messages import Reject
+
 from .schema import rejects, tallies
 from .statements import insert_new, key_groups, upsert
 

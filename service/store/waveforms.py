@@ -7,8 +7,9 @@ from datetime import datetime
 import msgspec
 from sqlalchemy import Connection, delete, func, select, update
 
-from ..readings.waveforms import Waveform
-from ..timestamps import BEGINNING_NS, to_datetime
+from couplingwatch.service.common.timestamps import BEGINNING_NS, to_datetime
+from couplingwatch.service.ingest.readings.waveforms import Waveform
+
 from .schema import waveforms
 from .statements import insert_new
 

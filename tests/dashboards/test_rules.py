@@ -7,12 +7,12 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from couplingwatch.service.alarms.actions import ActionRequest, act
-from couplingwatch.service.alarms.timers import run_timers
-from couplingwatch.service.live.intake import Message
-from couplingwatch.service.live.runtime import running
-from couplingwatch.service.monitoring.health import health_of
-from couplingwatch.service.monitoring.reporter import Reporter
+from couplingwatch.service.pipeline.actions.alarms import ActionRequest, act
+from couplingwatch.service.pipeline.actions.timers import run_timers
+from couplingwatch.service.runtime.intake import Message
+from couplingwatch.service.runtime.live.runtime import running
+from couplingwatch.service.runtime.monitoring.health import health_of
+from couplingwatch.service.runtime.monitoring.reporter import Reporter
 from couplingwatch.service.store import journal
 from support.influxql import BOARDS, RULES, Viewer, evaluate
 from support.plants import PLANT, edited, el_dorado, plant_of, stream

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from couplingwatch.service.demo.simulation import PLANT_FILE
+from couplingwatch.service.ui.demo.simulation import PLANT_FILE
 from support.harness import COMMAND, command
 from support.influxql import BOARDS, Viewer
 from support.servers import Noida, Process, eventually, local, program

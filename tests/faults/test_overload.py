@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 from fastapi import HTTPException, Request
 
-from couplingwatch.service.sources import publish
-from couplingwatch.service.web import admission
+from couplingwatch.service.runtime.clients import publish
+from couplingwatch.service.ui.web import admission
 from support.faults.story import PARTS, TRAINS, train_table
 from support.harness import command
 from support.plants import at, write_csv

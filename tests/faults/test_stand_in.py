@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 from kafka import TopicPartition
 
-from couplingwatch.service.sources import kafka_shares
-from couplingwatch.service.sources.kafka import KafkaSource, KafkaStandIn
+from couplingwatch.service.runtime.sources import kafka_shares
+from couplingwatch.service.runtime.sources.kafka import KafkaSource, KafkaStandIn
 from couplingwatch.service.store.database import Store
 from support.harness import Bench
 from support.plants import PLANT, plant_of

@@ -9,12 +9,12 @@ from unittest import mock
 
 import msgspec
 
-from couplingwatch.service import cli
-from couplingwatch.service.live.intake import Intake, Message
 from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.pipeline.status import train_reports
+from couplingwatch.service.runtime.intake import Intake, Message
 from couplingwatch.service.store import journal
 from couplingwatch.service.store.database import Store
+from couplingwatch.service.ui import cli
 
 from .plants import PLANT, plant_of
 from .servers import Process, local

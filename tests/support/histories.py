@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from couplingwatch.service.files.history.matching import record_for_plant
-from couplingwatch.service.files.options import ReadOptions, Report
-from couplingwatch.service.files.recording import Recording
-from couplingwatch.service.readings.batch import Batch
+from couplingwatch.service.ingest.files.history.matching import record_for_plant
+from couplingwatch.service.ingest.files.options import ReadOptions, Report
+from couplingwatch.service.ingest.files.recording import Recording
+from couplingwatch.service.ingest.readings.batch import Batch
 
 from .plants import PLANT, plant_of
 

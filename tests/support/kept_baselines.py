@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-from couplingwatch.service.maintenance.apply import enter
-from couplingwatch.service.maintenance.record import Record
+from couplingwatch.service.pipeline.actions.maintenance import enter
+from couplingwatch.service.pipeline.actions.record import Record
 from couplingwatch.service.store.database import FILE_NAME, Store
 
 from .harness import Bench

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from couplingwatch.service.plant.plant import Plant
+from couplingwatch.service.config.plant.plant import Plant
 
 START = datetime(2026, 2, 1, tzinfo=UTC)
 DEFAULT_PLANT = """

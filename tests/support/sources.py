@@ -2,10 +2,10 @@
 
 from contextlib import closing, contextmanager
 
+from couplingwatch.service.common.timestamps import BEGINNING_NS
 from couplingwatch.service.store import rejects
 from couplingwatch.service.store.database import Store
 from couplingwatch.service.store.history import History
-from couplingwatch.service.timestamps import BEGINNING_NS
 
 from .harness import Bench
 from .plants import plant_of

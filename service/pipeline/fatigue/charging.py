@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from couplingwatch.reliability.duty import Duty
 from couplingwatch.reliability.rainflow import count_cycles
+from couplingwatch.service.ingest.readings.batch import Floats, Times
 
-from ...readings.batch import Floats, Times
 from .stress import StressSource
 
 GATE_SHARE = 0.005  # of the ultimate strength; smaller swings are noise, and far below any fatigue limit

@@ -12,13 +12,13 @@ from couplingwatch.reliability.fatigue_watch import OUTLOOK_HOURS, FatigueCrossi
 from couplingwatch.reliability.histogram import CycleHistogram
 from couplingwatch.reliability.ledger import HOUR_S, Ledger, PriorService, running_sum
 from couplingwatch.reliability.live_model import FatigueModel
+from couplingwatch.service.common.formats import duration, percent
+from couplingwatch.service.common.results import CouplingFigures, Event, Severity
+from couplingwatch.service.common.timestamps import to_datetime
+from couplingwatch.service.config.plant.machine.coupling import Coupling
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
 
-from ...formats import duration, percent
-from ...plant.machine.coupling import Coupling
-from ...plant.machine.train import Train
-from ...plant.plant import Plant
-from ...results import CouplingFigures, Event, Severity
-from ...timestamps import to_datetime
 from ..resonance import resonances_of
 from ..running import source_name
 from ..state import Account

@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from couplingwatch.reliability.stress.coefficients import LoadCoefficients
 from couplingwatch.reliability.stress.stresses import Stresses
-
-from ...errors import InputError
-from ...plant.machine.coupling import Coupling
-from ...plant.machine.train import Train
-from ...readings.batch import Floats
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.config.plant.machine.coupling import Coupling
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.ingest.readings.batch import Floats
 
 if TYPE_CHECKING:
-    from ...element.file import Conditions, DiaphragmFile
+    from couplingwatch.service.config.element.file import Conditions, DiaphragmFile
 
 TRAVEL_MARGIN = 1.5  # measured travel is solved to this many times the stated one
 TRAVEL_OF_WIDTH = 0.04  # and at least to this share of the web's width
@@ -147,8 +146,7 @@ class StressSource:
     def _of_element(self, path: Path) -> StressModel:
         # Both are slow to import.
         from couplingwatch.reliability.disc.links import Links
-
-        from ...element.file import DiscFile, load_element
+        from couplingwatch.service.config.element.file import DiscFile, load_element
 
         file = load_element(path)
         kind = "disc" if isinstance(file, DiscFile) else "diaphragm"

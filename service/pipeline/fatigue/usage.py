@@ -12,15 +12,15 @@ from couplingwatch.detectors.running.state import Source
 from couplingwatch.reliability.duty import DutyClock, DutyRules
 from couplingwatch.reliability.hour_meter import HourMeter
 from couplingwatch.reliability.ledger import PriorService
+from couplingwatch.service.common.results import Event
+from couplingwatch.service.common.timestamps import BEGINNING_NS, DAY_NS, HOUR_NS, NS_PER_S
+from couplingwatch.service.config.plant.likeness import alike
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.readings.batch import Batch, Floats
+from couplingwatch.service.store.history import History
+from couplingwatch.service.store.states import Checkpoints
 
-from ...plant.likeness import alike
-from ...plant.machine.train import Train
-from ...plant.plant import Plant
-from ...readings.batch import Batch, Floats
-from ...results import Event
-from ...store.history import History
-from ...store.states import Checkpoints
-from ...timestamps import BEGINNING_NS, DAY_NS, HOUR_NS, NS_PER_S
 from ..running import classify, running_detector
 from ..state import Account, Checkpoint, TrainState, UsageState
 from ..vibration.conditions import from_before

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...readings.batch import Floats, Times
+from couplingwatch.service.ingest.readings.batch import Floats, Times
 
 Mask = NDArray[np.bool_]
 

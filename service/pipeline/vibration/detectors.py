@@ -8,8 +8,8 @@ from couplingwatch.detectors.interface import Readings
 from couplingwatch.detectors.levels.detector import LevelDetector
 from couplingwatch.detectors.running.detector import RunningDetector
 from couplingwatch.detectors.vectors import VectorDetector
+from couplingwatch.service.config.plant.machine.train import Train
 
-from ...plant.machine.train import Train
 from ..state import VibrationState
 
 

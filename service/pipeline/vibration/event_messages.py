@@ -6,11 +6,10 @@ from datetime import tzinfo
 
 from couplingwatch.detectors.findings import SENSOR_FAULTS, Finding, FindingKind, TimeToLimit
 from couplingwatch.detectors.vote import Judgement
-
-from ...formats import duration, figure
-from ...plant.machine.train import Train
-from ...results import Event, EventKind, Severity
-from ...timestamps import DAY_NS, local_text, to_datetime
+from couplingwatch.service.common.formats import duration, figure
+from couplingwatch.service.common.results import Event, EventKind, Severity
+from couplingwatch.service.common.timestamps import DAY_NS, local_text, to_datetime
+from couplingwatch.service.config.plant.machine.train import Train
 
 ACTIONS = {
     Severity.SHUTDOWN: (

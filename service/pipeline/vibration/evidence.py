@@ -9,15 +9,14 @@ from sqlalchemy import Connection
 
 from couplingwatch.detectors.baseline.state import PRIOR_SPEED_EXPONENT
 from couplingwatch.detectors.diagnosis import NEXT_CHECK, RAISED, TIME_LEFT, Change, Course, rank_causes
-
-from ...plant.machine.probes import Probe, Vector, peak_factor
-from ...plant.machine.train import Train
-from ...readings.batch import Batch, Floats
-from ...results import Diagnosis, Event
-from ...store import journal
-from ...store.history import History
-from ...timestamps import DAY_NS, to_ns
-from ...units import Dimension
+from couplingwatch.service.common.results import Diagnosis, Event
+from couplingwatch.service.common.timestamps import DAY_NS, to_ns
+from couplingwatch.service.common.units import Dimension
+from couplingwatch.service.config.plant.machine.probes import Probe, Vector, peak_factor
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.ingest.readings.batch import Batch, Floats
+from couplingwatch.service.store import journal
+from couplingwatch.service.store.history import History
 
 ROWS = 600  # looked at on either side of the onset, and at the end
 BEFORE_READINGS = 50

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...readings.batch import Batch
-from ...timestamps import BEGINNING_NS, DAY_NS, NS_PER_S
+from couplingwatch.service.common.timestamps import BEGINNING_NS, DAY_NS, NS_PER_S
+from couplingwatch.service.ingest.readings.batch import Batch
+
 from ..state import VibrationState
 
 SAMPLE_EVERY_NS = 360 * NS_PER_S  # five samples are half an hour

@@ -3,12 +3,12 @@
 from sqlalchemy import Connection
 
 from couplingwatch.detectors.findings import SENSOR_FAULTS, FindingKind
+from couplingwatch.service.common.timestamps import DAY_NS, to_ns
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.store import audit
+from couplingwatch.service.store.history import History
 
-from ...maintenance.kinds import NEW_BASELINE_KINDS
-from ...plant.machine.train import Train
-from ...store import audit
-from ...store.history import History
-from ...timestamps import DAY_NS, to_ns
+from ..maintenance.kinds import NEW_BASELINE_KINDS
 from ..state import TrainState, VibrationState
 from .stage import Judged, VibrationStage
 

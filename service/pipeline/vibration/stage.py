@@ -11,12 +11,12 @@ from couplingwatch.detectors.interface import Readings
 from couplingwatch.detectors.running.detector import Running
 from couplingwatch.detectors.running.state import Source
 from couplingwatch.detectors.vote import Judgement, Vote
+from couplingwatch.service.common.timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
+from couplingwatch.service.config.plant.likeness import alike
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.ingest.readings.batch import Batch, Floats
+from couplingwatch.service.store.history import History
 
-from ...plant.likeness import alike
-from ...plant.machine.train import Train
-from ...readings.batch import Batch, Floats
-from ...store.history import History
-from ...timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
 from ..running import classify
 from ..state import TrainState, VibrationState
 from .conditions import Mask, held, speeds_at

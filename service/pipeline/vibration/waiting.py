@@ -6,10 +6,10 @@ import numpy as np
 
 from couplingwatch.detectors.compiled import NEVER_NS
 from couplingwatch.detectors.levels.detector import LevelDetector
+from couplingwatch.service.config.plant.machine.channel import Channel
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.ingest.readings.batch import Batch
 
-from ...plant.machine.channel import Channel
-from ...plant.machine.train import Train
-from ...readings.batch import Batch
 from ..state import VibrationState
 
 IN_STEP_ROWS = 10  # a load that came with so many rows on end is expected with the next

@@ -9,15 +9,14 @@ from sqlalchemy import Connection
 
 from couplingwatch.detectors.waveforms.features import Features, SpeedSource, analyse
 from couplingwatch.detectors.waveforms.orders import ORDERS
-
-from ...plant.machine.derived import order_tag
-from ...plant.machine.train import Train
-from ...readings.batch import Batch
-from ...readings.quality import FASTEST
-from ...readings.waveforms import Waveform
-from ...store.history import History
-from ...timestamps import NS_PER_S
-from ...units import Dimension
+from couplingwatch.service.common.timestamps import NS_PER_S
+from couplingwatch.service.common.units import Dimension
+from couplingwatch.service.config.plant.machine.derived import order_tag
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.ingest.readings.batch import Batch
+from couplingwatch.service.ingest.readings.quality import FASTEST
+from couplingwatch.service.ingest.readings.waveforms import Waveform
+from couplingwatch.service.store.history import History
 
 SEARCHED_SHARES = (0.55, 1.1)  # of rated speed: under an octave, so that 0.5X and 2X cannot both be in it
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
-from ...errors import UnreachableError
+from couplingwatch.service.common.errors import UnreachableError
 
 
 class StoreError(Exception):

@@ -8,7 +8,8 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, Engine, ExecutionContext, create_engine, event
 
-from ...errors import InputError, UnreachableError
+from couplingwatch.service.common.errors import InputError, UnreachableError
+
 from .advisory import APPLICATION, AdvisoryDuties, one_line
 from .base import AbsentError
 

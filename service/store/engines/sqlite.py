@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from sqlalchemy import URL, Connection, Engine, StaticPool, create_engine, event
 
-from ...errors import InputError
+from couplingwatch.service.common.errors import InputError
 
 FILE_NAME = "couplingwatch.db"
 LARGEST_IDLE_LOG_BYTES = 64 * 2**20

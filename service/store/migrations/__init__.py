@@ -4,7 +4,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection, inspect
 
-from ...errors import InputError
+from couplingwatch.service.common.errors import InputError
+
 from ..statements import lock_plant
 
 FOLDER = Path(__file__).parent

@@ -15,7 +15,7 @@ from couplingwatch.reliability.torsion.solid.kinds import mode_kinds
 from couplingwatch.reliability.torsion.solid.layout import lay_out
 from couplingwatch.reliability.torsion.solid.mesh import build_mesh
 from couplingwatch.reliability.torsion.solid.model import SolidModel
-from couplingwatch.service.torsion.file import SolidTable, load_torsion
+from couplingwatch.service.config.torsion.file import SolidTable, load_torsion
 from support.calculix_discs import PACKS, Coupling
 from support.servers import program
 

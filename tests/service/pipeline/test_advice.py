@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from couplingwatch.service.alarms.actions import ActionRequest, act
-from couplingwatch.service.errors import InputError
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.pipeline.actions.alarms import ActionRequest, act
 from couplingwatch.service.pipeline.status import train_reports
-from couplingwatch.service.sinks.notifier import title_and_text
+from couplingwatch.service.runtime.sinks.notifier import title_and_text
 from support.harness import Bench, Served, command
 from support.plants import DEFAULT_PLANT, el_dorado, runs, stream, write_csv
 from support.servers import eventually, local

@@ -4,9 +4,9 @@ import time
 
 import pytest
 
-from couplingwatch.service.alarms.actions import ActionRequest, act
-from couplingwatch.service.alarms.timers import run_timers
-from couplingwatch.service.errors import InputError
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.pipeline.actions.alarms import ActionRequest, act
+from couplingwatch.service.pipeline.actions.timers import run_timers
 from couplingwatch.service.store import audit
 from support.harness import Bench
 from support.plants import PLANT, edited, el_dorado, message, runs, stream

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from couplingwatch.service.live.intake import Message
 from couplingwatch.service.pipeline.train import TrainPipeline
+from couplingwatch.service.runtime.intake import Message
 from couplingwatch.service.store import rejects
 from support.harness import Bench
 from support.plants import at, message

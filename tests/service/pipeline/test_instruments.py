@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
-from couplingwatch.service.alarms.timers import sample_held_values
-from couplingwatch.service.timestamps import NS_PER_S, to_ns
+from couplingwatch.service.common.timestamps import NS_PER_S, to_ns
+from couplingwatch.service.pipeline.actions.timers import sample_held_values
 from support.harness import Bench, Served, command
 from support.plants import DEFAULT_PLANT, START, message, runs, stream, write_csv
 from support.servers import eventually, shared

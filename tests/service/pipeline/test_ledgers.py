@@ -3,9 +3,9 @@
 import pytest
 from sqlalchemy import func, select
 
+from couplingwatch.service.common.timestamps import DAY_NS, to_ns
 from couplingwatch.service.store import schema
 from couplingwatch.service.store.history import History
-from couplingwatch.service.timestamps import DAY_NS, to_ns
 from support.harness import Bench
 from support.plants import PLANT, START, edited, message, runs, stream
 

@@ -4,10 +4,10 @@ import io
 import openpyxl
 import pytest
 
-from couplingwatch.service.errors import InputError
-from couplingwatch.service.fmeca.worksheet import worksheet
-from couplingwatch.service.maintenance.apply import enter
-from couplingwatch.service.maintenance.record import Record
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.pipeline.actions.maintenance import enter
+from couplingwatch.service.pipeline.actions.record import Record
+from couplingwatch.service.pipeline.fmeca.worksheet import worksheet
 from couplingwatch.service.store import audit
 from support.harness import Bench, command
 from support.plants import PLANT, edited, el_dorado, message, runs, stream

@@ -5,7 +5,7 @@ import json
 import msgspec
 import pytest
 
-from couplingwatch.service.readings import inbox, messages, waveforms
+from couplingwatch.service.ingest.readings import inbox, messages, waveforms
 from support.harness import Bench
 from support.plants import PLANT, message
 

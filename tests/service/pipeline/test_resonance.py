@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from couplingwatch.service.plant.digest import plant_digest
-from couplingwatch.service.plant.loading import load_plant
+from couplingwatch.service.config.plant.digest import plant_digest
+from couplingwatch.service.config.plant.loading import load_plant
 from support.harness import Bench, command
 from support.plants import START, message, runs, stream, write_csv
 

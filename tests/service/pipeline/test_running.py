@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from couplingwatch.service.maintenance.apply import enter
-from couplingwatch.service.maintenance.record import Record
+from couplingwatch.service.pipeline.actions.maintenance import enter
+from couplingwatch.service.pipeline.actions.record import Record
 from couplingwatch.service.pipeline.status import train_reports
 from support.harness import Bench, command
 from support.plants import message, runs, stream, write_csv

@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from couplingwatch.service.cli.arguments import STORE_FOLDER
 from couplingwatch.service.store.database import FILE_NAME, Store
 from couplingwatch.service.store.engines.sqlite import Sqlite
+from couplingwatch.service.ui.cli.arguments import STORE_FOLDER
 from support.harness import Bench, Served, command
 from support.plants import PLANT, el_dorado, message, plant_of
 from support.postgresql import STORE_TABLE

@@ -7,8 +7,8 @@ from alembic.migration import MigrationContext
 from hypothesis import given
 from hypothesis import strategies as st
 
-from couplingwatch.service.errors import InputError
-from couplingwatch.service.readings.batch import Batch
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.ingest.readings.batch import Batch
 from couplingwatch.service.store import history, schema
 from couplingwatch.service.store.database import FILE_NAME, Store
 from support.harness import Bench

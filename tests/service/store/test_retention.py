@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from couplingwatch.service.live.housekeeper import tidy
+from couplingwatch.service.common.timestamps import BEGINNING_NS
 from couplingwatch.service.pipeline import retention
+from couplingwatch.service.runtime.live.housekeeper import tidy
 from couplingwatch.service.store.history import History
-from couplingwatch.service.timestamps import BEGINNING_NS
 from support.harness import Bench
 from support.plants import PLANT, START, at, message, runs, stream
 

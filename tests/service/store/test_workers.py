@@ -11,15 +11,15 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from couplingwatch.service.alarms.timers import run_timers
-from couplingwatch.service.errors import InputError, UnreachableError
-from couplingwatch.service.live.background import Source
-from couplingwatch.service.live.intake import Message
-from couplingwatch.service.live.roster import Roster
-from couplingwatch.service.maintenance.apply import enter
-from couplingwatch.service.maintenance.record import Record
+from couplingwatch.service.common.errors import InputError, UnreachableError
+from couplingwatch.service.pipeline.actions.maintenance import enter
+from couplingwatch.service.pipeline.actions.record import Record
+from couplingwatch.service.pipeline.actions.timers import run_timers
 from couplingwatch.service.pipeline.plant import OutdatedError
-from couplingwatch.service.sinks.delivery import Delivery, TryLaterError
+from couplingwatch.service.runtime.background import Source
+from couplingwatch.service.runtime.intake import Message
+from couplingwatch.service.runtime.live.roster import Roster
+from couplingwatch.service.runtime.sinks.delivery import Delivery, TryLaterError
 from couplingwatch.service.store import journal, outbox, positions, rejects, schema
 from couplingwatch.service.store.database import Store, StoreError
 from couplingwatch.service.store.positions import Move, OvertakenError, Position

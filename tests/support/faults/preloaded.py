@@ -5,17 +5,17 @@ import os
 import sys
 import time
 
-from couplingwatch.service import cli
 from couplingwatch.service.pipeline.vibration.detectors import compile_detectors
+from couplingwatch.service.ui import cli
 
 from ..plants import plant_of
 
 for name in (
-    "live.starting",
-    "web.server",
-    "monitoring.reporter",
-    "sources.kafka",
-    "sinks.influx",
+    "runtime.live.starting",
+    "ui.web.server",
+    "runtime.monitoring.reporter",
+    "runtime.sources.kafka",
+    "runtime.sinks.influx",
     "store.engines.postgresql",
 ):
     importlib.import_module(f"couplingwatch.service.{name}")

@@ -1,1 +1,0 @@
-"""Alarms after ISA-18.2: their states, what people do with them, and their timers."""

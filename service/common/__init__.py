@@ -1,0 +1,1 @@
+"""What every layer uses: errors, units, times, text and the types of results."""

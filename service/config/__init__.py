@@ -1,0 +1,1 @@
+"""The files that users write: the plant file, element files and torsion files."""

@@ -1,0 +1,1 @@
+"""Element files, which describe a diaphragm or a disc pack."""

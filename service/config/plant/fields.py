@@ -1,0 +1,119 @@
+"""The kinds of value that a plant file holds."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from couplingwatch.service.common.errors import InputError, quoted, suggestion
+from couplingwatch.service.common.text import decode, read_head
+from couplingwatch.service.common.units import Dimension, parse_quantity
+
+LONGEST_NAME = 200
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+LONGEST_DURATION_S = 100 * 365 * 86400
+
+
+class Section(BaseModel):
+    """A table of the plant file. An unknown key is an error that suggests the nearest known one."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict):
+            known = [field.validation_alias or name for name, field in cls.model_fields.items()]
+            unknown = [
+                f"unknown key {quoted(key)}; {suggestion(key, map(str, known), 20)}"
+                for key in table
+                if key not in known
+            ]
+            if unknown:
+                raise ValueError(" Also: ".join(unknown))
+        return table
+
+
+def key(name: str, default: Any = ..., **limits: Any) -> Any:
+    """A field whose key in the file lacks the unit that its name in the code carries."""
+    return Field(default, validation_alias=name, **limits)
+
+
+def quantity(dimension: Dimension) -> BeforeValidator:
+    return BeforeValidator(lambda text: parse_quantity(text, dimension))
+
+
+def _check_name(name: str) -> str:
+    # These could not be told apart, or would not survive, as tags in InfluxDB.
+    if not name or len(name) > LONGEST_NAME or _CONTROL.search(name) or name.endswith("\\"):
+        raise ValueError(
+            f"{quoted(name)} cannot be a name; use 1 to {LONGEST_NAME} printable characters, "
+            "without a backslash at the end"
+        )
+    return name
+
+
+def check_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and url.isprintable()
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("must be an address such as 'http://127.0.0.1:8086'")
+    return url
+
+
+def _refuse_bool(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _beside_plant_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path
+
+
+def secret(variable: str | None, place: str) -> str | None:
+    """The value of an environment variable that the plant file names, or of the file in its `_FILE` twin."""
+    if variable is None:
+        return None
+    value = os.environ.get(variable, "").strip()
+    if not value and (path := os.environ.get(f"{variable}_FILE")):
+        value = decode(read_head(Path(path), 2**16)).strip()
+    if not value:
+        raise InputError(
+            f"{place} names the environment variable {variable}, which is not set; set it or {variable}_FILE"
+        )
+    if not value.isprintable():
+        raise InputError(f"{place}: the environment variable {variable} holds a control character; remove it")
+    return value
+
+
+File = Annotated[Path, AfterValidator(_beside_plant_file)]
+Name = Annotated[str, AfterValidator(_check_name)]
+Url = Annotated[str, AfterValidator(check_url)]
+Word = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+Number = Annotated[float, BeforeValidator(_refuse_bool)]
+Probability = Annotated[Number, Field(gt=0, lt=1)]
+Speed = Annotated[float, Field(gt=0, lt=1e5), quantity(Dimension.SPEED)]
+Stress = Annotated[float, Field(gt=0, lt=1e11), quantity(Dimension.STRESS)]
+Duration = Annotated[float, Field(ge=0, le=LONGEST_DURATION_S), quantity(Dimension.TIME)]

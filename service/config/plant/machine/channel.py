@@ -1,0 +1,131 @@
+"""One tag of a train."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+
+from couplingwatch.service.common.units import (
+    Dimension,
+    Unit,
+    parse_unit,
+    parse_vibration_unit,
+    split_quantity,
+)
+
+from ..fields import Name, Number, Section, Word, key
+
+Measure = Literal[
+    "speed",
+    "hours",
+    "running",
+    "current",
+    "vibration",
+    "amplitude",
+    "phase",
+    "torque",
+    "power",
+    "load",
+    "angle",
+    "axial_position",
+    "temperature",
+]
+DIMENSIONS = {
+    "speed": Dimension.SPEED,
+    "hours": Dimension.TIME,
+    "torque": Dimension.TORQUE,
+    "power": Dimension.POWER,
+    "angle": Dimension.ANGLE,
+    "phase": Dimension.ANGLE,
+    "axial_position": Dimension.LENGTH,
+    "temperature": Dimension.TEMPERATURE,
+}
+
+
+def unit_for(measures: str, text: str) -> Unit:
+    if measures in ("vibration", "amplitude"):
+        return parse_vibration_unit(text)
+    if measures in (
+        "load",
+        "current",
+        "running",
+    ):  # any unit will do, as these are only compared with themselves
+        return Unit("" if text.strip().lower() == "none" else text.strip())
+    return parse_unit(text, DIMENSIONS[measures])
+
+
+def convert_level(value: float, given: Unit, wanted: Unit) -> float:
+    """A value in SI for a channel in the unit `wanted`, if the two measure the same thing."""
+    kinds = {given.amplitude, wanted.amplitude}
+    if given.dimension != wanted.dimension or ("rms" in kinds and kinds & {"pp", "pk"}):
+        raise ValueError(f"{given.text!r} cannot be converted to the channel's unit, {wanted.text!r}")
+    factor = {("pk", "pp"): 2.0, ("pp", "pk"): 0.5}.get((str(given.amplitude), str(wanted.amplitude)), 1.0)
+    return given.to_si(value) * factor
+
+
+def _unit(text: Any, info: ValidationInfo) -> Unit:
+    if isinstance(text, Unit):
+        return text
+    if "measures" not in info.data:
+        return Unit("")  # that key's own error is reported
+    return unit_for(info.data["measures"], str(text))
+
+
+def _level(text: Any, info: ValidationInfo) -> float:
+    unit: Unit | None = info.data.get("unit")
+    if unit is None:
+        return math.inf
+    if info.data.get("measures") != "vibration":
+        raise ValueError("is only for vibration channels; remove it")
+    if unit.dimension is None:
+        level = float(str(text))
+    else:
+        number, given = split_quantity(text, unit.text)
+        level = convert_level(number, parse_vibration_unit(given), unit)
+    if not level > 0:
+        raise ValueError("must be above zero")
+    return level
+
+
+Level = Annotated[float | None, PlainValidator(_level)]
+
+
+class Channel(Section):
+    tag: Name
+    measures: Annotated[Measure, Word]
+    unit: Annotated[Unit, PlainValidator(_unit)]
+    bearing: Name | None = None
+    direction: Annotated[Literal["radial", "axial", "horizontal", "vertical"], Word] | None = None
+    probe: Name | None = None  # channels from one sensor cannot confirm each other
+    side: Annotated[Literal["driver", "driven"], Word] | None = None
+    coupling: Name | None = None
+    order: Annotated[Number, Field(gt=0, le=1000)] = 1.0
+    waveform: bool = False
+    on_change: bool = False  # it is sent only when it changes, so its value holds
+    warning_si: Level = key("warning_above", None)
+    danger_si: Level = key("danger_above", None)
+    full_scale_si: Level = key("full_scale", None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _flag_needs_no_unit(cls, keys: Any) -> Any:
+        is_flag = isinstance(keys, dict) and str(keys.get("measures")).strip().lower() == "running"
+        return {"unit": ""} | keys if is_flag else keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.waveform and self.measures != "vibration":
+            raise ValueError("waveform is only for vibration channels; remove it")
+        if self.on_change and (self.waveform or self.measures in ("amplitude", "phase")):
+            raise ValueError("on_change is not for waveforms, amplitudes or phases; remove it")
+        if "order" in self.model_fields_set and self.measures not in ("amplitude", "phase"):
+            raise ValueError("order is only for amplitude and phase channels; remove it")
+        return self
+
+    @property
+    def sensor(self) -> str:
+        return self.probe or self.tag
+
+    @property
+    def label(self) -> str:
+        return f"{self.tag} ({self.bearing})" if self.bearing else self.tag

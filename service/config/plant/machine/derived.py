@@ -1,0 +1,44 @@
+"""The tags that a waveform channel yields, each named after it: `VT1.rms`, `VT1.1x`, `VT1.1x_phase`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from couplingwatch.detectors.waveforms.orders import ORDERS
+from couplingwatch.service.common.units import NO_UNIT, Amplitude, Dimension, Unit
+
+from .channel import Channel
+
+DEGREES = Unit("deg", math.pi / 180, dimension=Dimension.ANGLE)
+VELOCITY = Unit("mm/s rms", 1e-3, dimension=Dimension.VELOCITY, amplitude="rms")
+
+
+class DerivedChannel(Channel):
+    """Its `measures` may also be `feature`: stored and sent on, but not watched."""
+
+
+def order_tag(tag: str, order: float) -> str:
+    return f"{tag}.{order:g}x"
+
+
+def derived_channels(source: Channel) -> Iterator[Channel]:
+    def channel(tag: str, measures: str, unit: Unit, order: float = 1) -> Channel:
+        place = {key: getattr(source, key) for key in ("bearing", "direction", "side", "coupling")}
+        fields: dict[str, Any] = {"tag": tag, "measures": measures, "unit": unit, "order": order}
+        return DerivedChannel.model_construct(probe=source.sensor, **place, **fields)
+
+    def measured_as(amplitude: Amplitude) -> Unit:
+        return replace(source.unit, text=f"{source.unit.base} {amplitude}".strip(), amplitude=amplitude)
+
+    yield channel(f"{source.tag}.rms", "feature", measured_as("rms"))
+    yield channel(f"{source.tag}.peak", "feature", measured_as("pk"))
+    yield channel(f"{source.tag}.pp", "feature", measured_as("pp"))
+    yield channel(f"{source.tag}.crest", "feature", NO_UNIT)
+    yield channel(f"{source.tag}.kurtosis", "feature", NO_UNIT)
+    if source.unit.dimension is Dimension.ACCELERATION:
+        yield channel(f"{source.tag}.velocity", "vibration", VELOCITY)
+    for order in ORDERS:
+        is_watched, tag = order in (1, 2), order_tag(source.tag, order)
+        yield channel(tag, "amplitude" if is_watched else "feature", measured_as("pk"), order)
+        yield channel(f"{tag}_phase", "phase" if is_watched else "feature", DEGREES, order)

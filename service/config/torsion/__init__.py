@@ -1,0 +1,1 @@
+"""Torsion files, which describe a shaft, a coupling or a train."""

@@ -1,1 +1,0 @@
-"""Element files, and what is reported about them."""

@@ -1,0 +1,1 @@
+"""Turns bytes into batches of readings, from messages and from files."""

@@ -1,0 +1,152 @@
+"""Finds a table's heading among its first rows, below any title."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from couplingwatch.service.common.errors import InputError
+
+from ..limits import check_columns
+from ..numbers import looks_like_number
+from ..roles import is_time_name
+from ..table import Column
+from ..times.dates import looks_like_time
+from ..unit_words import is_surely_unit, is_unit, split_unit
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Heading:
+    columns: list[Column]
+    rows: int  # how many lie above the data
+    title: str
+
+    @property
+    def width(self) -> int:
+        return self.columns[-1].place + 1
+
+
+def find_heading(source: str, rows: Sequence[Row]) -> Heading:
+    check_columns(source, max(map(len, rows), default=0))
+    body = _Body(source, rows)
+    above: list[int] = []
+    for number, row in enumerate(rows):
+        if above and body.has(row):
+            break
+        if body.may_head(row, is_first=not above):
+            above.append(number)
+    else:
+        raise InputError(
+            f"{source}: has no row of column names above its data; add one, such as time,speed,VT1"
+        )
+    names = [n for n in above if not _is_units(rows[n])] or above
+    timed = [n for n in above if any(is_time_name(cell) for cell in rows[n] if len(cell) < 40)]
+    main = max(reversed([n for n in timed if n in names] or timed or names), key=lambda n: _filled(rows[n]))
+    # Rows that touch the names belong to the heading. Those further up are a title.
+    top = main
+    while top - 1 in above or (top and _spans_columns(rows[top - 1], rows[main])):
+        top -= 1
+    upper, lower = rows[top:main], [rows[n] for n in above if n > main]
+    data = rows[above[-1] + 1 :]
+    title = "\n".join(" ".join(row).strip() for row in rows[:top] if any(row))
+    return Heading(_columns(rows[main], upper, lower, data), above[-1] + 1, title)
+
+
+def column_of(place: int, header: str, sample: Sequence[str], *, is_key: bool = False) -> Column:
+    name, unit = split_unit(header := " ".join(header.split()))
+    return Column(place, header, name or header, unit, tuple(sample), is_key=is_key)
+
+
+class _Body:
+    """What the rows of data look like, judged by the last of the first rows."""
+
+    def __init__(self, source: str, rows: Sequence[Row]) -> None:
+        data = list(islice((row for row in reversed(rows) if any(map(_is_value, row))), 21))
+        if not data:
+            raise InputError(f"{source}: has no data rows; export the history again, with times and values")
+        self._filled = sorted(map(_filled, data))[len(data) // 2]
+        self._time_place = _usual([next((n for n, c in enumerate(row) if _is_time(c)), None) for row in data])
+        self._number_place = _usual(
+            [next((n for n, cell in enumerate(row) if looks_like_number(cell)), None) for row in data]
+        )
+
+    def has(self, row: Row) -> bool:
+        if self._time_place is None:
+            return looks_like_number(_cell(row, self._number_place or 0))
+        if self._number_place is not None and _is_time(_cell(row, self._number_place)):
+            return False  # as in a title that gives the start and the end
+        return _is_time(_cell(row, self._time_place)) and (
+            self._time_place == 0 or _filled(row) >= self._filled or any(map(looks_like_number, row))
+        )
+
+    def may_head(self, row: Row, *, is_first: bool) -> bool:
+        if any(map(_is_time, row)):
+            return False
+        if _is_units(row):
+            return not is_first or _filled(row) > 1
+        names_time = is_time_name(_cell(row, self._time_place or 0))
+        has_names = sum(map(looks_like_number, row)) < _filled(row) / 2
+        is_wide = _filled(row) >= max(self._filled / 2, 1 if len(row) > 1 and not row[0] else 2)
+        return is_wide and (has_names or (is_first and names_time))
+
+
+def _usual(places: list[int | None]) -> int | None:
+    return Counter(places).most_common(1)[0][0]
+
+
+def _cell(row: Row, place: int) -> str:
+    return row[place] if place < len(row) else ""
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _is_time(cell: str) -> bool:
+    return not looks_like_number(cell) and looks_like_time(cell)
+
+
+def _is_value(cell: str) -> bool:
+    return looks_like_number(cell) or looks_like_time(cell)
+
+
+def _is_units(row: Row) -> bool:
+    units = sum(is_unit(cell) or bool(re.fullmatch(r"[\[(].*[\])]|-|units?", cell, re.I)) for cell in row)
+    return units > 0 and units >= _filled(row[1:]) / 2 and not any(map(looks_like_number, row[1:]))
+
+
+def _repeats(row: Row) -> bool:
+    return len({cell for cell in row if cell}) < _filled(row)
+
+
+def _spans_columns(upper: Row, names: Row) -> bool:
+    """As tags do above `Time, Value, Time, Value`."""
+    return _repeats(names) and _filled(upper) > 1 and not any(map(_is_time, upper))
+
+
+def _columns(headers: Row, upper: Sequence[Row], lower: Sequence[Row], data: Sequence[Row]) -> list[Column]:
+    others = [row for row in (*upper, *lower) if not _is_units(row)]
+    units = [row for row in (*lower, *upper) if _is_units(row)]
+    groups = next((row for row in others if _spans_columns(row, headers)), ())
+    columns, group = [], ""
+    for place, header in enumerate(headers):
+        group = _cell(groups, place) or group
+        sample = [row[place] for row in data if place < len(row) and row[place]]
+        if not header and not sample:
+            continue
+        column = column_of(place, f"{group} {header}".strip() or f"column {place + 1}", sample)
+        stated = [_without_brackets(_cell(row, place)) for row in units]
+        aliases = [split_unit(_cell(row, place)) for row in others]
+        stated += [column.unit, *(unit for _, unit in aliases if is_surely_unit(unit))]
+        stated += [name for name, _ in aliases if is_surely_unit(name)]
+        unit = next(filter(None, stated), "")
+        names = tuple(name for name, _ in aliases if name)
+        columns.append(Column(place, column.header, column.name, unit, column.sample, names))
+    return columns
+
+
+def _without_brackets(unit: str) -> str:
+    return (unit[1:-1] if re.fullmatch(r"[\[(].*[\])]", unit) else unit).strip(" -")

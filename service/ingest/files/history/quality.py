@@ -1,0 +1,150 @@
+"""Quality flags, in words and in the codes of OPC and of historians."""
+
+import re
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+
+from couplingwatch.service.common.errors import InputError, quoted
+
+from .. import arrays
+from ..arrays import Mask
+from ..options import ReadOptions, Report, listed
+from ..roles import words_of
+from ..table import Chunk, Column, Table, folded
+
+ANY = "any"  # as the good quality, it turns flags off
+MOST_CODES = 1000
+
+_NAME = re.compile(
+    r"\b(?:(?:(?:ip trend|ip input|ip|data|opc|value) ?)?"
+    r"(?:(?P<quality>quality|qual|qualit(?:ats?|aets?|e|a)|calidad|qualidade|kwaliteit|g(?:u|ue)te|"
+    r"q ?status|q ?level|q$)|"
+    r"(?P<status>status|statut|estado|stato|state|etat|zustand|flags?)|"
+    r"(?P<good>(?:is )?(?:good|valid[eo]?)|validity|gultig)|"
+    r"(?P<doubt>(?:is )?(?:questionable|bad|invalid)|ungultig|fraglich|douteux|dudoso))"
+    r"(?: ?(?:code|flag|text))?)\b"
+)
+# A reading in alarm is a true reading, and the one that matters most.
+_GOOD = re.compile(
+    r"(?:good|ok|okay|valid|normal|gut|gultig|bon|bonne|buen[oa]|buon[oa]|bo[ma]|goed|success|"
+    r"alarm|alert|danger|warning|high|low|hi|lo|substituted|interpolated)\b.*"
+)
+_BAD = re.compile(
+    r".*\b(?:bad|uncertain|questionable|suspect|doubtful|invalid|stale|unknown|not|no|nok|error|err|fail\w*|"
+    r"fault\w*|timeout|timed|off|offline|shut|shutdown|range|configure|created|disconnected|missing|overflow|"
+    r"service|schlecht|ungultig|unsicher|gestort|mauvaise?|invalide|mal[oa]|cattiv[oa]|ruim|slecht)\b.*"
+)
+_NO_TROUBLE = re.compile(r"good.*|(?:ok )?no (?:error|fault|alarm|alert)s?\b.*")
+_VERDICT = re.compile(r"(?:good|bad|uncertain|questionable|schlecht|mauvaise?)\b.*")
+# As spreadsheets spell them in each language.
+_TRUE = "true|wahr|vrai|verdadero|verdadeiro|vero|waar"
+_FALSE = "false|falsch|faux|falso|onwaar"
+_TRUTH = dict.fromkeys(f"{_TRUE}|yes|y|ja|oui|si|sí|sim|1|-1".split("|"), True)
+_TRUTH |= dict.fromkeys(f"{_FALSE}|no|n|nein|non|não|nee|0".split("|"), False)
+_OPC_CLASSIC_GOOD = range(192, 220)
+_OPC_UA_DOUBTFUL = 2**30  # and all above
+
+
+def flag_subject(column: Column) -> str | None:
+    """`vt 1` for `VT1 Quality`, empty for `Quality`, and None for what is not named like a flag."""
+    words = words_of(column.name)
+    return " ".join(_NAME.sub("", words).split()) if _NAME.search(words) else None
+
+
+def is_flag(column: Column, value_names: Collection[str], *, is_long: bool) -> bool:
+    """The first rows may all be good, so a flag's name must do where it can."""
+    match, subject = _NAME.search(words_of(column.name)), flag_subject(column)
+    cells = set(column.sample)
+    if match is None:
+        return is_long and column.mostly(lambda cell: words_of(cell) in ("good", "bad", "uncertain"))
+    if match["status"] and re.search(
+        r"\b(?:alarm|alert)", subject or ""
+    ):  # its `Off` speaks against no reading
+        return False
+    is_of_value = bool(subject) and subject in value_names
+    if (match["good"] or match["doubt"]) and not (is_of_value or (is_long and not subject)):
+        return all(cell.lower() in _TRUTH for cell in cells)
+    if match["quality"] not in (None, "q") or is_long or is_of_value:
+        return not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*(e0)?", cell) for cell in cells)
+    # In a wide table a status is as often the machine's, and Q a flow.
+    if not cells:
+        return bool(match["status"]) and not subject
+    return any(
+        _VERDICT.fullmatch(words) or (subject and re.fullmatch(r"ok\b.*|192", words))
+        for words in map(words_of, cells)
+    )
+
+
+def _code(text: str) -> int | None:
+    if re.fullmatch(r"0[xX][\da-fA-F]{1,8}", text):
+        return int(text, 16)
+    match = re.fullmatch(r"(-?\d{1,10})(?:[.,]0*)?", text)
+    return int(match[1]) if match else None
+
+
+class QualityReader:
+    """Reads one column of flags. An empty flag says nothing against its value."""
+
+    def __init__(self, table: Table, column: Column, options: ReadOptions, report: Report) -> None:
+        self._table, self.column, self._report = table, column, report
+        self._stated_good = {folded(each) for each in options.good_quality}
+        name = _NAME.search(words_of(column.name))
+        self._true_is_good = not (name and name["doubt"])
+        self._is_yes_or_no = bool(name and (name["good"] or name["doubt"]))
+
+    def bad(self, chunk: Chunk) -> Mask:
+        texts, which = arrays.distinct(chunk[self.column])
+        good = [self._is_good(text) for text in texts]
+        if None in good:
+            place = self._table.place(chunk, int((which == good.index(None)).argmax()), self.column)
+            raise InputError(
+                f"{place}: cannot tell whether this {quoted(self.column.header)} is good or bad; name each "
+                f"good one of {listed(sorted(self._flags))} with --good-quality, or give --good-quality {ANY}"
+            )
+        return ~np.array(good, bool)[which]
+
+    def _is_good(self, text: str) -> bool | None:
+        if not text or ANY in self._stated_good:
+            return True
+        if self._is_yes_or_no and text.lower() in _TRUTH:
+            return _TRUTH[text.lower()] == self._true_is_good
+        code = _code(text)
+        if self._stated_good:
+            return bool({folded(text), str(code)} & self._stated_good)
+        if code is not None:
+            return self._is_good_code(code)
+        words = words_of(text)
+        if _NO_TROUBLE.fullmatch(words) or (_GOOD.fullmatch(words) and not _BAD.fullmatch(words)):
+            return True
+        if re.fullmatch(f"{_TRUE}|{_FALSE}", words):
+            return _TRUTH[words]
+        return False if _BAD.fullmatch(words) else None
+
+    def _is_good_code(self, code: int) -> bool | None:
+        """Zero is bad in OPC Classic, but good in OPC UA, PI and IP.21. The other codes tell which it is."""
+        codes = self._codes
+        if any(each in _OPC_CLASSIC_GOOD for each in codes):
+            return code in _OPC_CLASSIC_GOOD
+        if codes in ({0}, {1}, {100}):
+            self._report.remark(
+                f"{self._table.source}: {quoted(self.column.header)} is always {code}, which is taken as good"
+            )
+            return True
+        if all(each <= 0 or each >= _OPC_UA_DOUBTFUL for each in codes):
+            return code == 0
+        return None
+
+    @cached_property
+    def _codes(self) -> set[int]:
+        return {code for flag in self._flags if (code := _code(flag)) is not None}
+
+    @cached_property
+    def _flags(self) -> set[str]:
+        flags: set[str] = set()
+        for chunk in self._table.look_through([self.column]):
+            flags.update(arrays.distinct(chunk[self.column])[0][:MOST_CODES])
+            if len(flags) > MOST_CODES:
+                break
+        return flags - {""}

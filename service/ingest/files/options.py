@@ -1,0 +1,76 @@
+"""What a user can tell the reader, and what the reader tells back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from zoneinfo import ZoneInfo
+
+from couplingwatch.service.common.formats import count
+
+from .limits import LARGEST_FILE_BYTES
+
+MOST_SKIP_LINES = 50
+
+
+class DateOrder(StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+    YMD = "ymd"
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    zone: ZoneInfo
+    time_column: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheets: Sequence[str] = ()
+    good_quality: Sequence[str] = ()
+    expected_names: Sequence[str] = ()  # the plant's tags, which tell one Windows code page from another
+    largest_bytes: int = LARGEST_FILE_BYTES
+
+
+@dataclass
+class Report:
+    """What was read, what was skipped and why."""
+
+    rows: int = 0
+    remarks: dict[str, None] = field(default_factory=dict)
+    _tallies: dict[tuple[str, str, str], tuple[int, str]] = field(default_factory=dict)
+
+    def remark(self, text: str) -> None:
+        self.remarks[text] = None
+
+    def skip(self, number: int, noun: str, why: str, first: str = "") -> None:
+        self.tally("skipped", number, noun, why, first)
+
+    def skip_row(self, why: str, first: str) -> None:
+        """One that is dropped before it could be counted."""
+        self.rows += 1
+        self.skip(1, "row", why, first)
+
+    def tally(self, verb: str, number: int, noun: str, why: str, first: str = "") -> None:
+        if number:
+            before, example = self._tallies.get((verb, noun, why), (0, first))
+            self._tallies[verb, noun, why] = (before + int(number), example)
+
+    def lines(self) -> list[str]:
+        largest_first = sorted(self._tallies.items(), key=lambda each: (each[0][1] != "row", -each[1][0]))
+        tallies = [
+            f"{verb} {count(number, noun)} {why}" + (f" (first: {first})" if first else "")
+            for (verb, noun, why), (number, first) in largest_first[:MOST_SKIP_LINES]
+        ]
+        if rest := [number for _, (number, _) in largest_first[MOST_SKIP_LINES:]]:
+            tallies.append(f"skipped {count(sum(rest), 'more value')}, under {count(len(rest), 'heading')}")
+        return [*self.remarks, *tallies]
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    shown = ", ".join(name[:80] if name.isprintable() else repr(name[:80]) for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

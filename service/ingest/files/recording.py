@@ -1,0 +1,133 @@
+"""History files as the readings of a plant: in SI, and sorted on disk."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from couplingwatch.service.common.errors import quoted
+from couplingwatch.service.common.timestamps import DAY_NS, iso
+from couplingwatch.service.config.plant.machine.train import Train
+
+from ..readings.batch import Batch, Times
+from ..readings.quality import SENTINEL_RULE, are_sentinels, bounds
+from .arrays import Mask
+from .history.reader import HistoryFile
+from .history.series import Series
+from .history.spool import Spool, collect
+from .options import Report, listed
+
+BATCH_VALUES = 500_000
+
+
+@dataclass(frozen=True)
+class Match:
+    """A series that holds a channel, and the way from its numbers to SI."""
+
+    train: str
+    tag: str
+    series: Series
+    scale: float
+    offset: float = 0.0
+
+
+class Recording:
+    """Files may come in any order and overlap. Where two have the same reading, the first counts."""
+
+    def __init__(self, report: Report) -> None:
+        self.report = report
+        self.reading_count = 0  # with those that files have in common
+        self.paths: list[Path] = []
+        self._spool = Spool()
+        self._reported: set[str] = set()
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def add(self, file: HistoryFile, matches: Sequence[Match], progress: Callable[[int], None]) -> None:
+        self.paths += [file.path] * (file.path not in self.paths)
+        by_train: dict[str, list[Match]] = {}
+        for match in matches:
+            by_train.setdefault(match.train, []).append(match)
+        groups = list(by_train.values())
+        empty = dict.fromkeys((match.train, match.tag) for match in matches)
+        for piece in file.read([[match.series for match in group] for group in groups]):
+            members = [groups[piece.group][n] for n in piece.members]
+            for match, values in zip(members, piece.values, strict=True):
+                with np.errstate(over="ignore"):
+                    values *= match.scale
+                if match.offset:
+                    values += match.offset
+                if (match.train, match.tag) in empty and not np.isnan(values).all():
+                    del empty[match.train, match.tag]
+            tags = tuple(match.tag for match in members)
+            batch = collect(tags, piece.time_ns, piece.values, partial(_tell_repeats, self.report))
+            self._spool.add(members[0].train, batch)
+            self.reading_count += batch.reading_count
+            progress(self.report.rows)
+        if empty:
+            self.report.remark(f"{file.source}: has no usable value of {listed([tag for _, tag in empty])}")
+
+    def unchecked(
+        self, train_id: str, tags: tuple[str, ...], report: Report | None = None
+    ) -> Iterator[Batch]:
+        repeats = partial(_tell_repeats, report or Report())
+        return self._spool.batches(train_id, tags, BATCH_VALUES // len(tags) + 1, repeats)
+
+    def batches(self, train: Train) -> Iterator[Batch]:
+        """A train's readings in time order, without those that cannot be right."""
+        report = Report() if train.id in self._reported else self.report
+        self._reported.add(train.id)
+        reached_ns = now_ns = time.time_ns()
+        for batch in self.unchecked(train.id, train.tags, report):
+            end = len(batch)
+            if batch.last_ns > now_ns:
+                # A simulation may run on past today, but a row that leaps there has a wrong date.
+                leaps = np.diff(np.append(reached_ns, batch.time_ns.clip(min=now_ns))) > DAY_NS
+                end = int(leaps.argmax()) if leaps.any() else end
+            if end < len(batch):
+                why = "dated far in the future; check the year and the date order"
+                report.skip(len(batch) - end, "row", why, iso(batch.time_ns[end]))
+            if end:
+                reached_ns = max(reached_ns, int(batch.time_ns[end - 1]))
+                if len(believable := _within_bounds(train, batch[:end], report)):
+                    yield believable
+
+
+def _tell_repeats(report: Report, tag: str, time_ns: Times, differs: Mask) -> None:
+    why = "with the same tag and time as an earlier one"
+    report.skip(int((~differs).sum()), "value", why)
+    first = f"{quoted(tag)} at {iso(time_ns[differs.argmax()])}"
+    report.skip(
+        int(differs.sum()),
+        "value",
+        f"{why} that differs; if many do, look for mixed machines or rounded times",
+        first,
+    )
+
+
+def _within_bounds(train: Train, batch: Batch, report: Report) -> Batch:
+    """Changes the batch's values."""
+    has_new_gaps = False
+    for channel, values in zip(train.channels, batch.values, strict=True):
+        limits, unit = bounds(train, channel), channel.unit
+        if limits.sentinels and (missing := are_sentinels(unit.from_si(values), limits.sentinels)).any():
+            first = f"{unit.from_si(values[missing.argmax()]):g} at {iso(batch.time_ns[missing.argmax()])}"
+            report.skip(int(missing.sum()), "value", f"of {quoted(channel.tag)}, as {SENTINEL_RULE}", first)
+            values[missing], has_new_gaps = np.nan, True
+        if (
+            limits.lowest
+            <= unit.from_si(np.fmin.reduce(values))
+            <= unit.from_si(np.fmax.reduce(values))
+            <= limits.highest
+        ):
+            continue
+        written = unit.from_si(values)
+        if (outside := (written < limits.lowest) | (written > limits.highest)).any():
+            first = f"{written[outside.argmax()]:g} at {iso(batch.time_ns[outside.argmax()])}"
+            report.skip(int(outside.sum()), "value", f"of {quoted(channel.tag)}, as {limits.rule}", first)
+            values[outside], has_new_gaps = np.nan, True
+    return batch.without_empty_rows() if has_new_gaps else batch

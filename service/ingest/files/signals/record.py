@@ -1,0 +1,87 @@
+"""What a waveform file holds, and how much it may hold."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Self
+
+from couplingwatch.service.common.errors import InputError
+
+from ...readings.batch import Floats
+from ..formats.source import Source
+from ..options import DecimalMark
+
+LARGEST_FILE_BYTES = 2**30  # packed or unpacked
+MOST_SAMPLES = 2**26  # of all the channels that are read
+MOST_CHANNELS = 1024
+
+
+@dataclass(frozen=True)
+class SignalOptions:
+    channels: Sequence[str] = ()
+    tachometer: str | None = None
+    rate_hz: float | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    unit: str
+    samples: Floats
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Channels that were sampled together, without gaps."""
+
+    signals: list[Signal]
+    rate_hz: float
+    tachometer: Signal | None
+    speed_hz: float | None
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A series of numbers in a file, which need not be loaded before it is chosen."""
+
+    name: str
+    unit: str
+    count: int
+    load: Callable[[], Floats]
+    rate_hz: float | None = None
+    doubt: str = ""  # why the file's times give no rate
+    is_clock: bool = False  # the format says so, and the numbers are seconds
+
+    @classmethod
+    def of(cls, name: str, unit: str, samples: Floats, rate_hz: float | None = None) -> Self:
+        return cls(name, unit, len(samples), lambda: samples, rate_hz)
+
+
+@dataclass
+class Contents:
+    traces: list[Trace] = field(default_factory=list)
+    speed_hz: float | None = None
+    others: list[str] = field(default_factory=list)  # what is no waveform, each with the reason
+    notes: list[str] = field(default_factory=list)
+
+
+def check_size(source: Source, channels: int, samples: int, cure: str) -> None:
+    if channels > MOST_CHANNELS:
+        raise InputError(f"{source.name}: has over {MOST_CHANNELS:,} channels; {cure}")
+    if samples > MOST_SAMPLES:
+        raise InputError(f"{source.name}: has over {MOST_SAMPLES:,} samples in all; {cure}")
+
+
+@contextmanager
+def read_as(source: Source, form: str) -> Iterator[None]:
+    """To a library, a damaged file can look like any fault at all."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise source.damaged(form, error) from None

@@ -1,0 +1,94 @@
+"""The JSON or MessagePack in which readings come over HTTP and Kafka."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from couplingwatch.service.common.timestamps import iso
+from couplingwatch.service.config.plant.machine.train import Train
+
+from .batch import Batch
+
+LARGEST_MESSAGE_BYTES = 16 * 2**20
+MOST_ENTRIES = 250_000
+DEEPEST = 32
+SHAPE = '{"train": "K-101", "time": "2026-02-19T08:00:00Z", "values": {"K101.SPEED": 12000}}'
+MOST_REASONS = 20
+_TOO_MANY = f"the message has over {MOST_ENTRIES:,} entries; send it in parts"
+_TOO_DEEP = f"the message is nested over {DEEPEST} deep; send {SHAPE}"
+_MESSAGEPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # a map or an array
+
+
+@dataclass(frozen=True)
+class Reject:
+    """A message that was set aside, wholly or in part."""
+
+    origin: str
+    reasons: list[str]
+    readings: int
+    payload: bytes
+    unreadable: bool = False
+
+
+class RefusedError(Exception):
+    """Says why a message, or an entry of one, cannot be taken."""
+
+
+def decode(payload: bytes) -> Any:
+    if len(payload) > LARGEST_MESSAGE_BYTES:
+        raise RefusedError(f"the message is over {LARGEST_MESSAGE_BYTES // 2**20} MB; send it in parts")
+    if payload[:1] and payload[0] in _MESSAGEPACK_STARTS:
+        if payload[0] == 0xDD and int.from_bytes(payload[1:5]) > MOST_ENTRIES:  # a long array says so itself
+            raise RefusedError(_TOO_MANY)
+        try:
+            return msgspec.msgpack.decode(payload)
+        except RecursionError:
+            raise RefusedError(_TOO_DEEP) from None
+        except (msgspec.MsgspecError, ValueError, TypeError) as error:
+            raise RefusedError(f"the message is not JSON or MessagePack ({error}); send {SHAPE}") from None
+    try:
+        return msgspec.json.decode(payload)
+    except (msgspec.MsgspecError, ValueError, RecursionError):
+        pass
+    try:
+        return json.loads(payload)  # slower, but takes NaN, byte-order marks and UTF-16
+    except RecursionError:
+        raise RefusedError(_TOO_DEEP) from None
+    except ValueError as error:
+        raise RefusedError(f"the message is not JSON ({str(error)[:100]}); send {SHAPE}") from None
+
+
+def check_shape(document: Any) -> None:
+    if isinstance(document, list) and len(document) > MOST_ENTRIES:
+        raise RefusedError(_TOO_MANY)
+    level = [[document]]
+    for _ in range(DEEPEST + 1):
+        within = (each.values() if isinstance(each, dict) else each for each in level)
+        if not (level := [each for part in within for each in part if type(each) in (dict, list)]):
+            return
+    raise RefusedError(_TOO_DEEP)
+
+
+def encode(entries: list[Any]) -> bytes:
+    try:
+        return json.dumps(entries).encode()
+    except TypeError:
+        return msgspec.msgpack.encode(entries)
+
+
+def to_messages(train: Train, batch: Batch) -> Iterator[dict[str, Any]]:
+    """The rows of a batch as messages, in the units of the plant file."""
+    columns = [_plain_values(train.by_tag[tag].unit.from_si(batch.column(tag))) for tag in batch.tags]
+    for time_ns, *row in zip(batch.time_ns.tolist(), *columns, strict=True):
+        values = {tag: value for tag, value in zip(batch.tags, row, strict=True) if not math.isnan(value)}
+        yield {"train": train.id, "time": iso(time_ns), "values": values}
+
+
+def _plain_values(values: np.typing.NDArray[np.float64]) -> list[float]:
+    """Values without the last digits, which the way to SI and back disturbs."""
+    return [float(f"{value:.13g}") for value in values.tolist()]

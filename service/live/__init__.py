@@ -1,1 +1,0 @@
-"""The running service: its threads, and the door through which live messages come."""

@@ -1,1 +1,0 @@
-"""What was done to a coupling, and what follows from it."""

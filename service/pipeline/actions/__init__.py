@@ -1,0 +1,1 @@
+"""Changes that no reading causes: what people do with alarms, maintenance records, and timers."""

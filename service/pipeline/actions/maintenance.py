@@ -1,0 +1,160 @@
+"""Enters a maintenance record, and draws its consequences, in one transaction."""
+
+from sqlalchemy import Connection
+
+from couplingwatch.reliability.published.cao_2021 import LOSS_WITHOUT_DAMAGE
+from couplingwatch.service.common.errors import InputError, NotFoundError, suggestion
+from couplingwatch.service.common.formats import percent
+from couplingwatch.service.common.units import Dimension, parse_quantity
+from couplingwatch.service.config.plant.machine.coupling import Coupling
+from couplingwatch.service.store import audit
+from couplingwatch.service.store.audit import AuditEntry
+
+from ..fatigue.usage import Accounts
+from ..maintenance.fittings import FITTINGS, Fitting
+from ..maintenance.kinds import NEW_BASELINE_KINDS
+from ..plant import Pipeline
+from ..state import ACCOUNTS, Account, TrainState
+from ..train import Outcome, TrainPipeline
+from .record import Record
+
+
+def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
+    with pipeline.refitting() as connection:
+        places = {
+            each.id: (train, each)
+            for train, stages in pipeline.trains.items()
+            for each in stages.train.couplings
+        }
+        if record.kind == "baseline-accepted" and record.coupling in pipeline.trains:
+            train_id, coupling = record.coupling, None
+        elif record.coupling in places:
+            train_id, coupling = places[record.coupling]
+        else:
+            raise NotFoundError(
+                f"there is no coupling {record.coupling!r}; {suggestion(record.coupling, places)}"
+            )
+
+        record = _with_known_serials(connection, record)
+        changed = [train_id, *(_refit(pipeline, connection, record, places) if coupling else ())]
+
+        def work(
+            connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
+        ) -> Outcome:
+            board = train.board(connection)
+            if record.kind in NEW_BASELINE_KINDS:
+                train.vibration.start_anew(state.vibration)
+                train.usage.forget_running_level(connection, state, accounts)
+            if record.kind in ("replaced", "moved", "baseline-accepted"):
+                board.end(
+                    "vibration", train.train.id, f"{record.who} recorded: {record.kind.replace('-', ' ')}."
+                )
+            if coupling is not None and train.train.id == train_id:
+                _note(pipeline, record, coupling, accounts[coupling.serial])
+            return train.outcome(alarms=board.changes)
+
+        pipeline.run(connection, list(dict.fromkeys(changed)), work)
+        serial = coupling.serial if coupling else None
+        entry = audit.add(
+            connection, record.who, record.kind, record.why, train_id, serial=serial, details=record.details
+        )
+        pipeline.adopt(connection, set(changed))
+    return entry
+
+
+def _with_known_serials(connection: Connection, record: Record) -> Record:
+    """A serial typed in another letter case is the same part."""
+    known = {serial.casefold(): serial for serial in ACCOUNTS.load_all(connection)}
+    typed = {name: text for name, text in record.details.items() if name.endswith("serial")}
+    return record.model_copy(update={name: known.get(text.casefold(), text) for name, text in typed.items()})
+
+
+def _quantity(name: str, text: str, dimension: Dimension) -> float:
+    try:
+        if not 0 < (value := parse_quantity(text, dimension)) < 1e11:
+            raise ValueError("must be above zero, and of a size that couplings have; check it and its unit")
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    return value
+
+
+def _note(pipeline: Pipeline, record: Record, coupling: Coupling, account: Account) -> None:
+    """What follows the serial."""
+    account.has_records = True
+    if record.mode is not None:
+        modes = [each.name for each in pipeline.plant.fmeca.modes_of(coupling.kind)]
+        if record.mode not in modes:
+            raise InputError(f"mode: {record.mode!r} is not in the FMECA; {suggestion(record.mode, modes)}")
+        if record.mode in account.failures:
+            raise InputError("that failure is recorded already")
+        account.failures.append(record.mode)
+        account.suspect, account.is_unfit = f"it failed by {record.mode}", True
+    if record.exposure is not None and not account.is_unfit:
+        account.suspect = f"it was exposed to {record.exposure}"
+    if record.finding is not None:
+        account.is_unfit = record.finding == "damaged"
+        account.suspect = "an inspection found damage" if account.is_unfit else None
+    if record.stiffness is not None:
+        measured = _quantity("stiffness", record.stiffness, Dimension.STIFFNESS)
+        stated = _quantity("when_new", record.when_new, Dimension.STIFFNESS) if record.when_new else None
+        account.first_stiffness_n_per_m = stated or account.first_stiffness_n_per_m or measured
+        if (
+            loss := 1 - measured / account.first_stiffness_n_per_m
+        ) > LOSS_WITHOUT_DAMAGE and not account.is_unfit:
+            account.suspect = f"it has lost {percent(loss)} of its stiffness"
+
+
+def _refit(
+    pipeline: Pipeline, connection: Connection, record: Record, places: dict[str, tuple[str, Coupling]]
+) -> list[str]:
+    """What stays with the place. Return any other train that changes."""
+    in_file = {each.id: each for train in pipeline.plant.trains for each in train.couplings}
+    fittings, others = FITTINGS.load_all(connection), []
+    present = places[record.coupling][1]
+
+    def fit(place: str, serial: str, hours_before: float | None) -> None:
+        fitting = fittings.setdefault(place, Fitting())
+        known = ACCOUNTS.load(connection, [serial]).get(serial)
+        if known and hours_before is not None:
+            raise InputError(f"serial {serial} has a ledger, with its hours; leave out hours_before")
+        if known and known.material != pipeline.plant.material_of(in_file[place]):
+            raise InputError(
+                f"serial {serial} is of another material or strength than the plant file gives {place}; "
+                "change the serial and the material there together"
+            )
+        fitting.serial = serial
+        fitting.hours_before = (
+            hours_before if hours_before is not None else known.ledger.prior.hours if known else 0.0
+        )
+        fitting.overrule(in_file[place], "serial", "hours_before")
+
+    if record.serial is not None:
+        if record.serial == present.serial:
+            raise InputError(f"serial {record.serial} is fitted there already; give that of the new part")
+        if record.kind == "moved" and not ACCOUNTS.load(connection, [record.serial]):
+            raise InputError(
+                f"serial {record.serial} has no ledger; check it, or record the part as replaced"
+            )
+        fit(record.coupling, record.serial, record.hours_before)
+        for place, (train_id, coupling) in places.items():
+            if coupling.serial == record.serial and record.vacated_serial:
+                fit(place, record.vacated_serial, None)
+                others.append(train_id)
+    loads = {
+        name: text
+        for name, text in record.details.items()
+        if name in ("angle", "offset", "spacer_length", "axial")
+    }
+    if (loads and present.stress_pa is not None) or (record.stress and present.stress_pa is None):
+        raise InputError("a coupling with a stated stress takes a new stress, and any other takes new loads")
+    fitting = fittings.setdefault(record.coupling, Fitting())
+    if record.stress:
+        fitting.stress_pa = _quantity("stress", record.stress, Dimension.STRESS)
+        fitting.overrule(in_file[record.coupling], "stress_pa")
+    if loads:
+        is_new_alignment = bool(loads.keys() & {"angle", "offset"})
+        kept = {k: v for k, v in fitting.loads.items() if not (is_new_alignment and k in ("angle", "offset"))}
+        fitting.loads = kept | loads
+        fitting.overrule(in_file[record.coupling], "loads")
+    FITTINGS.save(connection, fittings)
+    return others

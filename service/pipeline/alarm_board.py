@@ -1,0 +1,267 @@
+"""A train's alarms within one transaction."""
+
+import hashlib
+import time
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from msgspec.structs import replace
+from sqlalchemy import Connection
+
+from couplingwatch.detectors.diagnosis import TIME_LEFT
+from couplingwatch.service.common.results import Alarm, AlarmKind, AlarmState, Event, Severity
+from couplingwatch.service.common.timestamps import HOUR_NS, NS_PER_S, to_ns
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.store import journal
+from couplingwatch.service.store.history import History
+
+from .vibration.event_messages import ACTIONS
+from .vibration.evidence import diagnose
+
+RETELL_AFTER = timedelta(days=1)
+# After the newest event. Each diagnosis delays other trains' alarms, and later readings would only blur it.
+DIAGNOSED_AGAIN_AFTER_NS = (3 * HOUR_NS, 12 * HOUR_NS)
+MOST_EVIDENCE = 20
+MOST_ESCALATIONS = 3
+_EARLIER = "The advice rests on the earlier events, which are listed under its evidence."
+SUPPRESSED = ("shelved", "out_of_service")
+
+
+def plain_state(alarm: Alarm) -> AlarmState:
+    """Its state if it is neither shelved nor out of service."""
+    if alarm.active:
+        return "acknowledged" if alarm.acknowledged_by else "unacknowledged"
+    return "normal" if alarm.acknowledged_by else "returned_unacknowledged"
+
+
+class News(NamedTuple):
+    event: Event
+    starts_anew: bool = False  # then it is told even under a standing alarm, which may be long forgotten
+
+
+class AlarmBoard:
+    """One alarm for the train's vibration, one for its data, and one for each coupling and sensor.
+
+    `changes` holds what people are to be told of, and `events` all that it has taken.
+    """
+
+    def __init__(self, connection: Connection, train: Train, plant: Plant) -> None:
+        self._connection, self._train, self._rules = connection, train, plant.alarms
+        url = plant.http.public_url
+        self._link = url and f"{url.rstrip('/')}/train?id={quote(train.id, safe='')}"
+        self._standing = {
+            (each.kind, each.subject): each for each in journal.standing_alarms(connection, train.id)
+        }
+        self.changes: list[Alarm] = []
+        self.events: list[Event] = []
+        self._saved_events = 0
+        self._unsaved: dict[str, Alarm] = {}  # those that have only gained evidence
+
+    def would_worsen(self, news: News) -> bool:
+        """Say whether an event would raise an alarm, or make one graver."""
+        alarm = self._standing.get(self._subject(news.event))
+        return not (alarm and alarm.active) or news.event.severity.rank > alarm.severity.rank
+
+    def tells(self, event: Event) -> bool:
+        """Whether an alarm already stands for just these reasons."""
+        return (
+            alarm := self._standing.get(self._subject(event))
+        ) is not None and alarm.reasons == event.reasons
+
+    def revive(self, alarm: Alarm) -> None:
+        """Raise again one that ended only because its train left the plant file."""
+        self._annunciate(replace(alarm, revision=alarm.revision + 1), "came back with its train")
+
+    def refresh_diagnosis(self, judged_until_ns: int) -> int | None:
+        """Bring the vibration alarm's diagnosis up to date. Return when that is next due."""
+        if not (alarm := self._standing.get(("vibration", self._train.id))):
+            return None
+        newest_ns = max(to_ns(each.time) for each in alarm.evidence)
+        times_ns = [newest_ns + after_ns for after_ns in DIAGNOSED_AGAIN_AFTER_NS]
+        until_ns = max((each for each in times_ns if each <= judged_until_ns), default=newest_ns)
+        alarm = self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, until_ns, newest_ns)
+        journal.save_alarm(self._connection, alarm)
+        return next((each for each in times_ns if each > judged_until_ns), None)
+
+    def mend_first_version(self) -> None:
+        """Make a vibration alarm of the first version say one thing, as a new one does."""
+        if alarm := self._standing.get(("vibration", self._train.id)):
+            action = ACTIONS[alarm.severity]
+            if not alarm.action.endswith(action):
+                alarm = replace(
+                    alarm, message=_still_stands(alarm, alarm.reasons, action), confidence=_EARLIER
+                )
+            alarm = replace(alarm, action=action, onset=min(alarm.onset, alarm.evidence[0].onset))
+            self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, to_ns(alarm.time))
+            journal.save_alarm(self._connection, self._standing[alarm.kind, alarm.subject])
+
+    def take(self, news: Iterable[News]) -> None:
+        """Store events, and raise or worsen their alarms. A step on many probes is written at once."""
+        for event, starts_anew in news:
+            self.events.append(event)
+            self._take(event, starts_anew)
+        self._save_events()
+        while self._unsaved:
+            journal.save_alarm(self._connection, self._unsaved.popitem()[1])
+
+    def returned(self, kind: AlarmKind, subject: str, when: datetime, message: str) -> None:
+        """Its cause is gone. It stays listed until somebody has acknowledged it."""
+        if (alarm := self._standing.get((kind, subject))) and alarm.active:
+            alarm = replace(
+                alarm, active=False, message=message, time=when, action="Nothing, beyond acknowledging it."
+            )
+            was_suppressed = alarm.state in SUPPRESSED
+            self.tell(
+                alarm if was_suppressed else replace(alarm, state=plain_state(alarm)),
+                "returned to normal",
+                quietly=was_suppressed,
+            )
+
+    def end(self, kind: AlarmKind, subject: str, message: str) -> None:
+        if alarm := self._standing.get((kind, subject)):
+            self.tell(ended(alarm, message), "ended")
+
+    def end_orphans(self) -> None:
+        """End the alarms of couplings and sensors that are no longer on this train."""
+        present = {
+            self._train.id,
+            *self._train.tags,
+            *(coupling.serial for coupling in self._train.couplings),
+        }
+        for kind, subject in list(self._standing):
+            if subject not in present:
+                self.end(kind, subject, f"{subject} is no longer on train {self._train.id}.")
+
+    def tell(self, alarm: Alarm, change: str, *, quietly: bool = False) -> Alarm:
+        """Save a change, set the alarm's next timer, and queue the notification."""
+        revision = alarm.revision + 1
+        alarm = replace(
+            alarm, change=change, revision=revision, notification_id=f"{alarm.id}-{revision}", link=self._link
+        )
+        due_ns = None
+        if alarm.state == "shelved" and alarm.shelved_until:
+            due_ns = to_ns(alarm.shelved_until)
+        elif (
+            alarm.state == "unacknowledged"
+            and alarm.severity is not Severity.ADVISORY
+            and alarm.reminders < MOST_ESCALATIONS
+        ):
+            due_ns = time.time_ns() + int(self._rules.escalate_after_s * NS_PER_S)
+        self._unsaved.pop(alarm.id, None)
+        journal.save_alarm(self._connection, alarm)
+        journal.set_timer(self._connection, alarm.id, due_ns)
+        self._standing[alarm.kind, alarm.subject] = alarm
+        if alarm.state == "normal":
+            del self._standing[alarm.kind, alarm.subject]
+        if not quietly:
+            self.changes.append(alarm)
+        return alarm
+
+    def _take(self, event: Event, starts_anew: bool) -> None:
+        kind, subject = self._subject(event)
+        if kind == "vibration" and event.severity is Severity.ADVISORY:
+            return  # nobody needs to act on it, so it stays an event
+        alarm = self._standing.get((kind, subject))
+        news: dict[str, Any] = {
+            name: getattr(event, name)
+            for name in ("message", "reasons", "confidence", "action", "time", "speed_rpm")
+        }
+        if alarm is None:
+            # From the data alone, so that the same stream gives the same id wherever it is run.
+            identity = "\0".join([event.train, kind, subject, event.time.isoformat()]).encode()
+            alarm_id = hashlib.sha256(identity).hexdigest()[:16]
+            earlier = journal.find_alarm(self._connection, alarm_id)
+            fresh = Alarm(
+                id=alarm_id,
+                train=event.train,
+                kind=kind,
+                subject=subject,
+                severity=event.severity,
+                onset=min(event.onset, event.time),
+                raised=event.time,
+                revision=earlier.revision if earlier else 0,
+                evidence=(event,),
+                **news,
+            )
+            self._annunciate(fresh, "raised")
+            return
+        alarm = replace(
+            alarm, evidence=(alarm.evidence[0], *(*alarm.evidence[1:], event)[1 - MOST_EVIDENCE :])
+        )
+        if event.severity.rank > alarm.severity.rank:
+            self._annunciate(
+                replace(alarm, severity=event.severity, **news), f"worsened from {alarm.severity}"
+            )
+        elif not alarm.active:
+            self._annunciate(replace(alarm, severity=event.severity, **news), "came again")
+        elif kind in ("suspect", "sensor"):
+            self._annunciate(replace(alarm, severity=event.severity, **news), "has another reason")
+        elif starts_anew and event.time - alarm.time > RETELL_AFTER:
+            if event.severity is not alarm.severity:  # the graver advice stands, and so must its words
+                message = _still_stands(alarm, event.reasons, alarm.action)
+                news |= {"message": message, "action": alarm.action, "confidence": _EARLIER}
+            self._annunciate(replace(alarm, **news), "came again")
+        else:
+            self._standing[kind, subject] = self._unsaved[alarm.id] = alarm
+
+    def _save_events(self) -> None:
+        journal.add_events(self._connection, self.events[self._saved_events :])
+        self._saved_events = len(self.events)
+
+    def _annunciate(self, alarm: Alarm, change: str) -> None:
+        """Ask for attention anew. Shutdown advice gets through a shelving, but not out of service."""
+        if alarm.kind == "vibration":
+            self._save_events()  # the diagnosis reads them
+            alarm = self._diagnosed(alarm, to_ns(alarm.time))
+        elif alarm.speed_rpm is None:
+            alarm = replace(alarm, speed_rpm=self._speed_rpm(to_ns(alarm.time)))
+        alarm = replace(alarm, active=True, acknowledged_by=None, reminders=0)
+        is_hushed = alarm.state == "out_of_service" or (
+            alarm.state == "shelved" and alarm.severity is not Severity.SHUTDOWN
+        )
+        self.tell(
+            alarm if is_hushed else replace(alarm, state="unacknowledged", shelved_until=None),
+            change,
+            quietly=is_hushed,
+        )
+
+    def _diagnosed(self, alarm: Alarm, *tried_until_ns: int) -> Alarm:
+        """Diagnose from the readings up to the first of some times at which they show a change."""
+        onset_ns, diagnoses = to_ns(alarm.onset), []
+        for until_ns in dict.fromkeys(tried_until_ns):
+            if diagnoses := diagnose(self._connection, self._train, onset_ns, until_ns):
+                break
+        cause = diagnoses[0].causes[0].cause.value if diagnoses else None
+        return replace(alarm, diagnoses=tuple(diagnoses), likeliest_cause=cause, time_left=TIME_LEFT)
+
+    def _speed_rpm(self, time_ns: int) -> float | None:
+        """The newest speed reading, if it is recent and in a known unit."""
+        if not (speed := self._train.speed) or not speed.unit.dimension:
+            return None
+        rows = History(self._connection, self._train.id).read((speed.tag,), time_ns - HOUR_NS, time_ns)
+        return float(f"{60 * rows.values[0, -1]:.6g}") if len(rows) else None
+
+    def _subject(self, event: Event) -> tuple[AlarmKind, str]:
+        match event.kind:
+            case "fatigue" | "suspect":
+                return event.kind, next(
+                    each.serial for each in self._train.couplings if each.id == event.channel
+                )
+            case "sensor" | "data":
+                return event.kind, event.channel
+            case "resonance":
+                return event.kind, event.train
+        return "vibration", event.train
+
+
+def _still_stands(alarm: Alarm, reasons: tuple[str, ...], action: str) -> str:
+    return " ".join([*reasons, f"The earlier {alarm.severity} advice still stands.", action])
+
+
+def ended(alarm: Alarm, message: str) -> Alarm:
+    return replace(
+        alarm, state="normal", active=False, shelved_until=None, message=message, action="Nothing."
+    )

@@ -1,0 +1,1 @@
+"""The kinds of maintenance, and how fitted parts override the plant file."""

@@ -1,0 +1,1 @@
+"""The running service: its threads, its sources and its sinks."""

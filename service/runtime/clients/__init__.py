@@ -1,0 +1,1 @@
+"""The HTTP and Kafka clients that sources, sinks and commands share."""

@@ -1,0 +1,71 @@
+"""The door through which every live message comes."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from couplingwatch.service.common.results import Counts
+from couplingwatch.service.ingest.readings.inbox import MessageReader
+from couplingwatch.service.ingest.readings.messages import Reject
+from couplingwatch.service.pipeline.plant import Pipeline
+from couplingwatch.service.store.database import StoreError
+from couplingwatch.service.store.positions import Move, OvertakenError
+
+from .wall_clock import LatestTime
+
+LOG_EVERY_S = 10.0
+
+log = logging.getLogger(__name__)
+
+
+MovesOf = Callable[[slice], Sequence[Move]]
+
+
+class Message(NamedTuple):
+    payload: bytes
+    origin: str
+
+
+class Intake:
+    def __init__(self, pipeline: Pipeline, on_commit: Callable[[], None]) -> None:
+        self.pipeline, self._on_commit = pipeline, on_commit
+        self._reader = MessageReader(pipeline.plant)
+        self._quiet_until, self._latest = 0.0, LatestTime()
+
+    def take(self, messages: Sequence[Message], moves: Sequence[Move] = ()) -> tuple[Counts, list[Reject]]:
+        """Store messages in one transaction. Raises StoreError if nothing was kept."""
+        inbox = self._reader.inbox(self._latest.now_ns())
+        for message in messages:
+            inbox.add(*message)
+        counts = self.pipeline.ingest(
+            inbox.batches(), inbox.reading_count, inbox.rejects, inbox.waveforms, moves
+        )
+        self._on_commit()
+        if inbox.rejects and time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + LOG_EVERY_S
+            first = inbox.rejects[0]
+            log.warning("set aside from %s: %s (all are at /api/v1/rejects)", first.origin, first.reasons[0])
+        return counts, inbox.rejects
+
+    def take_stream(self, messages: Sequence[Message], moves_of: MovesOf = lambda part: ()) -> None:
+        """Like `take`, for a source that would deliver a fatal message for ever: that one is set aside.
+
+        The search for it takes several transactions, so `moves_of` gives the moves of any part.
+        """
+        parts = [slice(0, len(messages))]
+        while parts:
+            part = parts.pop()
+            try:
+                self.take(messages[part], moves_of(part))
+            except (StoreError, OvertakenError):
+                raise
+            except Exception as error:
+                if part.stop - part.start > 1:
+                    middle = (part.start + part.stop) // 2
+                    parts += [slice(middle, part.stop), slice(part.start, middle)]
+                    continue
+                payload, origin = messages[part.start]
+                log.exception("set aside from %s: it could not be processed; please report this", origin)
+                reject = Reject(origin, [f"it could not be processed: {error!r}"], 1, payload)
+                self.pipeline.ingest({}, refused=[reject], moves=moves_of(part))

@@ -1,0 +1,66 @@
+"""The thread that keeps the history within the plant file's retention."""
+
+import logging
+from collections.abc import Iterator
+
+from sqlalchemy import Connection
+
+from couplingwatch.service.pipeline.fatigue.usage import Accounts
+from couplingwatch.service.pipeline.plant import Pipeline
+from couplingwatch.service.pipeline.retention import Retention
+from couplingwatch.service.pipeline.state import TRAIN_STATES, TrainState
+from couplingwatch.service.pipeline.train import Outcome, TrainPipeline
+from couplingwatch.service.store.database import StoreError
+from couplingwatch.service.store.engines.base import Duties
+
+from ..background import Worker
+
+FIRST_AFTER_S = 60.0
+EVERY_S = 3600.0
+PAUSE_S = 0.02  # between transactions, so that readings come first
+DUTY = "housekeeping"
+
+log = logging.getLogger(__name__)
+
+
+class Housekeeper(Worker):
+    def __init__(self, pipeline: Pipeline, roster: Duties) -> None:
+        self._pipeline, self._roster = pipeline, roster
+        super().__init__(DUTY)
+
+    def _run(self) -> None:
+        wait_s = FIRST_AFTER_S
+        while not self._stopping.wait(wait_s):
+            wait_s = EVERY_S
+            try:
+                if self._roster.take(DUTY):
+                    for _ in tidy(self._pipeline):
+                        if self._stopping.wait(PAUSE_S):
+                            return
+            except Exception as error:
+                log.error("old readings stay for now: %s", error, exc_info=not isinstance(error, StoreError))
+
+
+def tidy(pipeline: Pipeline) -> Iterator[None]:
+    """Thin and delete what is old enough. It yields after each of its short transactions."""
+    retention = Retention(pipeline.plant)
+    deletes = pipeline.plant.store.delete_after_s is not None
+
+    def work(connection: Connection, train: TrainPipeline, state: TrainState, _accounts: Accounts) -> Outcome:
+        if deletes:
+            retention.delete(connection, train.train, state)
+        if retention.is_due(state):
+            retention.thin_some(connection, train.train, state)
+        return train.outcome()
+
+    def is_due(train_id: str) -> bool:
+        with pipeline.store.read() as connection:
+            return any(map(retention.is_due, TRAIN_STATES.load(connection, [train_id]).values()))
+
+    for train_id in pipeline.plant.by_id:
+        has_work = deletes or is_due(train_id)
+        while has_work:
+            with pipeline.writing() as connection:
+                pipeline.run(connection, [train_id], work)
+            yield
+            has_work = is_due(train_id)

@@ -1,0 +1,70 @@
+"""Shares out the jobs that only one of a plant's workers may do at a time."""
+
+from collections.abc import Callable, Collection
+
+from couplingwatch.service.pipeline.plant import Pipeline
+from couplingwatch.service.store.database import StoreError
+
+from ..background import Source
+
+LOOK_EVERY_S = 1.0
+STOP_WITHIN_S = 3.0
+
+
+class Roster:
+    """The store's duties, of which a worker with an outdated plant file gets none."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+
+    def take(self, name: str) -> bool:
+        if self._pipeline.is_outdated:
+            self.give_up(name)
+            return False
+        return self._pipeline.store.duties.take(name)
+
+    def give_up(self, name: str) -> None:
+        self._pipeline.store.duties.give_up(name)
+
+    def vacant(self, names: Collection[str]) -> set[str]:
+        return self._pipeline.store.duties.vacant(names)
+
+    def source(self, make: Callable[[], Source]) -> Source:
+        first = make()
+        return _Standby(first, make, self) if first.is_exclusive and self._pipeline.store.is_shared else first
+
+
+class _Standby(Source):
+    """Runs a source for as long as this worker has its duty."""
+
+    def __init__(self, first: Source, make: Callable[[], Source], roster: Roster) -> None:
+        self.name, self.trouble = first.name, ""
+        self._make, self._roster = make, roster
+        self._running: Source | None = None
+        super().__init__(f"standby {first.name}")
+
+    def details(self) -> dict[str, object]:
+        return source.details() if (source := self._running) else {}
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            if self._has_duty():
+                source = self._running = self._make()
+                source.start()
+                while not self._stopping.wait(LOOK_EVERY_S) and self._has_duty():
+                    pass
+                source.stop()
+                source.join(STOP_WITHIN_S)
+                self._running = None
+            self._stopping.wait(LOOK_EVERY_S)
+
+    def _has_duty(self) -> bool:
+        """While the store cannot say, a source that holds readings goes on. A second copy does no harm."""
+        source = self._running
+        try:
+            has_it = self._roster.take(f"source {self.name}")
+        except StoreError as error:
+            self.trouble, self.lag = f"the store failed ({error})", None
+            return source is not None and source.holds_readings
+        self.trouble, self.lag = (source.trouble, source.lag) if source and has_it else ("", None)
+        return has_it

@@ -1,0 +1,93 @@
+"""The thread by which each worker tells InfluxDB of its health, and of the channels that it has judged."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+
+from couplingwatch.service.pipeline.state import TRAIN_STATES
+from couplingwatch.service.pipeline.status import train_reports
+from couplingwatch.service.store import outbox
+from couplingwatch.service.store.database import StoreError
+
+from ..background import Worker
+from ..live.runtime import Service
+from ..sinks.influx.lines import line, numbers_of
+from ..sinks.influx.references import channel_lines, reference_lines
+from ..sinks.influx.sink import STATUS_EVERY_S, InfluxSink, payloads_of
+from ..sinks.influx.status import fmeca_lines, status_lines
+from .health import Health, health_of
+
+FIRST_AFTER_S = 3.0  # by which time the sources have had their chance to connect
+STOP_WITHIN_S = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class Reporter(Worker):
+    """Its points queue like any others, so an outage of InfluxDB can be looked at afterwards."""
+
+    def __init__(self, service: Service, worker: str) -> None:
+        self._service, self._worker = service, worker
+        (self._sink,) = (each.sink for each in service.deliveries if isinstance(each.sink, InfluxSink))
+        super().__init__("reporter")
+
+    def __enter__(self) -> "Reporter":
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self.join(STOP_WITHIN_S)
+
+    def report(self) -> None:
+        self._queue(health_lines(health_of(self._service), self._worker, time.time_ns()))
+        if news := self._sink.take_news():
+            self._queue(self._judged(news))
+
+    def report_status(self) -> None:
+        """Now, rather than when the regular feed is next due."""
+        pipeline, now_ns = self._service.pipeline, time.time_ns()
+        with pipeline.store.read() as connection:
+            self._queue(status_lines(connection, pipeline.plant, now_ns))
+            self._queue(fmeca_lines(connection, pipeline.plant, now_ns))
+
+    def _run(self) -> None:
+        wait_s, is_last = FIRST_AFTER_S, False
+        while not is_last:
+            is_last, wait_s = self._stopping.wait(wait_s), STATUS_EVERY_S
+            try:
+                self.report()
+            except StoreError:
+                continue  # which the timers have logged
+            except Exception:  # a gap in a chart is no reason to stop
+                log.exception("no report went to InfluxDB; please report this")
+
+    def _judged(self, news: dict[str, int]) -> Iterator[str]:
+        pipeline = self._service.pipeline
+        for report in train_reports(pipeline, news):
+            yield from channel_lines(report, time.time_ns())
+        with pipeline.store.read() as connection:
+            for train_id, state in TRAIN_STATES.load(connection, news).items():
+                yield from reference_lines(
+                    connection, pipeline.plant.by_id[train_id], state.vibration, news[train_id]
+                )
+
+    def _queue(self, lines: Iterable[str]) -> None:
+        for payload in payloads_of(lines):
+            with self._service.pipeline.store.write() as connection:
+                outbox.enqueue(connection, [(self._sink.name, payload)], time.time_ns())
+            self._service.wake_sinks()
+
+
+def health_lines(health: Health, worker: str, now_ns: int) -> Iterator[str]:
+    troubles = 0
+    for direction, connections in (("source", health.sources), ("sink", health.sinks)):
+        for fields in map(asdict, connections):
+            tags = {"worker": worker, "direction": direction, "name": fields.pop("name")}
+            if fields.get("parked") and not fields["trouble"]:
+                fields["trouble"] = "It refused entries, which are parked. The log says why."
+            troubles += bool(fields["trouble"])
+            yield line("connection", tags, fields | {"up": not fields["trouble"]}, now_ns)
+    own = {"troubles": troubles, "cpu_s": time.process_time()}
+    yield line("worker", {"worker": worker}, numbers_of(health.counts) | own, now_ns)

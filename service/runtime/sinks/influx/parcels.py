@@ -1,0 +1,88 @@
+"""Readings, coupling figures and events, as they wait in the outbox and as lines."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import msgspec
+
+from couplingwatch.service.common.results import CouplingFigures, Event
+from couplingwatch.service.common.timestamps import iso, to_ns
+from couplingwatch.service.config.plant.machine.channel import Channel
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.ingest.readings.batch import Batch
+from couplingwatch.service.store.history import Block
+
+from .lines import line, numbers_of, series_key
+
+
+class Series(msgspec.Struct, array_like=True):
+    key: str
+    scale: float
+    offset: float
+
+
+class Parcel(msgspec.Struct):
+    """Quick to make within a transaction, and complete without the plant file."""
+
+    levels: Block
+    series: Sequence[Series]
+    figures: Sequence[CouplingFigures] = ()
+    figures_ns: int = 0
+    events: Sequence[Event] = ()
+
+    def lines(self) -> Iterator[str]:
+        yield from level_lines(self.levels.batch(), self.series)
+        yield from (coupling_line(each, self.figures_ns) for each in self.figures)
+        yield from map(event_line, self.events)
+
+
+def series_of(train: Train, tags: Sequence[str]) -> list[Series]:
+    channels = [train.by_tag[tag] for tag in tags]
+    return [Series(_key(train.id, each), each.unit.scale, each.unit.offset) for each in channels]
+
+
+def _key(train_id: str, channel: Channel) -> str:
+    tags = {
+        "train": train_id,
+        "channel": channel.tag,
+        "measures": channel.measures,
+        "unit": channel.unit.text,
+    }
+    order = {"order": f"{channel.order:g}"} if channel.measures in ("amplitude", "phase") else {}
+    return series_key("level", **tags, **order)
+
+
+def level_lines(batch: Batch, series: Sequence[Series]) -> list[str]:
+    """Without the last digits, which the way to SI and back disturbs."""
+    times = batch.time_ns.tolist()
+    return [
+        f"{each.key} value={(value - each.offset) / each.scale:.13g} {time_ns}"
+        for each, values in zip(series, batch.values.tolist(), strict=True)
+        for time_ns, value in zip(times, values, strict=True)
+        if not math.isnan(value)
+    ]
+
+
+def coupling_fields(figures: CouplingFigures) -> dict[str, float]:
+    return numbers_of(figures) | {
+        "fatigue_level": figures.fatigue_severity.rank if figures.fatigue_severity else 0,
+        "risk": max(figures.failure_probability, figures.probability_next_720_hours),
+    }
+
+
+def coupling_line(figures: CouplingFigures, time_ns: int) -> str:
+    key = series_key("coupling", train=figures.train, coupling=figures.id, serial=figures.serial)
+    fields = [f"{name}={value!r}" for name, value in coupling_fields(figures).items() if math.isfinite(value)]
+    return f"{key} {','.join(fields)} {time_ns}"
+
+
+def event_line(event: Event) -> str:
+    tags = {"train": event.train, "channel": event.channel, "kind": event.kind, "severity": event.severity}
+    fields = {
+        "message": event.message,
+        "level": event.severity.rank,
+        "before": event.before,
+        "after": event.after,
+        "onset": iso(to_ns(event.onset)),
+    }
+    return line("event", tags, fields, to_ns(event.time))

@@ -1,0 +1,52 @@
+"""The couplings' past figures, which the store does not keep, counted again from its readings."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+from sqlalchemy import Connection
+
+from couplingwatch.service.common.results import CouplingFigures
+from couplingwatch.service.common.timestamps import HOUR_NS
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.readings.batch import Batch
+from couplingwatch.service.pipeline.fatigue.usage import Accounts, UsageStage
+from couplingwatch.service.pipeline.state import TrainState
+from couplingwatch.service.store.database import Store
+from couplingwatch.service.store.history import History
+
+from .references import PAGE_ROWS
+
+Past = list[tuple[int, CouplingFigures]]  # by time
+
+
+def recounted(connection: Connection, plant: Plant, train: Train) -> dict[str, Past]:
+    """For each serial, a point an hour, as if it had always run under the present plant file."""
+    stage, state = UsageStage(plant, train), TrainState()
+    accounts: Accounts = {}
+    pasts: dict[str, Past] = {serial: [] for serial in stage.couplings}
+    with closing(Store.scratch()) as scratch, scratch.write() as checkpoints:
+        stage.adopt(checkpoints, state, accounts)
+        for rows in _by_the_hour(connection, train) if pasts else ():
+            stage.update(checkpoints, state, accounts, rows)
+            state.newest_ns = rows.last_ns
+            for serial, past in pasts.items():
+                if figures := accounts[serial].figures:
+                    past.append((rows.last_ns, figures))
+    return pasts
+
+
+def leads_to(past: Past, present: CouplingFigures) -> bool:
+    """If not, the readings or the plant file are no longer those that the ledger was charged by."""
+    return bool(past) and all(
+        math.isclose(getattr(past[-1][1], name), getattr(present, name), rel_tol=1e-6)
+        for name in ("operating_hours", "unobserved_hours", "cycles", "damage", "failure_probability")
+    )
+
+
+def _by_the_hour(connection: Connection, train: Train) -> Iterator[Batch]:
+    for page in History(connection, train.id).pages(train.tags, PAGE_ROWS):
+        starts = np.unique(page.time_ns // HOUR_NS, return_index=True)[1].tolist()
+        yield from (page[start:end] for start, end in zip(starts, [*starts[1:], len(page)], strict=True))

@@ -1,0 +1,104 @@
+"""Writes what the store holds to InfluxDB again, past the outbox."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+
+from sqlalchemy import Connection
+
+from couplingwatch.service.common.errors import UnreachableError
+from couplingwatch.service.common.timestamps import to_ns
+from couplingwatch.service.config.plant.connections import InfluxDb
+from couplingwatch.service.config.plant.machine.train import Train
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.pipeline.fleet import FleetRecord
+from couplingwatch.service.pipeline.maintenance.fittings import as_maintained
+from couplingwatch.service.pipeline.state import ACCOUNTS, TRAIN_STATES, TrainState
+from couplingwatch.service.store import journal
+from couplingwatch.service.store.database import Store
+from couplingwatch.service.store.history import History
+
+from ..delivery import RefusedError, TryLaterError
+from .client import writer
+from .parcels import coupling_line, event_line, level_lines, series_of
+from .recount import leads_to, recounted
+from .references import PAGE_ROWS, reference_lines
+from .sink import chunks
+from .status import fmeca_lines
+
+RETRY_WAITS_S = (0.5, 2.0)
+LONGEST_WAIT_S = 60.0
+EXPIRED = "InfluxDB dropped the points that are older than its bucket keeps"
+
+
+class Refill:
+    def __init__(self, plant: Plant, settings: InfluxDb, since_ns: int) -> None:
+        self.points = Counter[str]()  # by measurement
+        self.notes: list[str] = []
+        self._plant, self._since_ns, self._write = plant, since_ns, writer(settings)
+
+    def run(self, store: Store, on_progress: Callable[[int], None]) -> None:
+        """Progress is in trains."""
+        with store.read() as connection:
+            self._send("fmeca", fmeca_lines(connection, self._plant, time.time_ns()))
+            trains = as_maintained(connection, self._plant, saves=False)
+        for done, train in enumerate(trains.values(), 1):
+            with store.read() as connection:
+                events = journal.read_events(connection, train.id)
+                self._send("event", (event_line(e) for e in events if to_ns(e.time) >= self._since_ns))
+                self._send("level", _levels(connection, train, self._since_ns))
+                if state := TRAIN_STATES.load(connection, [train.id]).get(train.id):
+                    self._send(
+                        "reference", reference_lines(connection, train, state.vibration, self._since_ns)
+                    )
+                couplings = list(self._couplings(connection, train, state)) if state else []
+            self._send("coupling", couplings)
+            on_progress(done)
+
+    def _couplings(self, connection: Connection, train: Train, state: TrainState) -> Iterator[str]:
+        if state.reported_ns < self._since_ns:
+            return
+        record = FleetRecord.of(self._plant, accounts := ACCOUNTS.load_all(connection))
+        for serial, past in recounted(connection, self._plant, train).items():
+            if serial not in state.usage.serials or not (present := accounts[serial].figures):
+                continue
+            if not leads_to(past, present):
+                past = []
+                self.notes.append(
+                    f"coupling {present.id} gets only its newest point: the stored readings no longer add up "
+                    "to its ledger, as after thinning, a replacement or a change of the plant file"
+                )
+            for time_ns, figures in [*past[:-1], (state.reported_ns, present)]:
+                if time_ns >= self._since_ns:
+                    yield coupling_line(record.applied_to(figures), time_ns)
+
+    def _send(self, measurement: str, lines: Iterable[str]) -> None:
+        def counted(line: str) -> str:
+            self.points[measurement] += 1
+            return line
+
+        for chunk in chunks(map(counted, lines)):
+            if not _patiently(self._write, chunk.encode()) and EXPIRED not in self.notes:
+                self.notes.append(EXPIRED)
+
+
+def _levels(connection: Connection, train: Train, since_ns: int) -> Iterator[str]:
+    series = series_of(train, train.tags)
+    for counted in (True, False):
+        for rows in History(connection, train.id, counted=counted).pages(train.tags, PAGE_ROWS, since_ns):
+            yield from level_lines(rows, series)
+
+
+def _patiently(write: Callable[[bytes], bool], body: bytes) -> bool:
+    waits_s = iter(RETRY_WAITS_S)
+    while True:
+        try:
+            return write(body)
+        except RefusedError as error:
+            raise UnreachableError(
+                f"{error}. If the bucket keeps less than the store, give --since"
+            ) from None
+        except TryLaterError as error:
+            if (wait_s := next(waits_s, None)) is None:
+                raise UnreachableError(f"{error}. Mend that and run this again; nothing is doubled") from None
+            time.sleep(max(wait_s, min(error.wait_s, LONGEST_WAIT_S)))

@@ -1,0 +1,94 @@
+"""InfluxDB as a sink."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import msgspec
+from sqlalchemy import Connection
+
+from couplingwatch.service.config.plant.connections import InfluxDb
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.pipeline.train import Outcome
+from couplingwatch.service.store.history import Block
+
+from ...clients import http
+from ..delivery import RefusedError
+from .client import writer
+from .parcels import Parcel, Series, series_of
+from .status import fmeca_lines, status_lines
+
+STATUS_EVERY_S = 30.0  # the dashboards and the rules count on it
+PARCEL_ROWS = 2000
+MOST_LINES = 5000
+
+_encode = msgspec.msgpack.encode
+_decode = msgspec.msgpack.Decoder(Parcel | str).decode
+
+
+def chunks(lines: Iterable[str]) -> Iterator[str]:
+    remaining = iter(lines)
+    while chunk := list(islice(remaining, MOST_LINES)):
+        yield "\n".join(chunk)
+
+
+def payloads_of(lines: Iterable[str]) -> Iterator[bytes]:
+    return map(_encode, chunks(lines))
+
+
+class InfluxSink:
+    name = "influxdb"
+    most_entries = 500
+
+    def __init__(self, settings: InfluxDb, fmeca_every_s: float) -> None:
+        self.every_s = min(STATUS_EVERY_S, fmeca_every_s)
+        self._settings, self._write = settings, writer(settings)
+        self._fmeca_every_s, self._fmeca_due_s = fmeca_every_s, 0.0
+        self._series: dict[tuple[str, tuple[str, ...]], list[Series]] = {}
+        self._news_ns: dict[str, int] = {}
+        self._newest_ns: dict[str, int] = {}
+
+    def payloads(self, outcome: Outcome) -> Iterable[bytes]:
+        train, stored = outcome.train, outcome.stored
+        if not (len(stored) or outcome.figures or outcome.events):
+            return []
+        if (series := self._series.get((train.id, stored.tags))) is None:
+            series = self._series[train.id, stored.tags] = series_of(train, stored.tags)
+        if len(stored) and not outcome.counts.too_old:
+            newest_ns = self._newest_ns.get(train.id, stored.first_ns)
+            self._news_ns.setdefault(train.id, max(stored.first_ns, newest_ns))
+            self._newest_ns[train.id] = max(stored.last_ns, newest_ns)
+        first, *others = (stored[row : row + PARCEL_ROWS] for row in range(0, len(stored) or 1, PARCEL_ROWS))
+        return [
+            _encode(Parcel(Block.of(first), series, outcome.figures, outcome.figures_ns, outcome.events)),
+            *(_encode(Parcel(Block.of(rows), series)) for rows in others),
+        ]
+
+    def take_news(self) -> dict[str, int]:
+        """The trains that this process has read since the last call, and from when. Late data is no news."""
+        return dict(self._news_ns.popitem() for _ in range(len(self._news_ns)))
+
+    def regular_payloads(self, connection: Connection, plant: Plant) -> Iterable[bytes]:
+        now_ns = time.time_ns()
+        lines = list(status_lines(connection, plant, now_ns))
+        if time.monotonic() >= self._fmeca_due_s:
+            self._fmeca_due_s = time.monotonic() + self._fmeca_every_s - self.every_s / 2
+            lines += fmeca_lines(connection, plant, now_ns)
+        return payloads_of(lines)
+
+    def send(self, payloads: Sequence[bytes]) -> None:
+        try:
+            parcels = [_decode(each) for each in payloads]
+        except msgspec.DecodeError as error:  # it must not block those behind it
+            raise RefusedError(f"a queued entry cannot be read ({error})") from None
+        texts = (each if isinstance(each, str) else "\n".join(each.lines()) for each in parcels)
+        self._write("\n".join(texts).encode())
+
+    def probe(self) -> str:
+        """A write of no points meets the same checks of token and bucket as any other."""
+        try:
+            self._write(b"# couplingwatch check\n")
+        except RefusedError as error:
+            if "requires points" not in str(error):  # version 2 says so only once all else is in order
+                raise
+        return f"{http.server_of(self._settings.url)} takes writes to {self._settings.bucket!r}"

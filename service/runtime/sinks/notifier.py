@@ -1,0 +1,66 @@
+"""What all the routes of alarms share: which alarms they take, and their address."""
+
+from collections.abc import Iterable, Iterator
+from datetime import tzinfo
+
+import msgspec
+
+from couplingwatch.detectors.diagnosis import TIME_LEFT
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.common.formats import figure
+from couplingwatch.service.common.results import Alarm
+from couplingwatch.service.common.timestamps import local_text
+from couplingwatch.service.config.plant.connections import Notify
+from couplingwatch.service.config.plant.fields import secret
+from couplingwatch.service.pipeline.train import Outcome
+
+
+class Notifier:
+    most_entries = 1
+
+    def __init__(self, name: str, settings: Notify) -> None:
+        self.name, self.settings = name, settings
+
+    def takes(self, alarm: Alarm) -> bool:
+        rules = self.settings
+        return (
+            alarm.severity.rank >= rules.min_severity.rank
+            and (rules.trains is None or alarm.train in rules.trains)
+            and alarm.escalation >= rules.from_escalation
+        )
+
+    def payloads(self, outcome: Outcome) -> Iterable[bytes]:
+        return [msgspec.json.encode(alarm) for alarm in outcome.alarms if self.takes(alarm)]
+
+    def address(self, written: str | None, variable: str | None) -> str:
+        if address := written or secret(variable, f"[[notify]] {self.name}"):
+            return address
+        raise InputError(f"[[notify]] {self.name} has no address")
+
+
+def title_and_text(alarm: Alarm, zone: tzinfo) -> tuple[str, str]:
+    """Word a notification for people, with what to do first."""
+    if not alarm.active:
+        title = f"OVER {alarm.train}, {alarm.kind} {alarm.severity}: {alarm.change}"
+        lines = [f"What changed: {alarm.change}. {alarm.message}", f"What to do: {alarm.action}"]
+    else:
+        title = f"{alarm.severity.upper()} {alarm.train}, {alarm.kind}: {alarm.change}"
+        lines = [
+            f"What to do: {alarm.action}",
+            f"What changed: {alarm.change}. {' '.join(alarm.reasons)}",
+            f"Since: {local_text(alarm.onset, zone)}",
+            f"Speed: {'not measured' if alarm.speed_rpm is None else f'{figure(alarm.speed_rpm)} rpm'}",
+            f"How sure: {alarm.confidence}",
+            *(_causes(alarm) if alarm.kind == "vibration" else ()),
+            *([f"Verdict: {alarm.verdict}. {alarm.verdict_reason}"] if alarm.verdict else ()),
+        ]
+    return title, "\n".join([*lines, *filter(None, [alarm.link]), f"Notification {alarm.notification_id}"])
+
+
+def _causes(alarm: Alarm) -> Iterator[str]:
+    for each in alarm.diagnoses:
+        first, where = each.causes[0], f" at {each.coupling}" if each.coupling else ""
+        yield f"Likeliest cause{where}: {first.cause} ({'; '.join(first.supporting)}). {each.next_check}"
+    if not alarm.diagnoses:
+        yield "Likeliest cause: not known, as there are no earlier readings that differ."
+    yield f"If it is a crack: {alarm.time_left or TIME_LEFT}"

@@ -1,0 +1,1 @@
+"""Live sources of readings: Kafka, MQTT and OPC UA."""

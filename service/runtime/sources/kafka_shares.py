@@ -1,0 +1,109 @@
+"""Which partitions a consumer reads. The store's positions make it safe for two to read the same one."""
+
+import logging
+import time
+from collections.abc import Iterable
+from typing import Protocol
+
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
+from kafka.errors import KafkaTimeoutError
+
+from couplingwatch.service.config.plant.connections import Kafka
+from couplingwatch.service.store.engines.base import Duties
+
+LONGEST_JOIN = 4  # times takeover_after
+
+log = logging.getLogger(__name__)
+
+
+class Share(Protocol):
+    generation: int  # rises whenever its partitions may have changed
+    is_joining: bool
+
+    def review(self) -> None:
+        """Called between batches, every few seconds."""
+
+    def release(self) -> None: ...
+
+
+def stream_name(settings: Kafka, partition: TopicPartition) -> str:
+    return f"kafka {settings.group}/{partition.topic}/{partition.partition}"
+
+
+class GroupShare(ConsumerRebalanceListener):  # type: ignore[misc]
+    """What the consumer group gives. A duty for each partition shows the other workers that it is read."""
+
+    def __init__(self, consumer: KafkaConsumer, settings: Kafka, duties: Duties, takeover_s: float) -> None:
+        self._consumer, self._settings, self._duties = consumer, settings, duties
+        self._longest_join_s = LONGEST_JOIN * takeover_s
+        self._streams: set[str] = set()
+        self.generation, self.is_joining, self._joining_since_s = 0, True, time.monotonic()
+        consumer.subscribe([settings.topic], listener=self)
+
+    def review(self) -> None:
+        if self.is_joining and time.monotonic() - self._joining_since_s > self._longest_join_s:
+            raise KafkaTimeoutError(f"group {self._settings.group} has not let this worker in")
+        self._show(() if self.is_joining else self._consumer.assignment())
+
+    def release(self) -> None:
+        self._show(())
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        if not self.is_joining:
+            self._joining_since_s, self.is_joining = time.monotonic(), True
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        self.generation, self.is_joining = self.generation + 1, False
+        log.info("the group gives this worker the partitions %s", _numbers(assigned))
+
+    def _show(self, partitions: Iterable[TopicPartition]) -> None:
+        before, self._streams = self._streams, {stream_name(self._settings, each) for each in partitions}
+        for stream in before - self._streams:
+            self._duties.give_up(stream)
+        for stream in self._duties.vacant(self._streams):
+            self._duties.take(stream)
+
+
+class WholeTopic:
+    """For a store's only worker. In a group, it would have to wait for its own dead self after a crash."""
+
+    is_joining = False
+
+    def __init__(self, consumer: KafkaConsumer, settings: Kafka) -> None:
+        self._consumer, self._settings = consumer, settings
+        self.generation = 0
+
+    def review(self) -> None:
+        topic = self._settings.topic
+        existing = {TopicPartition(topic, each) for each in self._consumer.partitions_for_topic(topic) or ()}
+        if (wanted := self._choose(existing)) != self._consumer.assignment():
+            self._consumer.assign(sorted(wanted))
+            self.generation += 1
+
+    def release(self) -> None:
+        """Nobody else is told of them."""
+
+    def _choose(self, existing: set[TopicPartition]) -> set[TopicPartition]:
+        return existing
+
+
+class Orphans(WholeTopic):
+    """Those that no worker reads, as the group is stuck or has left them with one that is gone."""
+
+    def __init__(self, consumer: KafkaConsumer, settings: Kafka, duties: Duties, after_s: float) -> None:
+        super().__init__(consumer, settings)
+        self._duties, self._after_s = duties, after_s
+        self._vacant_since_s: dict[TopicPartition, float] = {}
+
+    def _choose(self, existing: set[TopicPartition]) -> set[TopicPartition]:
+        streams, now_s = {stream_name(self._settings, each): each for each in existing}, time.monotonic()
+        vacant = [streams[each] for each in self._duties.vacant(streams)]
+        self._vacant_since_s = {each: self._vacant_since_s.get(each, now_s) for each in vacant}
+        orphans = {each for each in vacant if now_s - self._vacant_since_s[each] >= self._after_s}
+        if orphans - self._consumer.assignment():
+            log.warning("no worker reads the partitions %s, so this one stands in", _numbers(orphans))
+        return orphans
+
+
+def _numbers(partitions: Iterable[TopicPartition]) -> list[int]:
+    return sorted(each.partition for each in partitions)

@@ -1,1 +1,0 @@
-"""Live sources of readings, and the sending of readings to them."""

@@ -1,0 +1,1 @@
+"""One-off calculations and their reports."""

@@ -1,0 +1,1 @@
+"""The stress study of a diaphragm or a disc pack, and its report."""

@@ -1,0 +1,80 @@
+"""The charts of a waveform file."""
+
+import math
+
+import numpy as np
+
+from couplingwatch.service.common.formats import chart_text
+from couplingwatch.service.ingest.readings.batch import Floats
+
+from ..reports.charts import DARK, GREY, Chart, add_line, new_chart
+from ..reports.page import render
+from .study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
+
+MOST_POINTS = 4000
+SHOWN_TURNS = 8
+SHOWN_ORDERS = 10.5
+
+
+def render_report(study: Study, name: str) -> str:
+    charts: dict[str, Chart] = {}
+    for row in range(len(study.channels)):
+        charts |= {f"wave{row}": _waveform(study, row), f"lines{row}": spectrum_chart(study, row)}
+    tables = {
+        "Levels": (LEVEL_HEADINGS, study.level_table()),
+        "Orders: zero to peak, and phase lag": (ORDER_HEADINGS, study.order_table()),
+    }
+    return render("spectrum.html", name, charts, study=study, tables=tables)
+
+
+def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest point of each stretch, so that peaks survive."""
+    length = 2 * len(y) // MOST_POINTS
+    if length < 2:
+        return x, y
+    stretches = y[: len(y) // length * length].reshape(-1, length)
+    starts = length * np.arange(len(stretches))
+    kept = np.unique([starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)])
+    return x[kept], y[kept]
+
+
+def _waveform(study: Study, row: int) -> Chart:
+    channel, speed_hz = study.channels[row], study.features.speed_hz
+    shown = int(SHOWN_TURNS * study.rate_hz / speed_hz) + 2 if speed_hz > 0 else None
+    samples = (channel.samples - channel.samples.mean())[:shown]
+    chart = new_chart("Time, s", _unit_title(channel.unit))
+    add_line(chart, *_thinned(np.arange(len(samples)) / study.rate_hz, samples), "Waveform", DARK, 1)
+    return chart.update_layout(showlegend=False)
+
+
+def spectrum_chart(study: Study, row: int) -> Chart:
+    features, channel = study.features, study.channels[row]
+    amplitude = np.abs(features.spectrum[row]) * 4 / len(channel.samples)
+    frequency_hz = np.arange(len(amplitude)) / study.duration_s
+    low = (
+        int(np.searchsorted(frequency_hz, SHOWN_ORDERS * features.speed_hz))
+        if features.speed_hz > 0
+        else len(amplitude)
+    )
+    parts = [_thinned(frequency_hz[part], amplitude[part]) for part in (slice(low), slice(low, None))]
+    chart = new_chart("Frequency, Hz", f"{_unit_title(channel.unit)}, zero to peak")
+    shown_hz, shown = np.concatenate(parts, axis=1)
+    add_line(chart, shown_hz, shown, "Spectrum", DARK, 1)
+    marked = [
+        (float(name) * features.speed_hz, size, f"{name}X")
+        for name, size, _ in study.orders(row)
+        if math.isfinite(size)
+    ]
+    if marked:
+        x, y, labels = zip(*marked, strict=True)
+        style = {"marker": {"color": GREY}, "textposition": "top center", "textfont": {"color": GREY}}
+        chart.add_scatter(
+            x=x, y=y, text=labels, mode="markers+text", name="Orders", cliponaxis=False, **style
+        )
+        chart.update_xaxes(range=[0, frequency_hz[low - 1]])
+        chart.update_yaxes(range=[0, 1.15 * max(*y, amplitude[:low].max())])
+    return chart.update_layout(showlegend=False)
+
+
+def _unit_title(unit: str) -> str:
+    return chart_text(unit) or "The file's unit"

@@ -1,1 +1,0 @@
-"""Torsion files, and what is reported about them."""

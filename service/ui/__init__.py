@@ -1,0 +1,1 @@
+"""What users meet: the command line, the HTTP API and the pages."""

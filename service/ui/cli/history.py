@@ -1,0 +1,264 @@
+"""The commands that read history files."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Option
+
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.common.formats import count
+from couplingwatch.service.common.text import parse_encoding
+from couplingwatch.service.common.timestamps import iso, local_text, parse_zone, to_datetime
+from couplingwatch.service.ingest.files.options import ReadOptions, Report, listed
+
+from .arguments import (
+    AsJson,
+    Encoding,
+    GoodQuality,
+    HistoryFiles,
+    Mark,
+    Order,
+    PlantFile,
+    ReportFile,
+    ServiceUrl,
+    Sheets,
+    TimeColumn,
+    Zone,
+    blaming,
+)
+
+if TYPE_CHECKING:
+    from couplingwatch.service.config.plant.plant import Plant
+    from couplingwatch.service.ingest.files.recording import Recording
+    from couplingwatch.service.runtime.clients.publish import Publisher
+
+    from ..replay import Replayed
+
+PUBLISH_VALUES = 10_000
+
+
+def scan(
+    files: HistoryFiles,
+    channel: Annotated[
+        list[str] | None, Option(metavar="COL", help="A vibration column; may be given again.")
+    ] = None,
+    speed: Annotated[str | None, Option(metavar="COL", help="The speed column, or none.")] = None,
+    load: Annotated[str | None, Option(metavar="COL", help="The load or current column, or none.")] = None,
+    running: Annotated[str | None, Option(metavar="COL", help="The running flag's column, or none.")] = None,
+    time: TimeColumn = None,
+    timezone: Zone = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    encoding: Encoding = None,
+    sheet: Sheets = None,
+    good_quality: GoodQuality = None,
+    report: ReportFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Look for vibration steps in history files. It needs no plant file."""
+    from couplingwatch.service.ingest.files.history.survey import Choice, survey
+
+    from . import output
+
+    options = _options(timezone or "UTC", time, date_order, decimal, encoding, sheet, good_quality)
+    with _recording() as recording:
+        with output.progress_bar("Reading") as progress:
+            plant = survey(files, Choice(channel or (), speed, load, running), options, recording, progress)
+        result = _replayed(plant, recording, report)
+        (train,) = plant.trains
+        names = train.vibration_tags
+        conditions = {
+            role: each and each.tag
+            for role, each in (("speed", train.speed), ("load", train.load), ("running", train.running_flag))
+        }
+        if as_json:
+            _print_json(
+                recording, result, channels=names, **conditions, running_from=result.trains[0].running_from
+            )
+            return
+        _print_span(recording, result, options)
+        output.console.print(f"Vibration: {', '.join(names)}")
+        output.console.print(
+            "  ".join(
+                f"{role.replace('running', 'running flag').capitalize()}: {tag or 'none'}"
+                for role, tag in conditions.items()
+            )
+        )
+        output.print_events(result.events, options.zone, with_train=False)
+        output.print_alarms(result.alarms, options.zone)
+        output.print_diagnoses(result.diagnoses)
+
+
+def replay(
+    plant_file: PlantFile,
+    files: HistoryFiles,
+    time: TimeColumn = None,
+    timezone: Zone = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    encoding: Encoding = None,
+    sheet: Sheets = None,
+    good_quality: GoodQuality = None,
+    report: ReportFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run history files through a plant: hours, damage, MTBF and alarms. Nothing is stored or sent."""
+    from couplingwatch.service.config.plant.loading import load_plant
+
+    from . import output
+
+    plant = load_plant(plant_file)
+    options = _options(
+        timezone or plant.site.timezone, time, date_order, decimal, encoding, sheet, good_quality
+    )
+    with _plant_recording(plant, files, options) as recording:
+        result = _replayed(plant, recording, report)
+        if as_json:
+            _print_json(recording, result, couplings=result.couplings, trains=result.trains)
+            return
+        _print_span(recording, result, options)
+        output.print_events(result.events, plant.site.timezone, with_train=len(plant.trains) > 1)
+        output.print_alarms(result.alarms, plant.site.timezone)
+        output.print_diagnoses(result.diagnoses)
+        output.print_couplings(result.couplings, result.alarms)
+
+
+def publish(
+    plant_file: PlantFile,
+    files: HistoryFiles,
+    to: Annotated[
+        Literal["http", "kafka"] | None,
+        Option(help="Default: Kafka if the plant file has it and there is no --url."),
+    ] = None,
+    url: ServiceUrl = None,
+    time: TimeColumn = None,
+    timezone: Zone = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    encoding: Encoding = None,
+    sheet: Sheets = None,
+    good_quality: GoodQuality = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send history files to a running service, over HTTP or through Kafka."""
+    from couplingwatch.service.config.plant.loading import load_plant
+    from couplingwatch.service.ingest.readings.messages import to_messages
+
+    from ..replay import nothing_usable
+    from . import output
+
+    plant = load_plant(plant_file)
+    options = _options(
+        timezone or plant.site.timezone, time, date_order, decimal, encoding, sheet, good_quality
+    )
+    with _plant_recording(plant, files, options) as recording:
+        sent = 0
+        with (
+            closing(_publisher(plant_file, plant, to, url)) as publisher,
+            output.progress_bar("Sending", recording.reading_count) as progress,
+        ):
+            for train in plant.trains:
+                rows = max(PUBLISH_VALUES // len(train.tags), 1)
+                for batch in recording.batches(train):
+                    for part in (batch[start : start + rows] for start in range(0, len(batch), rows)):
+                        publisher.send(train.id, list(to_messages(train, part)))
+                        progress(sent := sent + part.reading_count)
+        if not sent:
+            raise nothing_usable(recording)
+        for problem in publisher.problems:
+            recording.report.remark(f"the service says: {problem}")
+        answer = publisher.answer()
+        if as_json:
+            output.print_json({"rows": recording.report.rows, "sent": sent, **answer})
+        else:
+            details = "".join(f"; {name.replace('_', ' ')} {number:,}" for name, number in answer.items())
+            print(f"Sent {count(sent, 'reading')} to {publisher.target}{details}.")
+
+
+def _publisher(plant_file: Path, plant: "Plant", to: str | None, url: str | None) -> "Publisher":
+    from couplingwatch.service.config.plant.fields import check_url
+    from couplingwatch.service.runtime.clients.publish import HttpPublisher, KafkaPublisher
+
+    if to == "kafka" or (to is None and url is None and plant.kafka):
+        if plant.kafka is None:
+            raise InputError(f"{plant_file}: has no [kafka] table; add one, or use --to http")
+        return KafkaPublisher(plant.kafka)
+    with blaming("--url"):
+        url = check_url(url or plant.http.own_url)
+    return HttpPublisher(url, plant.http.own_token("ingest"))
+
+
+@contextmanager
+def _recording() -> Iterator["Recording"]:
+    """A run ends by saying what was read, what was skipped and why. That may also explain a refusal."""
+    from couplingwatch.service.ingest.files.recording import Recording
+
+    from . import output
+
+    with closing(Recording(Report())) as recording:
+        try:
+            yield recording
+        except InputError as error:
+            output.notify(line for line in recording.report.lines() if line not in str(error))
+            raise
+        output.notify(recording.report.lines())
+
+
+def _options(
+    zone: object,
+    time: TimeColumn,
+    date_order: Order,
+    decimal: Mark,
+    encoding: Encoding,
+    sheets: Sheets,
+    good_quality: GoodQuality,
+) -> ReadOptions:
+    with blaming("--encoding"):
+        encoding = encoding and parse_encoding(encoding)
+    with blaming("--timezone"):
+        return ReadOptions(
+            parse_zone(zone), time, date_order, decimal, encoding, sheets or (), good_quality or ()
+        )
+
+
+@contextmanager
+def _plant_recording(plant: "Plant", files: list[Path], options: ReadOptions) -> Iterator["Recording"]:
+    from couplingwatch.service.ingest.files.history.matching import record_for_plant
+
+    from . import output
+
+    with _recording() as recording:
+        with output.progress_bar("Reading") as progress:
+            record_for_plant(plant, files, options, recording, progress)
+        yield recording
+
+
+def _replayed(plant: "Plant", recording: "Recording", report: Path | None) -> "Replayed":
+    from .. import replay as offline
+    from . import output
+
+    with output.progress_bar("Judging", recording.reading_count) as progress:
+        name = listed([path.name for path in recording.paths], 3) if report else None
+        result = offline.replay(plant, recording, progress, name)
+    if report:
+        from couplingwatch.service.studies.reports.page import write_report
+
+        write_report(report, result.report)
+        recording.report.remark(f"wrote {report}")
+    return result
+
+
+def _print_json(recording: "Recording", result: "Replayed", **more: object) -> None:
+    from . import output
+
+    span = {"rows": recording.report.rows, "start": iso(result.first_ns), "end": iso(result.last_ns)}
+    output.print_json(
+        span | more | {"events": result.events, "alarms": result.alarms, "diagnoses": result.diagnoses}
+    )
+
+
+def _print_span(recording: "Recording", result: "Replayed", options: ReadOptions) -> None:
+    start, end = (local_text(to_datetime(each), options.zone) for each in (result.first_ns, result.last_ns))
+    print(f"Read {count(recording.report.rows, 'row')}, from {start} to {end}.")

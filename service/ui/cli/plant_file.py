@@ -1,0 +1,131 @@
+"""The commands that write and check a plant file."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from couplingwatch.service.common.errors import InputError, UnreachableError
+from couplingwatch.service.common.formats import count
+
+from .arguments import AsJson, PlantFile
+
+if TYPE_CHECKING:
+    from couplingwatch.service.config.plant.plant import Plant
+
+FASTEST_PLAUSIBLE_HZ = 1500
+TEMPLATE = Path(__file__).parents[2] / "config" / "plant" / "template.toml"
+
+
+def init(path: Annotated[Path, Argument(metavar="[PLANT.toml]")] = Path("plant.toml")) -> None:
+    """Write a commented plant file to start from."""
+    try:
+        with path.open("xb") as file:
+            file.write(TEMPLATE.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{path}: exists, and is left as it is; give another file name") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); check the folder") from None
+    print(f"Wrote {path}. Put in your own trains, then run: couplingwatch check {path}")
+
+
+def check(
+    plant_file: PlantFile,
+    offline: Annotated[bool, Option("--offline", help="Do not try the connections.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a plant file and try its connections."""
+    from couplingwatch.service.config.plant.loading import load_plant
+
+    from . import output
+
+    plant = load_plant(plant_file)
+    notes = _notes(plant)
+    connections = [] if offline else [_try(name, probe) for name, probe in _probes(plant)]
+    sizes = {
+        "train": len(plant.trains),
+        "channel": sum(len(train.channels) for train in plant.trains),
+        "coupling": sum(len(train.couplings) for train in plant.trains),
+    }
+    if as_json:
+        output.print_json(
+            {f"{k}s": n for k, n in sizes.items()} | {"notes": notes, "connections": connections}
+        )
+    else:
+        print(f"{plant_file} is valid: {', '.join(count(n, noun) for noun, n in sizes.items())}.")
+        for each in connections:
+            print(f"{'ok    ' if each['ok'] else 'FAILED'} {each['name']}: {each['detail']}")
+        output.notify(notes)
+    if failed := [str(each["name"]) for each in connections if not each["ok"]]:
+        raise UnreachableError(f"{plant_file}: cannot use {', '.join(failed)}")
+
+
+def _notes(plant: "Plant") -> list[str]:
+    from couplingwatch.reliability.ledger import Ledger
+    from couplingwatch.service.pipeline.fatigue.figures import FittedCoupling
+
+    notes = []
+    for train in plant.trains:
+        for coupling in train.couplings:
+            notes += [
+                f"{coupling.id}: {note}" for note in FittedCoupling(plant, train, coupling).notes(Ledger())
+            ]
+        if train.rated_speed_hz > FASTEST_PLAUSIBLE_HZ:
+            notes.append(f"{train.id}: rated_speed is {60 * train.rated_speed_hz:,.0f} rpm; check its unit.")
+        notes += [
+            f"{each.tag}: ISO limits apply only if the unit says whether it is pp, pk or rms."
+            for each in train.vibration
+            if each.unit.dimension and not each.unit.amplitude and not (each.warning_si or each.danger_si)
+        ]
+        if train.vibration and not train.speed:
+            notes.append(f"{train.id}: Without a speed channel, a change of speed can look like a step.")
+        if len(train.probes) == 1:
+            notes.append(
+                f"{train.id}: With one probe, a step gives shutdown advice only if it is "
+                "very large or keeps growing."
+            )
+    return notes + _exposed_passwords(plant)
+
+
+def _exposed_passwords(plant: "Plant") -> list[str]:
+    from couplingwatch.service.runtime.clients.http import is_loopback
+
+    unencrypted = [
+        *([plant.mqtt] if plant.mqtt and not plant.mqtt.uses_tls else []),
+        *(each for each in plant.opcua if each.security_policy == "none"),
+    ]
+    return [
+        f"{server.url}: The connection is not encrypted, so others on the network may learn the password."
+        for server in unencrypted
+        if server.password_env and not is_loopback(server.host)
+    ]
+
+
+def _probes(plant: "Plant") -> list[tuple[str, Callable[[], str]]]:
+    from couplingwatch.service.runtime.clients import kafka_client
+    from couplingwatch.service.runtime.sinks.configured import sinks_of
+    from couplingwatch.service.runtime.sources import mqtt_client, opcua
+    from couplingwatch.service.store import database
+
+    for token in plant.http.tokens:
+        token.value()
+    probes: list[tuple[str, Callable[[], str]]] = []
+    if plant.store.url_env:
+        probes.append(("store", partial(database.probe, plant.store)))
+    if plant.kafka:
+        probes.append(("kafka", partial(kafka_client.probe, plant.kafka)))
+    if plant.mqtt:
+        probes.append(("mqtt", partial(mqtt_client.probe, plant.mqtt)))
+    probes += [(server.label, partial(opcua.probe, server, plant)) for server in plant.opcua]
+    return probes + [(sink.name, sink.probe) for sink in sinks_of(plant)]
+
+
+def _try(name: str, probe: Callable[[], str]) -> dict[str, object]:
+    from couplingwatch.service.runtime.sinks.delivery import RefusedError, TryLaterError
+
+    try:
+        return {"name": name, "ok": True, "detail": probe()}
+    except (UnreachableError, TryLaterError, RefusedError) as error:
+        return {"name": name, "ok": False, "detail": str(error)}

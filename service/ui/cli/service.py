@@ -1,0 +1,109 @@
+"""The commands that run the service."""
+
+import logging
+import os
+import socket
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Exit, Option
+
+from couplingwatch.service.common.errors import InputError, UnreachableError
+from couplingwatch.service.runtime.monitoring.logs import LogFormat, start_logging
+
+from .arguments import DataFolder, PlantFile, Port, blaming, store_folder
+from .grafana import BUCKET, Bucket
+
+log = logging.getLogger("couplingwatch")
+
+
+def serve(
+    plant_file: PlantFile,
+    data: DataFolder = None,
+    port: Port = None,
+    host: Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")] = None,
+    log_format: Annotated[LogFormat, Option(help="With json, each line of the log is an object.")] = "text",
+) -> None:
+    """Watch a plant: take readings from HTTP, Kafka, MQTT and OPC UA, and send out figures and alarms."""
+    start_logging(logging.INFO, log_format)
+    try:
+        _serve(plant_file, data, port, host)
+    except Exception as error:
+        if log_format == "text":
+            raise
+        log.error("%s", error, exc_info=not isinstance(error, InputError | UnreachableError))
+        raise Exit(2 if isinstance(error, InputError) else 1) from None
+
+
+def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | None) -> None:
+    from couplingwatch.service.runtime.live.stopping import StopSignal
+
+    stop = StopSignal()
+
+    from couplingwatch.service.config.plant.loading import load_plant
+    from couplingwatch.service.runtime.live.starting import start
+
+    from ..web.access import Keys
+    from ..web.server import address_of, create_app, listen, serving, turning_away
+
+    plant = load_plant(plant_file)
+    keys = Keys(plant.http)
+    with (
+        listen(host or plant.http.host, plant.http.port if port is None else port, keys) as listener,
+        ExitStack() as stack,
+    ):
+        data, plant = store_folder(plant_file, data), plant.served_at(*listener.getsockname()[:2])
+        if not (service := start(stack, plant, data, stop, lambda: turning_away(listener))):
+            return
+        if plant.influxdb:
+            from couplingwatch.service.runtime.monitoring.reporter import Reporter
+
+            stack.enter_context(Reporter(service, f"{socket.gethostname()}:{listener.getsockname()[1]}"))
+        stack.enter_context(serving(create_app(service, keys), listener))
+        place = service.pipeline.store.place
+        log.info("watching %s at %s, with the store in %s", plant.site.name, address_of(listener), place)
+        stop.wait()
+    log.info("stopped")
+
+
+def demo(
+    port: Port = None,
+    stay: Annotated[
+        bool | None,
+        Option("--stay/--exit", help="Keep serving afterwards. Default: stay on a terminal, or with --port."),
+    ] = None,
+    influxdb: Annotated[str | None, Option(metavar="URL", help="Also write to this InfluxDB.")] = None,
+    bucket: Bucket = BUCKET,
+    api: Annotated[Literal["v1", "v2"], Option(help="v1 for an InfluxDB before 1.8.")] = "v2",
+    org: Annotated[str, Option(metavar="NAME", help="InfluxDB's organization.")] = "-",
+    token_env: Annotated[str | None, Option(metavar="VARIABLE", help="Holds InfluxDB's token.")] = None,
+    feed: Annotated[
+        Path | None,
+        Option(metavar="PLANT.toml", help="Start no service, but feed the one that has this plant file."),
+    ] = None,
+) -> None:
+    """Stream a simulated plant through the service, and print its alerts."""
+    from couplingwatch.service.config.plant.connections import InfluxDb
+    from couplingwatch.service.config.plant.fields import check_url
+
+    from .demo_run import run_demo, run_feed
+
+    start_logging(logging.WARNING)
+    on_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
+    stay = (on_terminal or port is not None) if stay is None else stay
+    if feed:
+        if influxdb or port is not None:
+            raise InputError(
+                "--feed takes every address from its plant file; leave out --influxdb and --port"
+            )
+        run_feed(feed, stay=stay)
+        return
+    settings = None
+    if influxdb is not None:
+        with blaming("--influxdb"):
+            url = check_url(influxdb)
+        settings = InfluxDb.model_construct(url=url, bucket=bucket, api=api, org=org, token_env=token_env)
+    has_screen = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
+    run_demo(port or 0, settings, stay=stay, browse=on_terminal and has_screen)

@@ -1,0 +1,90 @@
+"""Who may talk to the service, and what each may do."""
+
+import base64
+import hmac
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.config.plant.connections import Http, Role, Token
+from couplingwatch.service.runtime.clients.http import is_loopback
+
+SHORTEST_TOKEN = 16
+INGEST_PATH = "/api/v1/readings"
+
+
+class Keys:
+    """The tokens of a plant file, with their secrets."""
+
+    def __init__(self, settings: Http) -> None:
+        self._tokens = [(token.value().encode(), token) for token in settings.tokens]
+        for value, token in self._tokens:
+            if len(value) < SHORTEST_TOKEN or sum(value == other for other, _ in self._tokens) > 1:
+                raise InputError(
+                    f"[[http.token]] {token.name}: needs {SHORTEST_TOKEN} or more "
+                    "characters, unlike any other token"
+                )
+
+    def __bool__(self) -> bool:
+        return bool(self._tokens)
+
+    def owner(self, authorization: str) -> Token | None:
+        presented = _presented_token(authorization)
+        return next((token for value, token in self._tokens if hmac.compare_digest(presented, value)), None)
+
+
+class Access:
+    """With tokens, every route but `/healthz` needs one. Without, only this machine's own clients pass.
+
+    Host and Origin are checked because any web page can make its visitor's browser call loopback.
+    """
+
+    def __init__(self, app: ASGIApp, keys: Keys) -> None:
+        self._app, self._keys = app, keys
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        guarded = scope["type"] == "http" and scope["path"] != "/healthz"
+        await ((self._refusal(scope) if guarded else None) or self._app)(scope, receive, send)
+
+    def _refusal(self, scope: Scope) -> Response | None:
+        headers = Headers(scope=scope)
+        host, origin = headers.get("host", ""), headers.get("origin")
+        if origin is not None and origin.partition("://")[2] != host:
+            return JSONResponse({"detail": "requests from other web sites are refused"}, 403)
+        token = scope.setdefault("state", {})["token"] = self._keys.owner(headers.get("authorization", ""))
+        if not self._keys:
+            if is_loopback(_host_name(host)):
+                return None
+            return JSONResponse({"detail": "call this service as localhost, or give it [[http.token]]"}, 403)
+        if token is None:
+            detail = {"detail": "send a token as 'Authorization: Bearer ...', or as the password"}
+            return JSONResponse(detail, 401, {"WWW-Authenticate": 'Basic realm="couplingwatch"'})
+        if token.role not in ("operator", needed := _role_for(scope["method"], scope["path"])):
+            return JSONResponse({"detail": f"this needs a token with the role {needed}"}, 403)
+        return None
+
+
+def _role_for(method: str, path: str) -> Role:
+    if method in ("GET", "HEAD") or path == "/scan":
+        return "viewer"
+    return "ingest" if path == INGEST_PATH else "operator"
+
+
+def _host_name(host: str) -> str:
+    try:
+        return urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _presented_token(authorization: str) -> bytes:
+    scheme, _, credentials = authorization.partition(" ")
+    if scheme.lower() != "basic":
+        return credentials.encode("latin-1")
+    try:
+        return base64.b64decode(credentials).partition(b":")[2]
+    except ValueError:
+        return b""

@@ -1,0 +1,93 @@
+"""The JSON API."""
+
+from typing import Annotated
+
+import msgspec
+from fastapi import APIRouter, Query, Request, Response
+
+from couplingwatch.service.common.results import Alarm, Counts, CouplingFigures, Diagnosis, Event
+from couplingwatch.service.ingest.readings.messages import LARGEST_MESSAGE_BYTES
+from couplingwatch.service.pipeline.status import TrainReport, current_diagnoses, train_reports
+from couplingwatch.service.runtime.intake import Message
+from couplingwatch.service.runtime.live.runtime import Service
+from couplingwatch.service.store import journal, outbox, rejects
+
+from .admission import Admission
+from .docs import READINGS_BODY, answers
+
+TOO_OLD = (
+    "some readings are too far behind the train's newest, so they are stored but change no total; "
+    "send history oldest first, or raise late_horizon beforehand"
+)
+
+Limit = Annotated[int, Query(ge=1, le=10_000)]
+
+
+def as_json(content: object, status: int = 200) -> Response:
+    return Response(msgspec.json.encode(content), status, media_type="application/json")
+
+
+def api_routes(service: Service) -> APIRouter:
+    router = APIRouter(prefix="/api/v1")
+    store, admission = service.pipeline.store, Admission(LARGEST_MESSAGE_BYTES)
+
+    @router.post("/readings", openapi_extra=READINGS_BODY, responses=answers(Counts))
+    async def post_readings(request: Request) -> Response:
+        """Answers once the readings are durable. A body that is not JSON gets 400, and overload 429."""
+        counts, refused = await admission.run(
+            request, lambda body: service.intake.take([Message(body, "http")])
+        )
+        problems = [reason for reject in refused for reason in reject.reasons]
+        if counts.too_old:
+            problems.append(TOO_OLD)
+        status = 400 if any(reject.unreadable for reject in refused) else 200
+        return as_json(msgspec.structs.asdict(counts) | {"problems": problems}, status)
+
+    @router.get("/couplings", responses=answers(list[CouplingFigures]))
+    def get_couplings() -> Response:
+        return as_json(service.pipeline.couplings())
+
+    @router.get("/alarms", responses=answers(list[Alarm]))
+    def get_alarms() -> Response:
+        with store.read() as connection:
+            return as_json(journal.standing_alarms(connection))
+
+    @router.get("/events", responses=answers(list[Event]))
+    def get_events(train: str | None = None, limit: Limit = 200) -> Response:
+        with store.read() as connection:
+            return as_json(journal.read_events(connection, train, limit))
+
+    @router.get("/diagnoses", responses=answers(list[Diagnosis]))
+    def get_diagnoses() -> Response:
+        return as_json(current_diagnoses(service.pipeline))
+
+    @router.get("/trains", responses=answers(list[TrainReport]))
+    def get_trains() -> Response:
+        return as_json(train_reports(service.pipeline))
+
+    @router.get("/rejects", responses=answers(list[rejects.SetAside]))
+    def get_rejects(limit: Limit = 100) -> Response:
+        with store.read() as connection:
+            return as_json(rejects.read_rejects(connection, limit))
+
+    @router.get("/status")
+    def get_status() -> Response:
+        http = {"waiting": admission.waiting, "turned_away": admission.turned_away}
+        return as_json(_status(service) | {"http": http})
+
+    return router
+
+
+def _status(service: Service) -> dict[str, object]:
+    with service.pipeline.store.read() as connection:
+        counts, backlogs = rejects.read_counts(connection), outbox.backlogs(connection)
+    sinks = []
+    for delivery in service.deliveries:
+        name = delivery.sink.name
+        backlog = backlogs.get(name, outbox.Backlog())
+        trouble = delivery.trouble or None
+        sinks.append({"name": name, "waiting": backlog.waiting, "parked": backlog.parked, "trouble": trouble})
+    sources = [
+        {"name": each.name, "trouble": each.trouble or None} | each.details() for each in service.sources
+    ]
+    return {"readings": counts, "sources": sources, "sinks": sinks}

@@ -1,0 +1,135 @@
+"""The HTTP server around a running service."""
+
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+import anyio
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp
+
+from couplingwatch.service.common.errors import InputError, NotFoundError
+from couplingwatch.service.runtime.clients.http import is_loopback
+from couplingwatch.service.runtime.live.runtime import Service
+from couplingwatch.service.store.database import StoreError
+
+from .access import Access, Keys
+from .api import api_routes, as_json
+from .docs import add_docs
+from .metrics import metric_routes
+from .operations import operation_routes
+from .pages import page_routes, plotly_script
+from .upload import upload_routes
+from .waveforms import waveform_routes
+
+HEALTHY_WITHIN_S = 5.0
+RETRY_LATER = {"Retry-After": "5"}
+
+log = logging.getLogger(__name__)
+
+
+def create_app(service: Service, keys: Keys) -> FastAPI:
+    # The stock documentation pages load their scripts from the internet, which plants do not have.
+    app = FastAPI(title="couplingwatch", docs_url=None, redoc_url=None)
+    app.add_middleware(Access, keys=keys)
+    app.include_router(api_routes(service))
+    app.include_router(waveform_routes(service))
+    app.include_router(operation_routes(service))
+    app.include_router(metric_routes(service))
+    app.include_router(page_routes(service))
+    app.include_router(upload_routes(service.pipeline.plant))
+    app.add_api_route("/static/plotly.min.js", plotly_script, include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    add_docs(app)
+
+    @app.exception_handler(InputError)
+    def refused(_request: Request, error: InputError) -> Response:
+        return as_json({"detail": str(error)}, 404 if isinstance(error, NotFoundError) else 400)
+
+    @app.exception_handler(RequestValidationError)
+    def malformed(_request: Request, error: RequestValidationError) -> Response:
+        problems = [
+            "".join(f"{step}: " for step in each["loc"][1:]) + each["msg"].removeprefix("Value error, ")
+            for each in error.errors()
+        ]
+        return as_json({"detail": "; ".join(problems)}, 422)
+
+    health_checks = anyio.CapacityLimiter(4)  # threads of its own, as slow pages can take all the others
+
+    @app.get("/healthz")
+    async def healthz() -> Response:
+        """503 while readings could not be stored."""
+        try:
+            with anyio.fail_after(HEALTHY_WITHIN_S):
+                await anyio.to_thread.run_sync(
+                    service.pipeline.catch_up, abandon_on_cancel=True, limiter=health_checks
+                )
+            trouble = service.pipeline.store.write_trouble
+        except (StoreError, TimeoutError) as error:
+            trouble = str(error) or "it does not answer"
+        return _unavailable(f"the store failed ({trouble})") if trouble else as_json({"status": "ok"})
+
+    @app.exception_handler(StoreError)
+    def store_failed(_request: Request, error: StoreError) -> Response:
+        log.error("the store failed: %s", error)
+        return _unavailable(f"the store failed ({error}), so this is not acknowledged; send it again")
+
+    @app.exception_handler(ClientDisconnect)
+    def client_left(_request: Request, _error: ClientDisconnect) -> Response:
+        return Response(status_code=400)
+
+    return app
+
+
+def _unavailable(detail: str) -> Response:
+    return JSONResponse({"detail": detail}, 503, RETRY_LATER)
+
+
+def listen(host: str, port: int, keys: Keys) -> socket.socket:
+    if not keys and not is_loopback(host):
+        raise InputError(f"listening on {host} needs tokens; add [[http.token]] tables to the plant file")
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {host} port {port} ({error.strerror}); choose another --port"
+        ) from None
+    # Connections inherit this. Without it each answer waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+@contextmanager
+def serving(app: ASGIApp, listener: socket.socket) -> Iterator[None]:
+    """Answer requests within the block. Those under way at its end are finished."""
+    config = uvicorn.Config(
+        app, lifespan="off", log_config=None, log_level="warning", timeout_graceful_shutdown=5
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()
+
+
+def turning_away(listener: socket.socket) -> AbstractContextManager[None]:
+    """Answer 503 within the block, rather than leave callers hanging. The listener stays open after it."""
+    return serving(_unavailable("the service is waiting for its store; try again"), listener.dup())

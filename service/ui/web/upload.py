@@ -1,0 +1,94 @@
+"""Scans a history file that is dropped on the page."""
+
+import re
+import tempfile
+import threading
+from contextlib import closing
+from pathlib import Path
+
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse
+
+from couplingwatch.service.common.errors import InputError
+from couplingwatch.service.common.text import parse_encoding
+from couplingwatch.service.common.timestamps import parse_zone
+from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.files.history.survey import Choice, survey
+from couplingwatch.service.ingest.files.options import DateOrder, DecimalMark, ReadOptions, Report
+from couplingwatch.service.ingest.files.recording import Recording
+
+from ..replay import replay
+from .admission import body_chunks
+
+LARGEST_UPLOAD_BYTES = 256 * 2**20
+LARGEST_UNPACKED_BYTES = 2**30
+
+
+def upload_routes(plant: Plant) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
+    one_at_a_time = threading.Lock()  # so that scans cannot starve the live readings
+
+    @router.post("/scan")
+    async def scan(
+        request: Request,
+        name: str = "history",
+        time: str | None = None,
+        speed: str | None = None,
+        running: str | None = None,
+        date_order: DateOrder | None = None,
+        decimal: DecimalMark | None = None,
+        channel: str = "",
+        timezone: str = "",
+        encoding: str = "",
+        sheet: str = "",
+        good_quality: str = "",
+    ) -> HTMLResponse:
+        try:
+            options = ReadOptions(
+                parse_zone(timezone or plant.site.timezone),
+                time,
+                date_order,
+                decimal,
+                encoding and parse_encoding(encoding),
+                [sheet] if sheet else (),
+                _items(good_quality),
+                largest_bytes=LARGEST_UNPACKED_BYTES,
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        choice = Choice(_items(channel), speed, running=running)
+        if not one_at_a_time.acquire(blocking=False):
+            raise HTTPException(
+                429, "another file is being scanned; try again in a moment", {"Retry-After": "5"}
+            )
+        try:
+            with tempfile.TemporaryDirectory(prefix="couplingwatch-scan-") as folder:
+                path = Path(folder, "upload")
+                with path.open("wb") as file:
+                    async for chunk in body_chunks(request, LARGEST_UPLOAD_BYTES):
+                        file.write(chunk)
+                return HTMLResponse(await run_in_threadpool(_scan, path, name, choice, options))
+        finally:
+            one_at_a_time.release()
+
+    return router
+
+
+def _scan(path: Path, name: str, choice: Choice, options: ReadOptions) -> str:
+    try:
+        with closing(Recording(Report())) as recording:
+            plant = survey([path], choice, options, recording, lambda _: None, Path(name).stem)
+            page = replay(plant, recording, lambda _: None, report_name=name, stands_alone=False).report
+    except InputError as error:
+        raise InputError(_as_on_page(str(error)).replace(str(path), name)) from None
+    return page.replace(str(path), "the file")
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _as_on_page(message: str) -> str:
+    options = "time|speed|running|channel|date-order|decimal|timezone|encoding|sheet|good-quality"
+    return re.sub(rf"--({options})\b", lambda option: f"the option {option[1].replace('-', ' ')}", message)
