@@ -35,13 +35,14 @@ test: install
 kills: install
 	KILL_ROUNDS=25 $(BIN)/pytest --numprocesses 4 tests/faults/test_kills.py
 
-# mypy cannot follow the package-dir mapping of pyproject.toml, so it gets the same one as links.
+# mypy and import-linter cannot follow the package-dir mapping of pyproject.toml, so they get the same one as links.
 lint: .venv/lint-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@mkdir -p build/typecheck/couplingwatch
 	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/typecheck/couplingwatch/$$name; done
 	$(BIN)/mypy $(addprefix --package couplingwatch.,$(PACKAGES))
+	PYTHONPATH=build/typecheck $(BIN)/lint-imports --no-cache
 
 bench: .venv/bench-installed
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done

@@ -18,12 +18,12 @@ from couplingwatch.service.config.plant.likeness import alike
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.ingest.readings.batch import Batch, Floats
+from couplingwatch.service.ingest.readings.filling import forward_fill_from
 from couplingwatch.service.store.history import History
 from couplingwatch.service.store.states import Checkpoints
 
 from ..running import classify, running_detector
 from ..state import Account, Checkpoint, TrainState, UsageState
-from ..vibration.conditions import from_before
 from .charging import Held
 from .figures import FittedCoupling
 
@@ -210,7 +210,9 @@ class UsageStage:
     def _held(self, usage: UsageState, rows: Batch, read_hz: Floats) -> Held:
         # Without any speed reading the train runs at rated speed, as far as anyone knows.
         before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
-        speed_hz = from_before(np.where(read_hz < self._rules.stopped_below_hz, 0.0, read_hz), before_hz)
+        speed_hz = forward_fill_from(
+            np.where(read_hz < self._rules.stopped_below_hz, 0.0, read_hz), before_hz
+        )
         readings = {}
         for tag in self._load_tags:
             values, measures = rows.column(tag), self._train.by_tag[tag].measures
@@ -220,10 +222,10 @@ class UsageStage:
                     2 * math.pi * speed_hz[1:].clip(min=self._train.detector_settings.watch_above_hz)
                 )
             elif measures != "torque":
-                raw = readings[tag + RAW] = from_before(values, usage.loads.get(tag + RAW, np.nan))
+                raw = readings[tag + RAW] = forward_fill_from(values, usage.loads.get(tag + RAW, np.nan))
                 # A leap counts from its second reading, as one spike could use up a whole life.
                 values = np.where(np.abs(values) > LEAP * np.abs(raw[:-1]), np.nan, values)
-            readings[tag] = from_before(values, usage.loads.get(tag, np.nan))
+            readings[tag] = forward_fill_from(values, usage.loads.get(tag, np.nan))
         return Held(rows.time_ns, readings, speed_hz)
 
     def _adopt_account(self, fitted: FittedCoupling, account: Account) -> Iterator[str]:

@@ -10,19 +10,6 @@ Mask = NDArray[np.bool_]
 NEAR_NS = 2 * 10**9  # this near to a speed reading, it is that one's speed
 
 
-def from_before(values: Floats, before: float) -> Floats:
-    """`before`, and then each value held until the next."""
-    known = np.concatenate(((before,), values))
-    if not np.count_nonzero(missing := np.isnan(known)):
-        return known
-    return known[np.maximum.accumulate(np.where(missing, 0, np.arange(len(known))))]
-
-
-def held(values: Floats, before: float) -> Floats:
-    """Each value until the next; `before` up to the first."""
-    return from_before(values, before)[1:]
-
-
 def speeds_at(
     time_ns: Times, speed_hz: Floats, earlier: tuple[int, float], wait_ns: int, like_speed: float
 ) -> tuple[Floats, Mask]:

@@ -15,11 +15,12 @@ from couplingwatch.service.common.timestamps import BEGINNING_NS, HOUR_NS, NS_PE
 from couplingwatch.service.config.plant.likeness import alike
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.ingest.readings.batch import Batch, Floats
+from couplingwatch.service.ingest.readings.filling import forward_fill
 from couplingwatch.service.store.history import History
 
 from ..running import classify
 from ..state import TrainState, VibrationState
-from .conditions import Mask, held, speeds_at
+from .conditions import Mask, speeds_at
 from .detectors import Detectors
 from .on_change import SAMPLE_EVERY_NS, with_samples
 from .waiting import Waiting
@@ -136,7 +137,7 @@ class VibrationStage:
             running.speed_hz[: len(earlier.source)] = earlier.speed_hz
             running.source[: len(earlier.source)] = earlier.source
         speed_hz, is_read = self._speeds(state, rows, running)
-        load = held(ready.column(self._load_tag), state.load)
+        load = forward_fill(ready.column(self._load_tag), state.load)
         readings = Readings(
             ready.tags,
             ready.time_ns,

@@ -1,7 +1,6 @@
-"""What the sinks that speak HTTP share."""
+"""HTTP requests, with each failure sorted into "try later" and "refused"."""
 
 import ipaddress
-import ssl
 import time
 from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
@@ -10,9 +9,8 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from couplingwatch.service.common.errors import InputError
-
-from ..sinks.delivery import RefusedError, TryLaterError
+from .errors import RefusedError, TryLaterError
+from .tls import tls_context
 
 TIMEOUT_S = 10.0
 # These speak of the payload. Any other failure, a wrong token too, would meet every entry alike.
@@ -31,16 +29,6 @@ def server_of(url: str) -> str:
     """An address without its path and password, where secrets live."""
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
-
-
-def tls_context(ca_file: Path | None) -> ssl.SSLContext:
-    """Trusts the given authority, or else those that the system trusts."""
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise InputError(
-            f"{ca_file}: cannot be read as a certificate ({error.strerror}); check ca_file"
-        ) from None
 
 
 def client_for(url: str, ca_file: Path | None = None, timeout_s: float = TIMEOUT_S) -> httpx.Client:

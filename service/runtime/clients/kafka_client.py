@@ -11,7 +11,7 @@ from couplingwatch.service.common.errors import UnreachableError
 from couplingwatch.service.config.plant.connections import Kafka
 from couplingwatch.service.config.plant.fields import secret
 
-from ..sources.stream import client_tls
+from .tls import client_tls
 
 CONNECT_TIMEOUT_MS = 5000
 

@@ -14,8 +14,8 @@ from couplingwatch.service.common.results import Counts
 from couplingwatch.service.config.plant.connections import Kafka
 from couplingwatch.service.ingest.readings.messages import MOST_REASONS
 
-from ..sinks.delivery import RefusedError, TryLaterError
 from . import http
+from .errors import RefusedError, TryLaterError
 from .kafka_client import client_options, describe
 
 READINGS_PATH = "/api/v1/readings"

@@ -14,6 +14,7 @@ from couplingwatch.dashboards.rules import FOLDER
 from couplingwatch.service.common.errors import InputError, UnreachableError
 
 from ..clients import http
+from ..clients.tls import tls_context
 
 TIMEOUT_S = 30.0
 RULES, CONTACT_POINTS = "/v1/provisioning/alert-rules", "/v1/provisioning/contact-points"
@@ -28,7 +29,7 @@ class Grafana:
             raise InputError("the address must hold no login; put `user:password` in the token's variable")
         if not token.isascii():
             raise InputError("the Grafana token holds a character that is not ASCII; copy it again")
-        http.tls_context(ca_file)  # fails now, with a clear message, if the file is bad
+        tls_context(ca_file)  # fails now, with a clear message, if the file is bad
         self._server = http.server_of(url)
         self._face = GrafanaFace(
             tuple(token.split(":", 1)) if ":" in token else token,

@@ -13,28 +13,16 @@ from couplingwatch.service.store.database import Store, StoreError
 from couplingwatch.service.store.engines.base import Duties
 
 from ..background import Worker
+from ..clients.errors import RefusedError, TryLaterError
 
 FIRST_WAIT_S = 0.5
 LONGEST_WAIT_S = 30.0
-LONGEST_RETRY_AFTER_S = 600.0
 MOST_BYTES = 2**20
 AT_ONCE = 20  # may be sent before their removal, rather than wait for a batch of readings
 MOST_UNREMOVED = 1000  # while the store can be read but not written
 LOOK_EVERY_S = 0.5  # for entries that other workers queued
 
 log = logging.getLogger(__name__)
-
-
-class TryLaterError(Exception):
-    """The receiver is down, busy or not set up yet. Nothing is wrong with what was sent."""
-
-    def __init__(self, reason: str, wait_s: float = 0.0) -> None:
-        super().__init__(reason)
-        self.wait_s = min(max(wait_s, 0.0), LONGEST_RETRY_AFTER_S)  # what it asked for, if anything
-
-
-class RefusedError(Exception):
-    """The receiver will never take this payload."""
 
 
 class Sink(Route, Protocol):

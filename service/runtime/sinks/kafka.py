@@ -11,9 +11,9 @@ from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.pipeline.fmeca.worksheet import worksheet
 from couplingwatch.service.pipeline.train import Outcome
 
+from ..clients.errors import TryLaterError
 from ..clients.kafka_client import client_options, probe
 from ..clients.publish import KafkaPublisher
-from .delivery import TryLaterError
 from .notifier import Notifier
 
 

@@ -11,7 +11,7 @@ from couplingwatch.service.common.errors import InputError
 from couplingwatch.service.common.results import Alarm
 from couplingwatch.service.config.plant.connections import Notify
 
-from .delivery import TryLaterError
+from ..clients.errors import TryLaterError
 from .notifier import Notifier, title_and_text
 
 _TYPES = {

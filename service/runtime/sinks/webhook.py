@@ -9,7 +9,7 @@ from couplingwatch.service.config.plant.connections import Notify
 from couplingwatch.service.config.plant.fields import check_url, secret
 
 from ..clients import http
-from .delivery import TryLaterError
+from ..clients.errors import TryLaterError
 from .notifier import Notifier
 
 

@@ -17,7 +17,7 @@ from couplingwatch.service.common.errors import UnreachableError
 from couplingwatch.service.config.plant.fields import secret
 from couplingwatch.service.config.plant.sources import Mqtt
 
-from .stream import client_tls
+from ..clients.tls import client_tls
 
 TIMEOUT_S = 10.0
 KEEPALIVE_S = 30

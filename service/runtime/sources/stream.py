@@ -1,17 +1,11 @@
 """What the sources that hold a connection share."""
 
 import logging
-import ssl
 from collections.abc import Sequence
 
-from couplingwatch.service.common.errors import InputError
-from couplingwatch.service.config.plant.connections import Kafka
-from couplingwatch.service.config.plant.fields import secret
-from couplingwatch.service.config.plant.sources import Mqtt
 from couplingwatch.service.store.database import StoreError
 
 from ..background import Source
-from ..clients.http import tls_context
 from ..intake import Intake, Message
 
 RETRY_S = 2.0
@@ -43,17 +37,3 @@ class StreamSource(Source):
         if trouble and trouble != self.trouble:
             log.warning("%s; retrying", trouble, exc_info=with_traceback)
         self.trouble = trouble
-
-
-def client_tls(settings: Kafka | Mqtt, table: str) -> ssl.SSLContext:
-    context = tls_context(settings.ca_file)
-    if settings.certificate_file:
-        password = secret(settings.key_password_env, f"{table} key_password_env")
-        try:
-            context.load_cert_chain(settings.certificate_file, settings.key_file, password or "")
-        except OSError as error:
-            raise InputError(
-                f"{settings.certificate_file}: cannot be loaded ({error.strerror}); "
-                "check certificate_file, key_file and key_password_env"
-            ) from None
-    return context

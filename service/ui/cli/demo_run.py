@@ -18,12 +18,12 @@ from couplingwatch.service.config.plant.connections import Http, InfluxDb
 from couplingwatch.service.config.plant.loading import load_plant
 from couplingwatch.service.pipeline.status import current_diagnoses
 from couplingwatch.service.pipeline.train import Outcome
+from couplingwatch.service.runtime.clients.errors import RefusedError, TryLaterError
 from couplingwatch.service.runtime.clients.publish import HttpPublisher, KafkaPublisher, Messages, Publisher
 from couplingwatch.service.runtime.live.runtime import Service, running
 from couplingwatch.service.runtime.live.stopping import StopSignal
 from couplingwatch.service.runtime.monitoring.health import health_of
 from couplingwatch.service.runtime.sinks.configured import sinks_of
-from couplingwatch.service.runtime.sinks.delivery import RefusedError, TryLaterError
 from couplingwatch.service.store import journal, outbox
 
 from ..demo import simulation

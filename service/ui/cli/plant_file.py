@@ -123,7 +123,7 @@ def _probes(plant: "Plant") -> list[tuple[str, Callable[[], str]]]:
 
 
 def _try(name: str, probe: Callable[[], str]) -> dict[str, object]:
-    from couplingwatch.service.runtime.sinks.delivery import RefusedError, TryLaterError
+    from couplingwatch.service.runtime.clients.errors import RefusedError, TryLaterError
 
     try:
         return {"name": name, "ok": True, "detail": probe()}

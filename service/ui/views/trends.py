@@ -14,8 +14,8 @@ from couplingwatch.service.common.timestamps import to_ns
 from couplingwatch.service.config.plant.machine.channel import Channel
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.ingest.readings.batch import Batch, Floats, Times
+from couplingwatch.service.ingest.readings.filling import forward_fill
 from couplingwatch.service.pipeline.running import classify
-from couplingwatch.service.pipeline.vibration.conditions import held
 from couplingwatch.service.pipeline.vibration.detectors import Detectors
 
 Figure = dict[str, Any]
@@ -79,7 +79,7 @@ class Trends:
             zone,
         )
         self._speed_hz = classify(detectors.running.rewound(), rows).speed_hz
-        self._load = held(rows.column(train.load.tag if train.load else None), 0.0)
+        self._load = forward_fill(rows.column(train.load.tag if train.load else None), 0.0)
 
     def of(self, channel: Channel) -> Figure | None:
         values = self._rows.column(channel.tag)

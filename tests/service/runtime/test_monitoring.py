@@ -7,8 +7,8 @@ import subprocess
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from couplingwatch.service.runtime.clients.errors import RefusedError
 from couplingwatch.service.runtime.monitoring.logs import JsonFormatter
-from couplingwatch.service.runtime.sinks.delivery import RefusedError
 from couplingwatch.service.runtime.sinks.influx.sink import InfluxSink, payloads_of
 from support.harness import COMMAND, Served, command
 from support.plants import PLANT, at, el_dorado, message, plant_of

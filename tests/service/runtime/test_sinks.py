@@ -3,7 +3,7 @@ import json
 import pytest
 
 from couplingwatch.service.runtime.clients import http
-from couplingwatch.service.runtime.sinks.delivery import TryLaterError
+from couplingwatch.service.runtime.clients.errors import TryLaterError
 from support.harness import Served, command
 from support.plants import PLANT, at, el_dorado, message, runs, stream
 from support.servers import Influx, VictoriaMetrics, eventually, free_port, local

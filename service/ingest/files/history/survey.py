@@ -14,8 +14,8 @@ from couplingwatch.service.config.plant.fields import LONGEST_NAME
 from couplingwatch.service.config.plant.machine.channel import Channel
 from couplingwatch.service.config.plant.machine.train import SurveyedTrain
 from couplingwatch.service.config.plant.plant import Plant
-from couplingwatch.service.pipeline.vibration.conditions import held
 
+from ...readings.filling import forward_fill
 from ...readings.quality import are_sentinels
 from .. import roles
 from ..options import ReadOptions, Report, listed
@@ -229,7 +229,7 @@ def _is_belied(recording: Recording, train_id: str, tag: str, level_tags: tuple[
     """Say whether a flag or a current shows standstill where the machine shakes as much as elsewhere."""
     signs, levels, last = [np.empty(0)], [np.empty((len(level_tags), 0))], np.nan
     for batch in recording.unchecked(train_id, (tag, *level_tags)):
-        sign, every = held(np.abs(batch.values[0]), last), len(batch) // SAMPLES_PER_BATCH + 1
+        sign, every = forward_fill(np.abs(batch.values[0]), last), len(batch) // SAMPLES_PER_BATCH + 1
         signs.append(sign[::every])
         levels.append(batch.values[1:, ::every].copy())
         last = sign[-1]

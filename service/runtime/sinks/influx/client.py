@@ -14,7 +14,8 @@ from couplingwatch.service.config.plant.connections import InfluxDb
 from couplingwatch.service.config.plant.fields import secret
 
 from ...clients import http
-from ..delivery import RefusedError, TryLaterError
+from ...clients.errors import RefusedError, TryLaterError
+from ...clients.tls import tls_context
 
 _EXPIRED = re.compile(r"partial write: (points beyond|dropped [1-9]\d* points outside) retention policy")
 
@@ -54,7 +55,7 @@ class _VersionOne:
 
 class _VersionTwo:
     def __init__(self, settings: InfluxDb, token: str | None) -> None:
-        http.tls_context(settings.ca_file)  # fails now, with a clear message, if the file is bad
+        tls_context(settings.ca_file)  # fails now, with a clear message, if the file is bad
         self._settings = settings
         self._client = InfluxDBClient(
             url=settings.url,

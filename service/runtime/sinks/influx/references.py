@@ -10,10 +10,10 @@ from couplingwatch.detectors.levels.detector import LevelDetector
 from couplingwatch.service.common.timestamps import NS_PER_S
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.ingest.readings.batch import Floats
+from couplingwatch.service.ingest.readings.filling import forward_fill
 from couplingwatch.service.pipeline.running import classify
 from couplingwatch.service.pipeline.state import VibrationState
 from couplingwatch.service.pipeline.status import TrainReport
-from couplingwatch.service.pipeline.vibration.conditions import held
 from couplingwatch.service.pipeline.vibration.detectors import Detectors
 from couplingwatch.service.store.history import History
 
@@ -31,7 +31,7 @@ def reference_lines(
     levels, running = detectors.levels, detectors.running.rewound()
     for rows in History(connection, train.id).pages(train.tags, PAGE_ROWS, since_ns):
         speeds_hz = classify(running, rows).speed_hz
-        loads = held(rows.column(train.load.tag if train.load else None), load)
+        loads = forward_fill(rows.column(train.load.tag if train.load else None), load)
         load = loads[-1]
         is_watched = speeds_hz > train.detector_settings.watch_above_hz
         for channel in train.vibration:

@@ -18,7 +18,7 @@ from couplingwatch.service.store import journal
 from couplingwatch.service.store.database import Store
 from couplingwatch.service.store.history import History
 
-from ..delivery import RefusedError, TryLaterError
+from ...clients.errors import RefusedError, TryLaterError
 from .client import writer
 from .parcels import coupling_line, event_line, level_lines, series_of
 from .recount import leads_to, recounted

@@ -13,7 +13,7 @@ from couplingwatch.service.pipeline.train import Outcome
 from couplingwatch.service.store.history import Block
 
 from ...clients import http
-from ..delivery import RefusedError
+from ...clients.errors import RefusedError
 from .client import writer
 from .parcels import Parcel, Series, series_of
 from .status import fmeca_lines, status_lines

@@ -1,0 +1,15 @@
+"""The two ways in which sending can fail."""
+
+LONGEST_RETRY_AFTER_S = 600.0
+
+
+class TryLaterError(Exception):
+    """The receiver is down, busy or not set up yet. Nothing is wrong with what was sent."""
+
+    def __init__(self, reason: str, wait_s: float = 0.0) -> None:
+        super().__init__(reason)
+        self.wait_s = min(max(wait_s, 0.0), LONGEST_RETRY_AFTER_S)  # what it asked for, if anything
+
+
+class RefusedError(Exception):
+    """The receiver will never take this payload."""
