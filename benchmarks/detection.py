@@ -21,9 +21,9 @@ from couplingwatch.detectors.interface import Readings
 from couplingwatch.detectors.levels.detector import LevelDetector
 from couplingwatch.detectors.settings import Settings
 from couplingwatch.service.config.plant.machine.train import Detector
+from couplingwatch.service.ingest.files.history.recording import Recording
 from couplingwatch.service.ingest.files.history.survey import Choice, survey
 from couplingwatch.service.ingest.files.options import ReadOptions, Report
-from couplingwatch.service.ingest.files.recording import Recording
 from couplingwatch.service.ui.replay import replay
 
 DATA = Path(__file__).parents[2] / "shared" / "data"

@@ -85,8 +85,8 @@ def write(form: str, rows: int, path: Path) -> None:
 def read(path: Path) -> int:
     from couplingwatch.service.config.plant.loading import load_plant
     from couplingwatch.service.ingest.files.history.matching import record_for_plant
+    from couplingwatch.service.ingest.files.history.recording import Recording
     from couplingwatch.service.ingest.files.options import ReadOptions, Report
-    from couplingwatch.service.ingest.files.recording import Recording
 
     plant = load_plant(path.with_name("plant.toml"))
     with closing(Recording(Report())) as recording:

@@ -7,8 +7,8 @@ from grafana_foundation_sdk.builders import bargauge, common, dashboard, stat, t
 from grafana_foundation_sdk.models import common as style
 from grafana_foundation_sdk.models import dashboard as model
 
-from .looks import AGO, GREY, NUMBER, PLAIN, Look, overrides
 from .queries import SOURCE, Query, last_values, names, newest_points
+from .styles import AGO, GREY, NUMBER, PLAIN, Style, overrides
 
 TAG = "couplingwatch"
 FINEST_INTERVAL = "1m"  # twice that of the status, so that a gap in a series is a real one
@@ -50,7 +50,7 @@ def train_link(train: str) -> dashboard.DashboardLink:
     return dashboard.DashboardLink("Open this train").type(model.DashboardLinkType.LINK).url(url)
 
 
-def figure(title: str, description: str, query: str, look: Look, base: str = PLAIN) -> stat.Panel:
+def figure(title: str, description: str, query: str, look: Style, base: str = PLAIN) -> stat.Panel:
     panel = stat.Panel().title(title).description(description).datasource(SOURCE).span(4).height(4)
     return look.applied_to(
         panel.with_target(Query(query))
@@ -60,7 +60,7 @@ def figure(title: str, description: str, query: str, look: Look, base: str = PLA
     )
 
 
-def trend(title: str, description: str, look: Look, *queries: Query) -> timeseries.Panel:
+def trend(title: str, description: str, look: Style, *queries: Query) -> timeseries.Panel:
     legend = common.VizLegendOptions().show_legend(True).display_mode(style.LegendDisplayMode.LIST)
     tooltip = common.VizTooltipOptions().mode(style.TooltipDisplayMode.MULTI)
     panel = timeseries.Panel().title(title).description(description).datasource(SOURCE).span(12).height(8)
@@ -81,7 +81,7 @@ def logarithmic(panel: timeseries.Panel) -> timeseries.Panel:
     )
 
 
-def ranking(title: str, description: str, query: str, by: str, look: Look) -> bargauge.Panel:
+def ranking(title: str, description: str, query: str, by: str, look: Style) -> bargauge.Panel:
     """A bar for each row, the longest first."""
     panel = bargauge.Panel().title(title).description(description).datasource(SOURCE).span(12).height(9)
     return look.applied_to(
@@ -103,7 +103,7 @@ def transformation(name: str, **options: object) -> model.DataTransformerConfig:
 class Column(NamedTuple):
     key: str  # of a field or a tag, or `Time`
     heading: str
-    look: Look = NUMBER
+    look: Style = NUMBER
     width: int | None = None
 
 

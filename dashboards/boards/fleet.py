@@ -3,10 +3,10 @@
 from grafana_foundation_sdk.builders import common, dashboard, stat, statetimeline, table
 from grafana_foundation_sdk.models import dashboard as model
 
-from .. import looks
-from ..looks import Look
+from .. import styles
 from ..panels import FINEST_INTERVAL, Column, board, figure, listing, train_link, trend
 from ..queries import IN_RANGE, LAST_KNOWN, SOURCE, Query, last_values, over_time
+from ..styles import Style
 from .shared import TRAIN, couplings, heartbeat, standing_alarms
 
 TRAINS_PANEL = 100
@@ -17,17 +17,17 @@ def build() -> dashboard.Dashboard:
         "Vibration over baseline",
         "Each train's highest channel, as a multiple of its baseline at that speed, or the nearest known. "
         "A coupling crack shows as a step. The line is at twice the baseline.",
-        Look(looks.RATIO.unit, 1, ((2, looks.AMBER),)),
+        Style(styles.RATIO.unit, 1, ((2, styles.AMBER),)),
         Query(over_time('max("ratio")', "reference", by=["train"]), "$tag_train"),
     )
     return (
         board("fleet", "Fleet health", "Which trains need somebody now.", "7d")
         .with_panel(heartbeat())
-        .with_panel(_total("Shutdown advice", "Such alarms, if in service.", "shutdowns", looks.RED))
+        .with_panel(_total("Shutdown advice", "Such alarms, if in service.", "shutdowns", styles.RED))
         .with_panel(_total("Warnings or worse", "Such alarms, if not hushed, silence aside.", "warnings"))
         .with_panel(_total("Silent trains", "No readings come from these, so nobody watches them.", "silent"))
         .with_panel(_total("Unanswered", "Alarms that nobody has acknowledged.", "unacknowledged"))
-        .with_panel(_total("Trains", "All those of the plant file.", "in_plant", looks.PLAIN))
+        .with_panel(_total("Trains", "All those of the plant file.", "in_plant", styles.PLAIN))
         .with_panel(_trains())
         .with_panel(standing_alarms().height(6))
         .with_panel(over_baseline.data_links([train_link("__field.labels.train")]).min(0))
@@ -37,9 +37,9 @@ def build() -> dashboard.Dashboard:
     )
 
 
-def _total(title: str, description: str, field: str, colour: str = looks.AMBER) -> stat.Panel:
+def _total(title: str, description: str, field: str, colour: str = styles.AMBER) -> stat.Panel:
     last = last_values([field], "train_status", LAST_KNOWN, ["train"])
-    return figure(title, description, f'SELECT sum("{field}") FROM ({last})', looks.count(colour))
+    return figure(title, description, f'SELECT sum("{field}") FROM ({last})', styles.count(colour))
 
 
 def _trains() -> table.Panel:
@@ -51,11 +51,11 @@ def _trains() -> table.Panel:
             LAST_KNOWN,
             ["train"],
             [
-                Column("level", "State", looks.STATE, 120),
+                Column("level", "State", styles.STATE, 120),
                 TRAIN,
                 Column("kinds", "Alarms", width=160),
-                Column("unacknowledged", "Unanswered", looks.count(looks.AMBER), 110),
-                Column("newest_ms", "Newest reading", looks.AGO, 150),
+                Column("unacknowledged", "Unanswered", styles.count(styles.AMBER), 110),
+                Column("newest_ms", "Newest reading", styles.AGO, 150),
                 Column("action", "What to do"),
             ],
             worst="level",
@@ -95,9 +95,9 @@ def _states() -> statetimeline.Panel:
             )
         )
         .interval(FINEST_INTERVAL)
-        .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color(looks.GREY))
+        .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color(styles.GREY))
         .legend(common.VizLegendOptions().show_legend(False))
         .span(24)
         .height(8)
     )
-    return Look(words=looks.STATE.words).applied_to(panel)
+    return Style(words=styles.STATE.words).applied_to(panel)

@@ -2,8 +2,7 @@
 
 from grafana_foundation_sdk.builders import dashboard, table
 
-from .. import looks
-from ..looks import Look, overrides
+from .. import styles
 from ..panels import (
     AS_OF,
     Column,
@@ -17,17 +16,18 @@ from ..panels import (
     variable,
 )
 from ..queries import IN_RANGE, Query, chosen, last_values, names, over_time, tag_values
+from ..styles import Style, overrides
 from .shared import TRAIN
 
 CHOSEN = f"{chosen('train')} AND {chosen('severity')}"
-SHARE = Look(decimals=3)
+SHARE = Style(decimals=3)
 
 
 def build() -> dashboard.Dashboard:
     history = trend(
         "Highest criticality over time",
         "Of each coupling's modes. A rise comes from higher stress, or from a failure in the fleet.",
-        looks.TINY,
+        styles.TINY,
         Query(over_time('max("criticality")', "fmeca", CHOSEN, ["coupling"]), "$tag_coupling"),
     )
     return (
@@ -37,9 +37,9 @@ def build() -> dashboard.Dashboard:
         .with_variable(variable("train", "Trains", tag_values("fmeca", "train"), many=True).all_value(".*"))
         .with_variable(variable("severity", "Severity", tag_values("fmeca", "severity"), many=True))
         .with_panel(
-            ranking("By coupling", "The 15 most critical.", _sum("coupling"), "criticality", looks.TINY)
+            ranking("By coupling", "The 15 most critical.", _sum("coupling"), "criticality", styles.TINY)
         )
-        .with_panel(ranking("By mode", "Over all couplings.", _sum("mode"), "criticality", looks.TINY))
+        .with_panel(ranking("By mode", "Over all couplings.", _sum("mode"), "criticality", styles.TINY))
         .with_panel(_matrix())
         .with_panel(logarithmic(history))
         .with_panel(_worksheet())
@@ -57,7 +57,7 @@ def _matrix() -> table.Panel:
     return (
         grid("Item criticality by severity", description, _sum("coupling", "severity"))
         .with_transformation(transformation("groupingToMatrix", **cells, emptyValue="null"))
-        .override_by_field_type("number", overrides(looks.TINY.as_overrides()))
+        .override_by_field_type("number", overrides(styles.TINY.as_overrides()))
         .span(12)
     )
 
@@ -81,8 +81,8 @@ def _worksheet() -> table.Panel:
                 Column("alpha", "Alpha", SHARE, 80),
                 Column("beta", "Beta", SHARE, 80),
                 Column("failures_per_million_hours", "Part's rate, per 1e6 h", SHARE),
-                Column("hours", "Hours", looks.WHOLE, 80),
-                Column("criticality", "Cm", looks.TINY, 100),
+                Column("hours", "Hours", styles.WHOLE, 80),
+                Column("criticality", "Cm", styles.TINY, 100),
                 Column("remarks", "Remarks"),
                 AS_OF,
             ],

@@ -5,11 +5,11 @@ from dataclasses import replace
 from grafana_foundation_sdk.builders import dashboard, timeseries
 from grafana_foundation_sdk.models import units
 
-from .. import looks
+from .. import styles
 from ..limits import Limits
-from ..looks import Look
 from ..panels import board, figure, logarithmic, train_link, trend, variable
 from ..queries import LAST_KNOWN, Query, chosen, last_values, over_time, tag_values
+from ..styles import Style
 from .shared import couplings, heartbeat
 
 DAMAGE_PANEL, RATE_PANEL = 100, 101
@@ -21,8 +21,8 @@ def build(limits: Limits) -> dashboard.Dashboard:
         last = last_values([field], "coupling_status", f"{TRAINS} AND {LAST_KNOWN}", ["train", "coupling"])
         return f'SELECT {function}("{field}") FROM ({last})'
 
-    damage = replace(looks.TINY, steps=((limits.damage, looks.AMBER),))
-    rate = replace(looks.TINY, steps=((limits.failures_per_hour, looks.AMBER),))
+    damage = replace(styles.TINY, steps=((limits.damage, styles.AMBER),))
+    rate = replace(styles.TINY, steps=((limits.failures_per_hour, styles.AMBER),))
     trains = variable("train", "Trains", tag_values("coupling_status", "train"), many=True).all_value(".*")
     fatigue = "Of the couplings chosen. A crack that vibration shows is not in it."
     return (
@@ -30,17 +30,17 @@ def build(limits: Limits) -> dashboard.Dashboard:
         .with_variable(trains)
         .with_panel(heartbeat())
         .with_panel(
-            figure("Gravest fatigue alarm", fatigue, worst("max", "fatigue_level"), looks.FATIGUE_STATE)
+            figure("Gravest fatigue alarm", fatigue, worst("max", "fatigue_level"), styles.FATIGUE_STATE)
         )
-        .with_panel(figure("Highest risk", fatigue, worst("max", "risk"), looks.PROBABILITY))
+        .with_panel(figure("Highest risk", fatigue, worst("max", "risk"), styles.PROBABILITY))
         .with_panel(figure("Highest damage", fatigue, worst("max", "damage"), damage))
-        .with_panel(figure("Lowest MTBF, h", fatigue, worst("min", "mtbf_hours"), looks.WHOLE))
+        .with_panel(figure("Lowest MTBF, h", fatigue, worst("min", "mtbf_hours"), styles.WHOLE))
         .with_panel(
             figure(
                 "Failures an hour",
                 "The sum of the couplings' rates, if all run.",
                 worst("sum", "failures_per_hour"),
-                looks.TINY,
+                styles.TINY,
             )
         )
         .with_panel(couplings(TRAINS))
@@ -49,7 +49,7 @@ def build(limits: Limits) -> dashboard.Dashboard:
                 "Fatigue probability",
                 "That the cycles so far have failed it. With no damage it is the chance of a weak part.",
                 "failure_probability",
-                looks.PROBABILITY,
+                styles.PROBABILITY,
             ).min(0)
         )
         .with_panel(
@@ -77,16 +77,16 @@ def build(limits: Limits) -> dashboard.Dashboard:
                 "Peak stress",
                 "With the stress concentration factor. It moves only where loads are measured.",
                 "stress_pa",
-                Look(units.Pascals),
+                Style(units.Pascals),
             ).min(0)
         )
-        .with_panel(_history("Running hours", "With earlier service.", "operating_hours", looks.WHOLE))
+        .with_panel(_history("Running hours", "With earlier service.", "operating_hours", styles.WHOLE))
         .with_panel(
             _history(
                 "Unobserved hours",
                 "Gaps in the data, charged at the last duty. The more, the less the figures are worth.",
                 "unobserved_hours",
-                looks.WHOLE,
+                styles.WHOLE,
             ).min(0)
         )
         .with_panel(
@@ -94,7 +94,7 @@ def build(limits: Limits) -> dashboard.Dashboard:
                 "Hours near a torsional resonance",
                 "From the speed alone. The damage leaves out the stress that a resonance adds.",
                 "resonance_hours",
-                Look(units.LocaleFormat, 1, absent="No train chosen is watched for them"),
+                Style(units.LocaleFormat, 1, absent="No train chosen is watched for them"),
             )
             .span(24)
             .min(0)
@@ -102,7 +102,7 @@ def build(limits: Limits) -> dashboard.Dashboard:
     )
 
 
-def _history(title: str, description: str, field: str, look: Look) -> timeseries.Panel:
+def _history(title: str, description: str, field: str, look: Style) -> timeseries.Panel:
     query = over_time(f'last("{field}")', "coupling", TRAINS, ["train", "coupling", "serial"])
     panel = trend(title, description, look, Query(query, "$tag_coupling, serial $tag_serial"))
     return panel.data_links([train_link("__field.labels.train")])

@@ -3,16 +3,16 @@
 from grafana_foundation_sdk.builders import dashboard, table, timeseries
 from grafana_foundation_sdk.models import units
 
-from .. import looks
-from ..looks import Look
+from .. import styles
 from ..panels import Column, board, figure, listing, trend
 from ..queries import JUST_NOW, Query, last_values, over_time
+from ..styles import Style
 from .shared import heartbeat
 
 CONNECTIONS_PANEL = 100
-PER_SECOND = Look(units.CountsPerSecond)
-SHORT = Look(units.Short)
-STALE_QUEUE = Look(units.Seconds, steps=((60, looks.AMBER), (900, looks.RED)))
+PER_SECOND = Style(units.CountsPerSecond)
+SHORT = Style(units.Short)
+STALE_QUEUE = Style(units.Seconds, steps=((60, styles.AMBER), (900, styles.RED)))
 
 
 def build() -> dashboard.Dashboard:
@@ -26,14 +26,16 @@ def build() -> dashboard.Dashboard:
         board("service", "Service health", "Whether couplingwatch keeps up, and its alarms get out.", "6h")
         .with_panel(heartbeat())
         .with_panel(
-            figure("Workers", "Those that report.", f'SELECT count("troubles") FROM ({workers})', looks.WHOLE)
+            figure(
+                "Workers", "Those that report.", f'SELECT count("troubles") FROM ({workers})', styles.WHOLE
+            )
         )
         .with_panel(
             figure(
                 "Connections in trouble",
                 "Sources and sinks that fail or refuse, on the worst worker.",
                 f'SELECT max("troubles") FROM ({workers})',
-                looks.count(looks.RED),
+                styles.count(styles.RED),
             )
         )
         .with_panel(figure("Waiting", "Entries yet to be sent.", queues("sum", "waiting"), SHORT))
@@ -45,7 +47,7 @@ def build() -> dashboard.Dashboard:
                 "Parked",
                 "Entries that a receiver refused. They are tried again at the next start.",
                 queues("sum", "parked"),
-                looks.count(looks.RED),
+                styles.count(styles.RED),
             )
         )
         .with_panel(_connections())
@@ -63,14 +65,14 @@ def build() -> dashboard.Dashboard:
                 "Kafka messages that a worker has yet to read. MQTT and OPC UA tell of none.",
                 "lag",
                 ["name", "worker"],
-                Look(units.Short, absent="Only Kafka has one"),
+                Style(units.Short, absent="Only Kafka has one"),
             )
         )
         .with_panel(
             trend(
                 "Processor",
                 "Each worker's share of one core. Near 100 %, add a worker.",
-                Look(units.PercentUnit),
+                Style(units.PercentUnit),
                 Query(over_time(_rate("cpu_s"), "worker", by=["worker"]), "$tag_worker"),
             ).min(0)
         )
@@ -96,7 +98,7 @@ def _connections() -> table.Panel:
             JUST_NOW,
             ["worker", "direction", "name"],
             [
-                Column("up", "State", looks.WORKING, 120),
+                Column("up", "State", styles.WORKING, 120),
                 Column("name", "Name", width=200),
                 Column("direction", "Is a", width=80),
                 Column("worker", "Worker", width=200),
@@ -120,6 +122,6 @@ def _rates(title: str, description: str, *fields: str) -> timeseries.Panel:
     return trend(title, description, PER_SECOND, Query(over_time(selection, "worker"), "$col")).min(0)
 
 
-def _each(title: str, description: str, field: str, by: list[str], look: Look) -> timeseries.Panel:
+def _each(title: str, description: str, field: str, by: list[str], look: Style) -> timeseries.Panel:
     query = Query(over_time(f'max("{field}")', "connection", by=by), " ".join(f"$tag_{tag}" for tag in by))
     return trend(title, description, look, query).min(0)

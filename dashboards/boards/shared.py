@@ -3,22 +3,22 @@
 from grafana_foundation_sdk.builders import stat, table
 from grafana_foundation_sdk.models import dashboard as model
 
-from .. import looks
-from ..looks import Look
+from .. import styles
 from ..panels import AS_OF, Column, figure, listing
 from ..queries import JUST_NOW, LAST_KNOWN
+from ..styles import Style
 
 TRAIN = Column("train", "Train", width=110)
 
 
 def heartbeat() -> stat.Panel:
-    heard = model.DashboardRangeMapOptions(1, None, model.ValueMappingResult("Reporting", looks.GREY))
+    heard = model.DashboardRangeMapOptions(1, None, model.ValueMappingResult("Reporting", styles.GREY))
     return figure(
         "Service",
         "Whether couplingwatch has reported in the last two minutes. If not, all else here is its last word.",
         f'SELECT count("level") FROM "train_status" WHERE {JUST_NOW}',
-        Look(absent="NOT REPORTING"),
-        looks.RED,
+        Style(absent="NOT REPORTING"),
+        styles.RED,
     ).mappings([model.RangeMap(heard)])
 
 
@@ -31,12 +31,12 @@ def standing_alarms(where: str = "") -> table.Panel:
             f"{where} AND {JUST_NOW}" if where else JUST_NOW,
             ["train", "kind", "subject"],
             [
-                Column("level", "Severity", looks.STATE, 120),
+                Column("level", "Severity", styles.STATE, 120),
                 TRAIN,
                 Column("kind", "Kind", width=110),
                 Column("subject", "Of", width=110),
                 Column("state", "State", width=150),
-                Column("onset_ms", "Since", looks.AGO, 120),
+                Column("onset_ms", "Since", styles.AGO, 120),
                 Column("message", "What happened, and what to do"),
             ],
             worst="level",
@@ -56,15 +56,15 @@ def couplings(where: str = "") -> table.Panel:
         f"{where} AND {LAST_KNOWN}" if where else LAST_KNOWN,
         ["train", "coupling"],
         [
-            Column("fatigue_level", "Fatigue alarm", looks.FATIGUE_STATE, 120),
+            Column("fatigue_level", "Fatigue alarm", styles.FATIGUE_STATE, 120),
             TRAIN,
             Column("coupling", "Coupling"),
             Column("serial", "Serial"),
-            Column("operating_hours", "Hours", looks.WHOLE),
-            Column("damage", "Damage", looks.TINY),
-            Column("risk", "Risk", looks.PROBABILITY),
-            Column("hours_to_life_probability", "Life left, h", looks.HOURS_OR_NEVER),
-            Column("mtbf_hours", "MTBF, h", looks.WHOLE),
+            Column("operating_hours", "Hours", styles.WHOLE),
+            Column("damage", "Damage", styles.TINY),
+            Column("risk", "Risk", styles.PROBABILITY),
+            Column("hours_to_life_probability", "Life left, h", styles.HOURS_OR_NEVER),
+            Column("mtbf_hours", "MTBF, h", styles.WHOLE),
             Column("caveat", "Caveat", width=320),
             AS_OF,
         ],

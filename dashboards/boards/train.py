@@ -4,10 +4,10 @@ from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
 from grafana_foundation_sdk.cog.runtime import UnknownDataquery
 from grafana_foundation_sdk.models import common as style
 
-from .. import looks
-from ..looks import NUMBER, Look, overrides
+from .. import styles
 from ..panels import AS_OF, Column, board, figure, grid, listing, transformation, trend, variable
 from ..queries import IN_RANGE, LAST_KNOWN, SOURCE, Query, chosen, over_time, tag_values
+from ..styles import NUMBER, Style, overrides
 from .shared import couplings, heartbeat, standing_alarms
 
 THIS_TRAIN = chosen("train")
@@ -25,13 +25,13 @@ def build() -> dashboard.Dashboard:
         .with_variable(variable("train", "Train", tag_values("train_status", "train"), many=False))
         .with_variable(variable("channel", "Vibration", channels, many=True))
         .with_variable(variable("process", "Loads and temperatures", process, many=True))
-        .annotation(_Events("Shutdown advice", "shutdown", looks.RED))
-        .annotation(_Events("Warnings", "warning", looks.AMBER))
-        .annotation(_Events("Advisories", "advisory", looks.BLUE).enable(False))
+        .annotation(_Events("Shutdown advice", "shutdown", styles.RED))
+        .annotation(_Events("Warnings", "warning", styles.AMBER))
+        .annotation(_Events("Advisories", "advisory", styles.BLUE).enable(False))
         .with_panel(heartbeat())
-        .with_panel(_last("State", "The gravest alarm whose cause stands.", "level", looks.STATE).span(8))
-        .with_panel(_last("Newest reading", "By its own time.", "newest_ms", looks.AGO).span(6))
-        .with_panel(_last("Fatigue risk", "Of its worst coupling.", "risk", looks.PROBABILITY).span(6))
+        .with_panel(_last("State", "The gravest alarm whose cause stands.", "level", styles.STATE).span(8))
+        .with_panel(_last("Newest reading", "By its own time.", "newest_ms", styles.AGO).span(6))
+        .with_panel(_last("Fatigue risk", "Of its worst coupling.", "risk", styles.PROBABILITY).span(6))
         .with_panel(standing_alarms(THIS_TRAIN).height(5))
         .with_panel(_speed())
         .with_panel(_channels())
@@ -71,7 +71,7 @@ class _Events(dashboard.AnnotationQuery):
         )
 
 
-def _last(title: str, description: str, field: str, look: Look) -> stat.Panel:
+def _last(title: str, description: str, field: str, look: Style) -> stat.Panel:
     query = f'SELECT last("{field}") FROM "train_status" WHERE {THIS_TRAIN} AND {LAST_KNOWN}'
     return figure(title, description, query, look)
 
@@ -82,7 +82,7 @@ def _readings(selection: str, where: str) -> Query:
 
 def _speed() -> timeseries.Panel:
     description = "Slowing down can hide a crack, so read every change of level against this."
-    return trend("Speed", description, looks.WHOLE, _readings('mean("value")', "\"measures\" = 'speed'"))
+    return trend("Speed", description, styles.WHOLE, _readings('mean("value")', "\"measures\" = 'speed'"))
 
 
 def _channels() -> table.Panel:
@@ -94,8 +94,8 @@ def _channels() -> table.Panel:
         ["channel"],
         [
             Column("channel", "Channel"),
-            Column("status", "Status", looks.CHANNEL_STATUS),
-            Column("ratio", "Over baseline", looks.RATIO),
+            Column("status", "Status", styles.CHANNEL_STATUS),
+            Column("ratio", "Over baseline", styles.RATIO),
             Column("value", "Level"),
             Column("baseline", "Baseline"),
             Column("unit", "Unit"),
@@ -107,9 +107,9 @@ def _channels() -> table.Panel:
 
 def _level() -> timeseries.Panel:
     lines = {
-        "B": ("baseline", "Baseline", looks.PLAIN),
-        "C": ("warning_limit", "Warning limit", looks.AMBER),
-        "D": ("danger_limit", "Danger limit", looks.RED),
+        "B": ("baseline", "Baseline", styles.PLAIN),
+        "C": ("warning_limit", "Warning limit", styles.AMBER),
+        "D": ("danger_limit", "Danger limit", styles.RED),
     }
     where = f"{THIS_TRAIN} AND {chosen('channel')}"
     panel = trend(
@@ -123,7 +123,7 @@ def _level() -> timeseries.Panel:
             for ref_id, (field, name, _) in lines.items()
         ),
     )
-    panel.override_by_query("A", overrides({"color": {"mode": "fixed", "fixedColor": looks.GREY}}))
+    panel.override_by_query("A", overrides({"color": {"mode": "fixed", "fixedColor": styles.GREY}}))
     for ref_id, (*_, colour) in lines.items():
         settings = {
             "color": {"mode": "fixed", "fixedColor": colour},
@@ -136,7 +136,7 @@ def _level() -> timeseries.Panel:
 
 def _amplitude(order: int, meaning: str) -> timeseries.Panel:
     query = _readings('max("value")', f"\"measures\" = 'amplitude' AND \"order\" = '{order}'")
-    return trend(f"{order}X amplitude", meaning, Look(absent="No probe gives it"), query).min(0)
+    return trend(f"{order}X amplitude", meaning, Style(absent="No probe gives it"), query).min(0)
 
 
 def _phase(order: int) -> timeseries.Panel:
@@ -144,7 +144,7 @@ def _phase(order: int) -> timeseries.Panel:
         'last("value")', f"\"measures\" = 'phase' AND \"order\" = '{order}'"
     )  # no mean: it wraps
     description = "The lag. If it turns at a steady speed, the rotor has changed, even at the same amplitude."
-    panel = trend(f"{order}X phase", description, Look(absent="No probe gives it"), query)
+    panel = trend(f"{order}X phase", description, Style(absent="No probe gives it"), query)
     return panel.draw_style(style.GraphDrawStyle.POINTS).point_size(3)
 
 
@@ -158,13 +158,13 @@ def _events() -> table.Panel:
     )
     for heading in ("Time", "Severity", "Kind", "Of"):
         panel.override_by_name(heading, overrides({"custom.width": 160}))
-    return panel.override_by_name("Severity", overrides(looks.STATE.as_overrides()))
+    return panel.override_by_name("Severity", overrides(styles.STATE.as_overrides()))
 
 
 def _process() -> timeseries.Panel:
     query = _readings('mean("value")', f"{PROCESS} AND {chosen('channel', 'process')}")
     description = "A change of load or of alignment can explain a change of vibration."
-    return _repeated(trend("$process", description, Look(absent="This train has none"), query), "process")
+    return _repeated(trend("$process", description, Style(absent="This train has none"), query), "process")
 
 
 def _repeated(panel: timeseries.Panel, name: str) -> timeseries.Panel:

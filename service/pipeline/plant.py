@@ -10,20 +10,20 @@ from sqlalchemy import Connection
 
 from couplingwatch.service.common.results import Counts, CouplingFigures
 from couplingwatch.service.common.timestamps import NS_PER_S
-from couplingwatch.service.config.plant.digest import plant_digest
+from couplingwatch.service.config.digest import plant_digest
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.ingest.readings.batch import Batch
 from couplingwatch.service.ingest.readings.messages import Reject
 from couplingwatch.service.ingest.readings.waveforms import Waveform
-from couplingwatch.service.store import audit, edition, history, journal, outbox, positions, rejects
+from couplingwatch.service.store import audit, config_revision, history, journal, outbox, positions, rejects
 from couplingwatch.service.store.database import Store, StoreError
 from couplingwatch.service.store.statements import lock_plant
 
 from .alarm_board import AlarmBoard
 from .fatigue.usage import Accounts
 from .fleet import Fleet, FleetRecord
-from .maintenance.fittings import as_maintained
+from .maintenance.overrides import as_maintained
 from .state import ACCOUNTS, TRAIN_STATES, TrainState
 from .train import Outcome, TrainPipeline
 
@@ -52,12 +52,12 @@ class Pipeline:
         self.notices: list[str] = []
         self.is_outdated = False
         self._routes = routes
-        self._digest, self._edition = plant_digest(plant), edition.Edition()
+        self._digest, self._revision = plant_digest(plant), config_revision.Edition()
         self._mutex = threading.Lock()
         with store.read() as connection:
             self._refit(connection)  # solving elements is slow, so it is done before others have to wait
         with self.refitting(joins=True) as connection:
-            if store.is_shared and (stored := edition.read(connection)).plant_digest == self._digest:
+            if store.is_shared and (stored := config_revision.read(connection)).plant_digest == self._digest:
                 self._follow(connection, stored)
             else:
                 self._adopt_plant_file(connection)
@@ -106,33 +106,33 @@ class Pipeline:
         """A transaction that may `run` work on trains, beside those of other workers."""
         with self._mutex, self.store.write() as connection:
             lock_plant(connection, alone=False)
-            self._follow(connection, edition.read(connection))
+            self._follow(connection, config_revision.read(connection))
             yield connection
 
     @contextmanager
     def refitting(self, *, joins: bool = False) -> Iterator[Connection]:
         """A transaction that may `adopt`, while all other workers wait."""
         with self._mutex:
-            before = self.trains, self._edition
+            before = self.trains, self._revision
             try:
                 with self.store.write() as connection:
                     lock_plant(connection, alone=True)
                     if not joins:
-                        self._follow(connection, edition.read(connection))
+                        self._follow(connection, config_revision.read(connection))
                     yield connection
             except BaseException:
-                self.trains, self._edition = before
+                self.trains, self._revision = before
                 raise
 
     def catch_up(self) -> None:
         """Take in what others have changed: a maintenance record, the plant file, or all by a restore."""
         with self.store.read() as connection:
-            stored = edition.read(connection)
+            stored = config_revision.read(connection)
         if not stored.plant_digest:
             with self.refitting(joins=True) as connection:
-                if not edition.read(connection).plant_digest:
+                if not config_revision.read(connection).plant_digest:
                     self._adopt_plant_file(connection)
-        elif stored != self._edition or self.is_outdated:
+        elif stored != self._revision or self.is_outdated:
             with self.writing():
                 pass
 
@@ -155,7 +155,7 @@ class Pipeline:
 
         self._refit(connection, saves=True)
         self.run(connection, train_ids, work)
-        self._edition, self.is_outdated = edition.publish(connection, self._digest), False
+        self._revision, self.is_outdated = config_revision.publish(connection, self._digest), False
 
     def finish(self) -> None:
         """Judge the readings that wait for others, at the end of a file."""
@@ -202,7 +202,7 @@ class Pipeline:
         ]
         outbox.enqueue(connection, outgoing, time.time_ns())
 
-    def _follow(self, connection: Connection, stored: edition.Edition) -> None:
+    def _follow(self, connection: Connection, stored: config_revision.Edition) -> None:
         self.is_outdated = stored.plant_digest not in ("", self._digest)
         if self.is_outdated:
             raise OutdatedError(
@@ -210,9 +210,9 @@ class Pipeline:
             )
         if not stored.plant_digest:
             raise StoreError("it has just been restored")
-        if stored != self._edition:
+        if stored != self._revision:
             self._refit(connection)
-            self._edition = stored
+            self._revision = stored
 
     def _refit(self, connection: Connection, *, saves: bool = False) -> None:
         def stages(train: Train) -> TrainPipeline:

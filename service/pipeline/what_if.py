@@ -17,7 +17,7 @@ from couplingwatch.service.store.database import Store
 
 from .fatigue.figures import FittedCoupling
 from .fleet import FleetRecord
-from .maintenance.fittings import FITTINGS, Fitting
+from .maintenance.overrides import FITTINGS, Fitting
 from .resonance import nearness
 from .state import ACCOUNTS, TRAIN_STATES
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from couplingwatch.service.common.errors import InputError
 from couplingwatch.service.common.results import Alarm, CouplingFigures, Diagnosis, Event
 from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.files.history.recording import Recording
 from couplingwatch.service.ingest.files.options import listed
-from couplingwatch.service.ingest.files.recording import Recording
 from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.pipeline.status import TrainReport, current_diagnoses, train_reports
 from couplingwatch.service.store import journal

@@ -10,8 +10,8 @@ import pandas as pd
 import xlsxwriter
 
 from couplingwatch.service.ingest.files.history.matching import record_for_plant
+from couplingwatch.service.ingest.files.history.recording import Recording
 from couplingwatch.service.ingest.files.options import ReadOptions, Report
-from couplingwatch.service.ingest.files.recording import Recording
 from couplingwatch.service.ingest.readings.batch import Batch
 
 from .plants import PLANT, plant_of

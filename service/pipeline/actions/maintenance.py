@@ -11,8 +11,8 @@ from couplingwatch.service.store import audit
 from couplingwatch.service.store.audit import AuditEntry
 
 from ..fatigue.usage import Accounts
-from ..maintenance.fittings import FITTINGS, Fitting
 from ..maintenance.kinds import NEW_BASELINE_KINDS
+from ..maintenance.overrides import FITTINGS, Fitting
 from ..plant import Pipeline
 from ..state import ACCOUNTS, Account, TrainState
 from ..train import Outcome, TrainPipeline

@@ -20,9 +20,9 @@ from ..background import Source, Worker
 from ..intake import Intake
 from ..sinks.configured import sinks_of
 from ..sinks.delivery import Delivery, Sink
-from .clockwork import Clockwork
 from .housekeeper import Housekeeper
-from .roster import Roster
+from .leader_election import Roster
+from .scheduler import Clockwork
 
 STOP_WITHIN_S = 4.0  # for sources, and again for sinks; what is left over is safe in Kafka or the outbox
 

@@ -31,7 +31,7 @@ def _notifier(plant: Plant, name: str, route: Notify) -> Sink:
 
         return KafkaAlarmSink(f"kafka {name}", route, plant.kafka)
     if route.apprise or route.apprise_env:
-        from .people import AppriseSink
+        from .apprise import AppriseSink
 
         return AppriseSink(f"apprise {name}", route, plant.site.timezone)
     return WebhookSink(f"webhook {name}", route)

@@ -12,8 +12,8 @@ from couplingwatch.reliability.stress.profile import Array
 from couplingwatch.reliability.stress.surface import FACES, SHEAR
 
 from ..reports.charts import BLUE, GREEN, GREY, ORANGE, PALE, RED, Chart, add_line, add_point, new_chart
+from .labels import NAMES
 from .study import COMPONENTS, Study
-from .wording import NAMES
 
 _DASHES = {"top": "solid", "bottom": "dash"}
 _RADIUS = "Radius, mm"

@@ -19,7 +19,7 @@ from couplingwatch.service.common.formats import figure
 from couplingwatch.service.config.element.file import DiscFile
 
 from ..reports.listing import Listing
-from .wording import NAMES, common_warnings, four_figures, load_texts, safety_text
+from .labels import NAMES, common_warnings, four_figures, load_texts, safety_text
 
 STIFFNESS_NAMES = ("Torsional, N m/rad", "Axial, N/mm", "Angular, N m/deg", "Radial, N/mm")
 

@@ -12,7 +12,7 @@ from ..reports.listing import Listing
 from ..reports.page import render
 from .charts import goodman
 from .disc import DiscStudy
-from .wording import load_texts, material_rows
+from .labels import load_texts, material_rows
 
 
 def render_report(study: DiscStudy, name: str) -> str:

@@ -5,8 +5,8 @@ from couplingwatch.reliability.stress.profile import sample_radii_m
 
 from ..reports.page import render
 from . import charts
+from .labels import LOAD_KEYS, material_rows
 from .study import Study
-from .wording import LOAD_KEYS, material_rows
 
 
 def render_report(study: Study, name: str) -> str:

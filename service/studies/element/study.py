@@ -11,7 +11,7 @@ from couplingwatch.reliability.stress.surface import FACES
 from couplingwatch.service.common.formats import figure
 from couplingwatch.service.config.element.file import DiaphragmFile
 
-from .wording import NAMES, common_warnings, four_figures, load_texts, safety_text
+from .labels import NAMES, common_warnings, four_figures, load_texts, safety_text
 
 COMPONENTS = ("meridional", "hoop", "shear")
 

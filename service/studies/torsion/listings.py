@@ -6,7 +6,7 @@ from couplingwatch.reliability.torsion.series import stiffness_of_packs
 from couplingwatch.service.config.torsion.solid import SolidStudy
 
 from ..element.disc import STIFFNESS_NAMES, stiffness_json
-from ..element.wording import four_figures
+from ..element.labels import four_figures
 from ..reports.listing import Listing
 from .study import SOURCES, TorsionStudy
 

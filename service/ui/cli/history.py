@@ -31,7 +31,7 @@ from .arguments import (
 
 if TYPE_CHECKING:
     from couplingwatch.service.config.plant.plant import Plant
-    from couplingwatch.service.ingest.files.recording import Recording
+    from couplingwatch.service.ingest.files.history.recording import Recording
     from couplingwatch.service.runtime.clients.publish import Publisher
 
     from ..replay import Replayed
@@ -193,7 +193,7 @@ def _publisher(plant_file: Path, plant: "Plant", to: str | None, url: str | None
 @contextmanager
 def _recording() -> Iterator["Recording"]:
     """A run ends by saying what was read, what was skipped and why. That may also explain a refusal."""
-    from couplingwatch.service.ingest.files.recording import Recording
+    from couplingwatch.service.ingest.files.history.recording import Recording
 
     from . import output
 

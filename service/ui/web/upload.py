@@ -14,9 +14,9 @@ from couplingwatch.service.common.errors import InputError
 from couplingwatch.service.common.text import parse_encoding
 from couplingwatch.service.common.timestamps import parse_zone
 from couplingwatch.service.config.plant.plant import Plant
+from couplingwatch.service.ingest.files.history.recording import Recording
 from couplingwatch.service.ingest.files.history.survey import Choice, survey
 from couplingwatch.service.ingest.files.options import DateOrder, DecimalMark, ReadOptions, Report
-from couplingwatch.service.ingest.files.recording import Recording
 
 from ..replay import replay
 from .admission import body_chunks

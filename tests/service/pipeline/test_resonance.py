@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from couplingwatch.service.config.plant.digest import plant_digest
+from couplingwatch.service.config.digest import plant_digest
 from couplingwatch.service.config.plant.loading import load_plant
 from support.harness import Bench, command
 from support.plants import START, message, runs, stream, write_csv

@@ -19,7 +19,7 @@ from couplingwatch.service.pipeline.plant import OutdatedError
 from couplingwatch.service.runtime.background import Source
 from couplingwatch.service.runtime.clients.errors import TryLaterError
 from couplingwatch.service.runtime.intake import Message
-from couplingwatch.service.runtime.live.roster import Roster
+from couplingwatch.service.runtime.live.leader_election import Roster
 from couplingwatch.service.runtime.sinks.delivery import Delivery
 from couplingwatch.service.store import journal, outbox, positions, rejects, schema
 from couplingwatch.service.store.database import Store, StoreError

@@ -11,10 +11,10 @@ from couplingwatch.service.config.plant.machine.channel import Channel, convert_
 from couplingwatch.service.config.plant.plant import Plant
 
 from ..options import ReadOptions, Report, listed
-from ..recording import Match, Recording
 from ..table import folded
 from ..unit_words import is_amplitude, is_unit, starts_like_unit
 from .reader import HistoryFile, open_history
+from .recording import Match, Recording
 from .series import Series
 
 

@@ -19,12 +19,12 @@ from ...readings.filling import forward_fill
 from ...readings.quality import are_sentinels
 from .. import roles
 from ..options import ReadOptions, Report, listed
-from ..recording import Recording
 from ..switches import is_switch_word
 from ..table import Names, folded
 from .layout import is_plain_value
 from .matching import match_units
 from .reader import HistoryFile, open_history
+from .recording import Recording
 from .series import Series
 
 SAMPLES_PER_BATCH = 2000

@@ -12,7 +12,7 @@ from couplingwatch.service.config.plant.connections import InfluxDb
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.pipeline.fleet import FleetRecord
-from couplingwatch.service.pipeline.maintenance.fittings import as_maintained
+from couplingwatch.service.pipeline.maintenance.overrides import as_maintained
 from couplingwatch.service.pipeline.state import ACCOUNTS, TRAIN_STATES, TrainState
 from couplingwatch.service.store import journal
 from couplingwatch.service.store.database import Store
@@ -20,7 +20,7 @@ from couplingwatch.service.store.history import History
 
 from ...clients.errors import RefusedError, TryLaterError
 from .client import writer
-from .parcels import coupling_line, event_line, level_lines, series_of
+from .payloads import coupling_line, event_line, level_lines, series_of
 from .recount import leads_to, recounted
 from .references import PAGE_ROWS, reference_lines
 from .sink import chunks

@@ -15,7 +15,7 @@ from couplingwatch.service.store.history import Block
 from ...clients import http
 from ...clients.errors import RefusedError
 from .client import writer
-from .parcels import Parcel, Series, series_of
+from .payloads import Parcel, Series, series_of
 from .status import fmeca_lines, status_lines
 
 STATUS_EVERY_S = 30.0  # the dashboards and the rules count on it

@@ -15,7 +15,7 @@ from couplingwatch.service.pipeline.state import TRAIN_STATES
 from couplingwatch.service.store import journal
 
 from .lines import line, numbers_of
-from .parcels import coupling_fields
+from .payloads import coupling_fields
 
 NO_DATA_YET = -1
 

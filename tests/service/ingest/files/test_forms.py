@@ -217,7 +217,7 @@ def test_a_tag_is_not_taken_from_another_train(tmp_path):
 
 def test_shuffled_overlapping_files_come_out_in_order(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "BLOCK_BYTES", 20_000)
-    monkeypatch.setattr("couplingwatch.service.ingest.files.recording.BATCH_VALUES", 3000)
+    monkeypatch.setattr("couplingwatch.service.ingest.files.history.recording.BATCH_VALUES", 3000)
     times = pd.date_range("2026-01-01", periods=5000, freq="min", tz="UTC", unit="ns")
     frame = pd.DataFrame({"time": times, "SPEED": range(5000)})
     first, second = frame[2000:].sample(frac=1, random_state=1), frame[:3000].assign(VT1=1)

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from couplingwatch.service.runtime.live import roster
+from couplingwatch.service.runtime.live import leader_election as roster
 from couplingwatch.service.runtime.sources import mqtt, mqtt_client, stream
 from couplingwatch.service.runtime.sources.mqtt import MqttSource
 from support.harness import Served, command

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from couplingwatch.service.common.timestamps import to_ns
-from couplingwatch.service.runtime.live import roster
+from couplingwatch.service.runtime.live import leader_election as roster
 from couplingwatch.service.runtime.sources import opcua, stream
 from couplingwatch.service.runtime.sources.opcua import OpcUaSource
 from support.harness import command

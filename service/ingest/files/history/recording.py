@@ -12,13 +12,13 @@ from couplingwatch.service.common.errors import quoted
 from couplingwatch.service.common.timestamps import DAY_NS, iso
 from couplingwatch.service.config.plant.machine.train import Train
 
-from ..readings.batch import Batch, Times
-from ..readings.quality import SENTINEL_RULE, are_sentinels, bounds
-from .arrays import Mask
-from .history.reader import HistoryFile
-from .history.series import Series
-from .history.spool import Spool, collect
-from .options import Report, listed
+from ...readings.batch import Batch, Times
+from ...readings.quality import SENTINEL_RULE, are_sentinels, bounds
+from ..arrays import Mask
+from ..options import Report, listed
+from .reader import HistoryFile
+from .series import Series
+from .spool import Spool, collect
 
 BATCH_VALUES = 500_000
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, RootModel
 
-from .loading import load_toml
-from .plant import Plant
+from .plant.loading import load_toml
+from .plant.plant import Plant
 
 OWN_TO_A_WORKER = ("http", "store")
 
@@ -36,7 +36,7 @@ def _element(path: Path) -> str:
 
 def _torsion(path: Path) -> str:
     """With the packs that it names."""
-    from ..torsion.file import load_torsion  # slow to import
+    from .torsion.file import load_torsion  # slow to import
 
     return repr(load_torsion(path))
 

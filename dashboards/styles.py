@@ -14,7 +14,7 @@ Panel = TypeVar("Panel", bargauge.Panel, stat.Panel, statetimeline.Panel, timese
 
 
 @dataclass(frozen=True)
-class Look:
+class Style:
     unit: str = units.NoUnit
     decimals: int | None = None
     steps: tuple[tuple[float, str], ...] = ()  # a colour from each value up
@@ -55,21 +55,21 @@ def overrides(settings: Mapping[str, object]) -> list[model.DynamicConfigValue]:
     return [model.DynamicConfigValue(name, value) for name, value in settings.items()]
 
 
-def count(colour: str) -> Look:
+def count(colour: str) -> Style:
     """Of things that should be none."""
-    return Look(decimals=0, steps=((1, colour),))
+    return Style(decimals=0, steps=((1, colour),))
 
 
 _SEVERITIES = {1: ("Advisory", BLUE), 2: ("WARNING", AMBER), 3: ("SHUT DOWN", RED)}
-STATE = Look(words={-1: ("No data yet", GREY), 0: ("Normal", GREY), **_SEVERITIES}, absent="Unknown")
-FATIGUE_STATE = Look(words={0: ("None", GREY), **_SEVERITIES})
-CHANNEL_STATUS = Look(words={"raised": ("RAISED", AMBER)})
-WORKING = Look(words={0: ("IN TROUBLE", RED), 1: ("Working", GREY)})
+STATE = Style(words={-1: ("No data yet", GREY), 0: ("Normal", GREY), **_SEVERITIES}, absent="Unknown")
+FATIGUE_STATE = Style(words={0: ("None", GREY), **_SEVERITIES})
+CHANNEL_STATUS = Style(words={"raised": ("RAISED", AMBER)})
+WORKING = Style(words={0: ("IN TROUBLE", RED), 1: ("Working", GREY)})
 
-NUMBER = Look()
-WHOLE = Look(units.LocaleFormat, 0)  # also for hours: Grafana's own unit would turn them into years
-HOURS_OR_NEVER = Look(units.LocaleFormat, 0, absent="never")
-TINY = Look(units.ScientificNotation, 2)
-PROBABILITY = Look(units.PercentUnit, 3)
-RATIO = Look("suffix:\N{MULTIPLICATION SIGN}", 2)
-AGO = Look(units.DateTimeFromNow, absent="none yet")
+NUMBER = Style()
+WHOLE = Style(units.LocaleFormat, 0)  # also for hours: Grafana's own unit would turn them into years
+HOURS_OR_NEVER = Style(units.LocaleFormat, 0, absent="never")
+TINY = Style(units.ScientificNotation, 2)
+PROBABILITY = Style(units.PercentUnit, 3)
+RATIO = Style("suffix:\N{MULTIPLICATION SIGN}", 2)
+AGO = Style(units.DateTimeFromNow, absent="none yet")
