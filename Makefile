@@ -42,7 +42,7 @@ lint: .venv/lint-installed
 	@mkdir -p build/typecheck/couplingwatch
 	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/typecheck/couplingwatch/$$name; done
 	$(BIN)/mypy $(addprefix --package couplingwatch.,$(PACKAGES))
-	PYTHONPATH=build/typecheck $(BIN)/lint-imports --no-cache
+	PYTHONPATH=build/typecheck $(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/bench-installed
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done

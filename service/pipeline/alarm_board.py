@@ -37,7 +37,7 @@ def plain_state(alarm: Alarm) -> AlarmState:
     return "normal" if alarm.acknowledged_by else "returned_unacknowledged"
 
 
-class News(NamedTuple):
+class AlarmTrigger(NamedTuple):
     event: Event
     starts_anew: bool = False  # then it is told even under a standing alarm, which may be long forgotten
 
@@ -60,12 +60,12 @@ class AlarmBoard:
         self._saved_events = 0
         self._unsaved: dict[str, Alarm] = {}  # those that have only gained evidence
 
-    def would_worsen(self, news: News) -> bool:
+    def would_worsen(self, news: AlarmTrigger) -> bool:
         """Say whether an event would raise an alarm, or make one graver."""
         alarm = self._standing.get(self._subject(news.event))
         return not (alarm and alarm.active) or news.event.severity.rank > alarm.severity.rank
 
-    def tells(self, event: Event) -> bool:
+    def stands_for(self, event: Event) -> bool:
         """Whether an alarm already stands for just these reasons."""
         return (
             alarm := self._standing.get(self._subject(event))
@@ -98,7 +98,7 @@ class AlarmBoard:
             self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, to_ns(alarm.time))
             journal.save_alarm(self._connection, self._standing[alarm.kind, alarm.subject])
 
-    def take(self, news: Iterable[News]) -> None:
+    def take(self, news: Iterable[AlarmTrigger]) -> None:
         """Store events, and raise or worsen their alarms. A step on many probes is written at once."""
         for event, starts_anew in news:
             self.events.append(event)
@@ -114,7 +114,7 @@ class AlarmBoard:
                 alarm, active=False, message=message, time=when, action="Nothing, beyond acknowledging it."
             )
             was_suppressed = alarm.state in SUPPRESSED
-            self.tell(
+            self.save_and_notify(
                 alarm if was_suppressed else replace(alarm, state=plain_state(alarm)),
                 "returned to normal",
                 quietly=was_suppressed,
@@ -122,7 +122,7 @@ class AlarmBoard:
 
     def end(self, kind: AlarmKind, subject: str, message: str) -> None:
         if alarm := self._standing.get((kind, subject)):
-            self.tell(ended(alarm, message), "ended")
+            self.save_and_notify(ended(alarm, message), "ended")
 
     def end_orphans(self) -> None:
         """End the alarms of couplings and sensors that are no longer on this train."""
@@ -135,7 +135,7 @@ class AlarmBoard:
             if subject not in present:
                 self.end(kind, subject, f"{subject} is no longer on train {self._train.id}.")
 
-    def tell(self, alarm: Alarm, change: str, *, quietly: bool = False) -> Alarm:
+    def save_and_notify(self, alarm: Alarm, change: str, *, quietly: bool = False) -> Alarm:
         """Save a change, set the alarm's next timer, and queue the notification."""
         revision = alarm.revision + 1
         alarm = replace(
@@ -222,7 +222,7 @@ class AlarmBoard:
         is_hushed = alarm.state == "out_of_service" or (
             alarm.state == "shelved" and alarm.severity is not Severity.SHUTDOWN
         )
-        self.tell(
+        self.save_and_notify(
             alarm if is_hushed else replace(alarm, state="unacknowledged", shelved_until=None),
             change,
             quietly=is_hushed,

@@ -14,7 +14,7 @@ from couplingwatch.service.common.formats import count, hours
 from couplingwatch.service.common.results import CouplingFigures
 from couplingwatch.service.config.plant.plant import Plant
 
-from .state import ACCOUNTS, TRAIN_STATES, Account
+from .state import COUPLING_STATES, TRAIN_STATES, CouplingState
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,14 @@ class FleetRecord:
     failures_by_mode: Counter[str]
 
     @classmethod
-    def of(cls, plant: Plant, accounts: dict[str, Account]) -> Self:
+    def of(cls, plant: Plant, coupling_states: dict[str, CouplingState]) -> Self:
         stated = plant.field_record.record()
-        watched_h = sum(accounts[serial].ledger.running_s for serial in sorted(accounts)) / HOUR_S
-        modes = Counter(mode for account in accounts.values() for mode in account.failures)
+        watched_h = (
+            sum(coupling_states[serial].ledger.running_s for serial in sorted(coupling_states)) / HOUR_S
+        )
+        modes = Counter(
+            mode for coupling_state in coupling_states.values() for mode in coupling_state.failures
+        )
         record = replace(stated, hours=stated.hours + watched_h, failures=stated.failures + modes.total())
         own = f"{hours(record.hours)} h and {count(record.failures, 'failure')}"
         return cls(record, f"{plant.field_record.source}, updated with the plant's {own}", modes)
@@ -58,10 +62,15 @@ class Fleet:
 
     @classmethod
     def read(cls, connection: Connection, plant: Plant) -> Self:
-        accounts, states = ACCOUNTS.load_all(connection), TRAIN_STATES.load(connection, plant.by_id)
-        record = FleetRecord.of(plant, accounts)
+        coupling_states, states = (
+            COUPLING_STATES.load_all(connection),
+            TRAIN_STATES.load(connection, plant.by_id),
+        )
+        record = FleetRecord.of(plant, coupling_states)
         figures = {
-            serial: record.applied_to(each.figures) for serial, each in accounts.items() if each.figures
+            serial: record.applied_to(each.figures)
+            for serial, each in coupling_states.items()
+            if each.figures
         }
         serials = [
             serial for train in plant.by_id if train in states for serial in states[train].usage.serials

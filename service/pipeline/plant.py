@@ -21,13 +21,13 @@ from couplingwatch.service.store.database import Store, StoreError
 from couplingwatch.service.store.statements import lock_plant
 
 from .alarm_board import AlarmBoard
-from .fatigue.usage import Accounts
+from .fatigue.usage import CouplingStates
 from .fleet import Fleet, FleetRecord
 from .maintenance.overrides import as_maintained
-from .state import ACCOUNTS, TRAIN_STATES, TrainState
+from .state import COUPLING_STATES, TRAIN_STATES, TrainState
 from .train import Outcome, TrainPipeline
 
-Work = Callable[[Connection, TrainPipeline, TrainState, Accounts], Outcome]
+Work = Callable[[Connection, TrainPipeline, TrainState, CouplingStates], Outcome]
 
 
 class Route(Protocol):
@@ -52,15 +52,15 @@ class Pipeline:
         self.notices: list[str] = []
         self.is_outdated = False
         self._routes = routes
-        self._digest, self._revision = plant_digest(plant), config_revision.Edition()
+        self._digest, self._revision = plant_digest(plant), config_revision.ConfigRevision()
         self._mutex = threading.Lock()
         with store.read() as connection:
             self._refit(connection)  # solving elements is slow, so it is done before others have to wait
-        with self.refitting(joins=True) as connection:
+        with self.exclusive_transaction(joins=True) as connection:
             if store.is_shared and (stored := config_revision.read(connection)).plant_digest == self._digest:
                 self._follow(connection, stored)
             else:
-                self._adopt_plant_file(connection)
+                self._reconcile_plant_file(connection)
 
     def ingest(
         self,
@@ -68,7 +68,7 @@ class Pipeline:
         offered: int | None = None,
         refused: Sequence[Reject] = (),
         waveforms: Mapping[str, Sequence[Waveform]] | None = None,
-        moves: Sequence[positions.Move] = (),
+        moves: Sequence[positions.OffsetCommit] = (),
     ) -> Counts:
         """Store and judge readings. Once this returns they are durable, and may be acknowledged.
 
@@ -77,7 +77,7 @@ class Pipeline:
         counts = Counts(rejected=sum(reject.readings for reject in refused))
         with self.writing() as connection:
             positions.advance(connection, moves)
-            states, accounts = self._load(connection, batches)
+            states, coupling_states = self._load(connection, batches)
             arrivals = {
                 each: self.trains[each].receive(
                     connection, states[each], batch, (waveforms or {}).get(each, ())
@@ -88,10 +88,10 @@ class Pipeline:
                 connection, {each: new.fresh for each, new in arrivals.items() if new.is_unstored}
             )
             outcomes = [
-                self.trains[each].process(connection, states[each], accounts, new)
+                self.trains[each].process(connection, states[each], coupling_states, new)
                 for each, new in arrivals.items()
             ]
-            self._save(connection, states, accounts, outcomes)
+            self._save(connection, states, coupling_states, outcomes)
             self._expect_readings(connection, [each for each, new in arrivals.items() if len(new.fresh)])
             for outcome in outcomes:
                 counts.add(outcome.counts)
@@ -110,8 +110,8 @@ class Pipeline:
             yield connection
 
     @contextmanager
-    def refitting(self, *, joins: bool = False) -> Iterator[Connection]:
-        """A transaction that may `adopt`, while all other workers wait."""
+    def exclusive_transaction(self, *, joins: bool = False) -> Iterator[Connection]:
+        """A transaction that may `reconcile_config`, while all other workers wait."""
         with self._mutex:
             before = self.trains, self._revision
             try:
@@ -129,26 +129,26 @@ class Pipeline:
         with self.store.read() as connection:
             stored = config_revision.read(connection)
         if not stored.plant_digest:
-            with self.refitting(joins=True) as connection:
+            with self.exclusive_transaction(joins=True) as connection:
                 if not config_revision.read(connection).plant_digest:
-                    self._adopt_plant_file(connection)
+                    self._reconcile_plant_file(connection)
         elif stored != self._revision or self.is_outdated:
             with self.writing():
                 pass
 
     def run(self, connection: Connection, train_ids: Collection[str], work: Work) -> None:
         """Load some trains' state, work on each, then save it and queue what is to be sent."""
-        states, accounts = self._load(connection, train_ids)
-        outcomes = [work(connection, self.trains[each], states[each], accounts) for each in train_ids]
-        self._save(connection, states, accounts, outcomes)
+        states, coupling_states = self._load(connection, train_ids)
+        outcomes = [work(connection, self.trains[each], states[each], coupling_states) for each in train_ids]
+        self._save(connection, states, coupling_states, outcomes)
 
-    def adopt(self, connection: Connection, train_ids: Collection[str]) -> None:
+    def reconcile_config(self, connection: Connection, train_ids: Collection[str]) -> None:
         """Bring some trains in line with the plant file and the maintenance records."""
 
         def work(
-            connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
+            connection: Connection, train: TrainPipeline, state: TrainState, coupling_states: CouplingStates
         ) -> Outcome:
-            outcome, notices = train.adopt(connection, state, accounts)
+            outcome, notices = train.reconcile_config(connection, state, coupling_states)
             for notice in notices:
                 self._notice(connection, train.train.id, notice)
             return outcome
@@ -175,11 +175,11 @@ class Pipeline:
 
     def _load(
         self, connection: Connection, train_ids: Collection[str]
-    ) -> tuple[dict[str, TrainState], Accounts]:
+    ) -> tuple[dict[str, TrainState], CouplingStates]:
         """The lock on a train's state guards all else of that train, its ledgers too."""
         stored = TRAIN_STATES.load(connection, train_ids, lock=True)
         serials = [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]
-        return {each: stored.get(each) or TrainState() for each in train_ids}, ACCOUNTS.load(
+        return {each: stored.get(each) or TrainState() for each in train_ids}, COUPLING_STATES.load(
             connection, serials
         )
 
@@ -187,11 +187,11 @@ class Pipeline:
         self,
         connection: Connection,
         states: dict[str, TrainState],
-        accounts: Accounts,
+        coupling_states: CouplingStates,
         outcomes: list[Outcome],
     ) -> None:
         TRAIN_STATES.save(connection, states)
-        ACCOUNTS.save(connection, accounts)
+        COUPLING_STATES.save(connection, coupling_states)
         for outcome in outcomes:
             outcome.figures = [self._fleet_record.applied_to(each) for each in outcome.figures]
         outgoing = [
@@ -202,7 +202,7 @@ class Pipeline:
         ]
         outbox.enqueue(connection, outgoing, time.time_ns())
 
-    def _follow(self, connection: Connection, stored: config_revision.Edition) -> None:
+    def _follow(self, connection: Connection, stored: config_revision.ConfigRevision) -> None:
         self.is_outdated = stored.plant_digest not in ("", self._digest)
         if self.is_outdated:
             raise OutdatedError(
@@ -221,10 +221,10 @@ class Pipeline:
 
         trains = as_maintained(connection, self.plant, saves=saves)
         self.trains = {train_id: stages(train) for train_id, train in trains.items()}
-        self._fleet_record = FleetRecord.of(self.plant, ACCOUNTS.load_all(connection))
+        self._fleet_record = FleetRecord.of(self.plant, COUPLING_STATES.load_all(connection))
 
-    def _adopt_plant_file(self, connection: Connection) -> None:
-        self.adopt(connection, self.plant.by_id)
+    def _reconcile_plant_file(self, connection: Connection) -> None:
+        self.reconcile_config(connection, self.plant.by_id)
         self._expect_readings(connection, self.trains)
         for train_id in {each.train for each in journal.standing_alarms(connection)} - self.trains.keys():
             self._suspend_alarms(connection, train_id)

@@ -69,7 +69,7 @@ class ResonanceStage:
     def of(cls, plant: Plant, train: Train) -> "ResonanceStage | None":
         return cls(plant, train, found) if (found := resonances_of(train)) else None
 
-    def adopt(self, state: TrainState) -> bool:
+    def reconcile_config(self, state: TrainState) -> bool:
         """Start afresh if the bands have changed. Say whether they are as they were."""
         edges_hz = self._resonances.edges_hz.tolist()
         if state.resonance and state.resonance.edges_hz == edges_hz:

@@ -70,7 +70,7 @@ class TrainState(msgspec.Struct):
     diagnosis_due_ns: int | None = None  # when the vibration alarm's diagnosis is next brought up to date
 
 
-class Account(msgspec.Struct):
+class CouplingState(msgspec.Struct):
     """One coupling serial: its ledger, and the figures last worked out from it."""
 
     version: int = 1
@@ -97,4 +97,4 @@ class Checkpoint(msgspec.Struct):
 
 
 TRAIN_STATES = States(schema.trains, TrainState)
-ACCOUNTS = States(schema.ledgers, Account)
+COUPLING_STATES = States(schema.ledgers, CouplingState)

@@ -17,8 +17,8 @@ from couplingwatch.service.ingest.readings.waveforms import Waveform
 from couplingwatch.service.store import waveforms
 from couplingwatch.service.store.history import BLOCK_ROWS, History
 
-from .alarm_board import AlarmBoard, News
-from .fatigue.usage import Accounts, UsageStage
+from .alarm_board import AlarmBoard, AlarmTrigger
+from .fatigue.usage import CouplingStates, UsageStage
 from .resonance import ResonanceStage
 from .state import LooseBlocks, TrainState
 from .vibration.event_messages import EventMessages
@@ -71,8 +71,8 @@ class TrainPipeline:
         """One without readings."""
         return Outcome(self.train, Batch.empty(()), alarms=list(alarms))
 
-    def adopt(
-        self, connection: Connection, state: TrainState, accounts: Accounts
+    def reconcile_config(
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates
     ) -> tuple[Outcome, list[str]]:
         """Bring stored state in line with the plant file. Also return notices of what that changed."""
         board = self.board(connection)
@@ -83,31 +83,33 @@ class TrainPipeline:
         ]
         if state.vibration.first_detectors is not None:
             self._upgrade(connection, state, board)
-        notices += self.usage.adopt(connection, state, accounts) + self.vibration.adopt(state.vibration)
+        notices += self.usage.reconcile_config(
+            connection, state, coupling_states
+        ) + self.vibration.reconcile_config(state.vibration)
         while state.suspended:
             board.revive(state.suspended.pop())
         board.end_orphans()
         if not self.resonance:
             state.resonance = None
-        if not (self.resonance and self.resonance.adopt(state)):
+        if not (self.resonance and self.resonance.reconcile_config(state)):
             board.end("resonance", self.train.id, "The plant file no longer has that resonance.")
         outcome = self.outcome()
         for serial, fitted in self.usage.couplings.items():
-            if not accounts[serial].fatigue_level:
+            if not coupling_states[serial].fatigue_level:
                 board.end("fatigue", serial, "The material was changed, so the risk is judged anew.")
-            if not (suspect := accounts[serial].suspect):
+            if not (suspect := coupling_states[serial].suspect):
                 board.end("suspect", serial, "An inspection found it sound.")
-            elif not board.tells(
-                event := fitted.suspect_event(suspect, accounts[serial].is_unfit, time.time_ns())
+            elif not board.stands_for(
+                event := fitted.suspect_event(suspect, coupling_states[serial].is_unfit, time.time_ns())
             ):
-                board.take([News(event)])
+                board.take([AlarmTrigger(event)])
         outcome.add(board)
         return outcome, notices
 
     def _upgrade(self, connection: Connection, state: TrainState, board: AlarmBoard) -> None:
         """Rebuild the first version's baselines, and bring its alarms in line with what is found."""
         board.mend_first_version()
-        found = list(self._vibration_news(board, rebuild_baselines(connection, self.train, state)))
+        found = list(self._vibration_triggers(board, rebuild_baselines(connection, self.train, state)))
         for tag in set(self.train.tags) - {
             each.event.channel for each in found if each.event.kind == "sensor"
         }:
@@ -132,12 +134,14 @@ class TrainPipeline:
         counts = Counts(accepted, duplicates=batch.reading_count - accepted, too_old=too_old.reading_count)
         return Arrival(Outcome(self.train, stored, counts), fresh, is_unstored=False)
 
-    def process(self, connection: Connection, state: TrainState, accounts: Accounts, new: Arrival) -> Outcome:
+    def process(
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates, new: Arrival
+    ) -> Outcome:
         """Judge readings that are in the history by now."""
         if new.is_unstored:
             self._pack_history(connection, state.loose, new.fresh)
         if len(new.fresh):
-            self._judge(connection, state, accounts, new.fresh, new.outcome)
+            self._judge(connection, state, coupling_states, new.fresh, new.outcome)
         if self._has_waveforms:
             self._keep_waveforms(connection, state, new.outcome)
         return new.outcome
@@ -153,23 +157,28 @@ class TrainPipeline:
             loose.blocks = loose.rows = 0
 
     def _judge(
-        self, connection: Connection, state: TrainState, accounts: Accounts, fresh: Batch, outcome: Outcome
+        self,
+        connection: Connection,
+        state: TrainState,
+        coupling_states: CouplingStates,
+        fresh: Batch,
+        outcome: Outcome,
     ) -> None:
         if state.is_silent:
             state.is_silent, board = False, self.board(connection)
             board.returned("data", self.train.id, to_datetime(fresh.last_ns), "Readings are coming again.")
             outcome.add(board)
-        figures_before = self._figures(accounts)
-        fatigue_events = self.usage.update(connection, state, accounts, fresh)
+        figures_before = self._figures(coupling_states)
+        fatigue_events = self.usage.update(connection, state, coupling_states, fresh)
         judged, outcome.counts.late = self.vibration.update(connection, state, fresh)
         self._report(connection, state, outcome, judged, fatigue_events)
         if self.resonance:
             self._watch_resonance(connection, self.resonance, state, fresh, outcome)
-        if fresh.last_ns > state.newest_ns or self._figures(accounts) != figures_before:
+        if fresh.last_ns > state.newest_ns or self._figures(coupling_states) != figures_before:
             # After late readings the totals go just past the last ones sent: InfluxDB 3 does not
             # promise that a point written again replaces the first.
             state.reported_ns = max(fresh.last_ns, state.reported_ns + 1)
-            outcome.figures, outcome.figures_ns = self._figures(accounts), state.reported_ns
+            outcome.figures, outcome.figures_ns = self._figures(coupling_states), state.reported_ns
         state.newest_ns = max(state.newest_ns, fresh.last_ns)
 
     def _watch_resonance(
@@ -182,7 +191,7 @@ class TrainPipeline:
                 "resonance", self.train.id, to_datetime(change.time_ns), "It has left that resonance."
             )
             if change.is_near:
-                board.take([News(stage.event(change))])
+                board.take([AlarmTrigger(stage.event(change))])
             outcome.add(board)
 
     def _keep_waveforms(self, connection: Connection, state: TrainState, outcome: Outcome) -> None:
@@ -200,8 +209,8 @@ class TrainPipeline:
         self._report(connection, state, outcome, self.vibration.finish(connection, state, until_ns), [])
         return outcome
 
-    def _figures(self, accounts: Accounts) -> list[CouplingFigures]:
-        return [figures for serial in self.usage.couplings if (figures := accounts[serial].figures)]
+    def _figures(self, coupling_states: CouplingStates) -> list[CouplingFigures]:
+        return [figures for serial in self.usage.couplings if (figures := coupling_states[serial].figures)]
 
     def _store(self, connection: Connection, state: TrainState, batch: Batch) -> tuple[Batch, Batch]:
         """Store a batch. Return its new readings: those too old to count, and the others."""
@@ -225,17 +234,17 @@ class TrainPipeline:
         if not (judged or fatigue_events or is_due):
             return
         board = self.board(connection)
-        board.take(map(News, fatigue_events))
-        board.take(self._vibration_news(board, judged))
+        board.take(map(AlarmTrigger, fatigue_events))
+        board.take(self._vibration_triggers(board, judged))
         if judged or is_due:
             state.diagnosis_due_ns = board.refresh_diagnosis(judged_until_ns)
         outcome.add(board)
 
-    def _vibration_news(self, board: AlarmBoard, judged: list[Judged]) -> Iterator[News]:
+    def _vibration_triggers(self, board: AlarmBoard, judged: list[Judged]) -> Iterator[AlarmTrigger]:
         """Word the judgements one at a time, as a sensor's alarm may end between two of them."""
         for judgement, speed_hz in judged:
             finding, tag = judgement.finding, judgement.finding.channel
             if finding.kind is FindingKind.SENSOR_SOUND:
                 board.returned("sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again.")
             elif event := self._messages.event(judgement, speed_hz):
-                yield News(event, starts_anew=finding.is_new_episode)
+                yield AlarmTrigger(event, starts_anew=finding.is_new_episode)

@@ -17,9 +17,9 @@ from couplingwatch.service.store.database import Store
 
 from .fatigue.figures import FittedCoupling
 from .fleet import FleetRecord
-from .maintenance.overrides import FITTINGS, Fitting
+from .maintenance.overrides import MAINTENANCE_OVERRIDES, MaintenanceOverride
 from .resonance import nearness
-from .state import ACCOUNTS, TRAIN_STATES
+from .state import COUPLING_STATES, TRAIN_STATES
 
 # The keys of `loads` that stand for each kind of channel.
 _KEYS = {
@@ -101,14 +101,18 @@ def _stored(
 ) -> tuple[Coupling, Ledger | None, dict[str, float], float]:
     """The coupling as maintained, its ledger, the loads of the last running, and the fleet's field rate."""
     with store.read() as connection:
-        coupling = FITTINGS.load(connection, [coupling.id]).get(coupling.id, Fitting()).applied_to(coupling)
-        accounts = ACCOUNTS.load_all(connection)
-        account = accounts.get(coupling.serial)
+        coupling = (
+            MAINTENANCE_OVERRIDES.load(connection, [coupling.id])
+            .get(coupling.id, MaintenanceOverride())
+            .applied_to(coupling)
+        )
+        coupling_states = COUPLING_STATES.load_all(connection)
+        coupling_state = coupling_states.get(coupling.serial)
         state = TRAIN_STATES.load(connection, [train.id]).get(train.id)
-    field_rate = FleetRecord.of(plant, accounts).record.failures_per_hour
+    field_rate = FleetRecord.of(plant, coupling_states).record.failures_per_hour
     return (
         coupling,
-        account.ledger if account else None,
+        coupling_state.ledger if coupling_state else None,
         state.usage.running_loads if state else {},
         field_rate,
     )

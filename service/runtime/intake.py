@@ -10,7 +10,7 @@ from couplingwatch.service.ingest.readings.inbox import MessageReader
 from couplingwatch.service.ingest.readings.messages import Reject
 from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.store.database import StoreError
-from couplingwatch.service.store.positions import Move, OvertakenError
+from couplingwatch.service.store.positions import OffsetCommit, OvertakenError
 
 from .wall_clock import LatestTime
 
@@ -19,7 +19,7 @@ LOG_EVERY_S = 10.0
 log = logging.getLogger(__name__)
 
 
-MovesOf = Callable[[slice], Sequence[Move]]
+OffsetCommitsOf = Callable[[slice], Sequence[OffsetCommit]]
 
 
 class Message(NamedTuple):
@@ -33,7 +33,9 @@ class Intake:
         self._reader = MessageReader(pipeline.plant)
         self._quiet_until, self._latest = 0.0, LatestTime()
 
-    def take(self, messages: Sequence[Message], moves: Sequence[Move] = ()) -> tuple[Counts, list[Reject]]:
+    def take(
+        self, messages: Sequence[Message], moves: Sequence[OffsetCommit] = ()
+    ) -> tuple[Counts, list[Reject]]:
         """Store messages in one transaction. Raises StoreError if nothing was kept."""
         inbox = self._reader.inbox(self._latest.now_ns())
         for message in messages:
@@ -48,16 +50,16 @@ class Intake:
             log.warning("set aside from %s: %s (all are at /api/v1/rejects)", first.origin, first.reasons[0])
         return counts, inbox.rejects
 
-    def take_stream(self, messages: Sequence[Message], moves_of: MovesOf = lambda part: ()) -> None:
+    def take_stream(self, messages: Sequence[Message], commits_of: OffsetCommitsOf = lambda part: ()) -> None:
         """Like `take`, for a source that would deliver a fatal message for ever: that one is set aside.
 
-        The search for it takes several transactions, so `moves_of` gives the moves of any part.
+        The search for it takes several transactions, so `commits_of` gives the moves of any part.
         """
         parts = [slice(0, len(messages))]
         while parts:
             part = parts.pop()
             try:
-                self.take(messages[part], moves_of(part))
+                self.take(messages[part], commits_of(part))
             except (StoreError, OvertakenError):
                 raise
             except Exception as error:
@@ -68,4 +70,4 @@ class Intake:
                 payload, origin = messages[part.start]
                 log.exception("set aside from %s: it could not be processed; please report this", origin)
                 reject = Reject(origin, [f"it could not be processed: {error!r}"], 1, payload)
-                self.pipeline.ingest({}, refused=[reject], moves=moves_of(part))
+                self.pipeline.ingest({}, refused=[reject], moves=commits_of(part))

@@ -29,7 +29,11 @@ TROUBLE_LASTS_S = 10.0  # a worker that is called unhealthy may get no write wit
 class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self.place, self.is_shared, self.duties = database.place, database.is_shared, database.duties
+        self.place, self.is_shared, self.leader_locks = (
+            database.place,
+            database.is_shared,
+            database.leader_locks,
+        )
         self._failure = ("", 0.0)
 
     @classmethod

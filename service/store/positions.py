@@ -14,7 +14,7 @@ class Position(NamedTuple):
     checksum: int = 0  # of the last message, to notice a stream that was started anew
 
 
-class Move(NamedTuple):
+class OffsetCommit(NamedTuple):
     stream: str
     start: Position
     end: Position
@@ -34,7 +34,7 @@ def read(connection: Connection, streams: Iterable[str], *, lock: bool = False) 
     }
 
 
-def advance(connection: Connection, moves: Sequence[Move]) -> None:
+def advance(connection: Connection, moves: Sequence[OffsetCommit]) -> None:
     """Each message is taken once, as of two workers that start from one position only the first succeeds."""
     moves = sorted(moves)
     insert_new(

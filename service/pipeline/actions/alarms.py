@@ -15,7 +15,7 @@ from couplingwatch.service.config.plant.fields import Duration, key
 from couplingwatch.service.store import audit, journal
 
 from ..alarm_board import ended, plain_state
-from ..fatigue.usage import Accounts
+from ..fatigue.usage import CouplingStates
 from ..plant import Pipeline
 from ..state import TrainState
 from ..train import Outcome, TrainPipeline
@@ -63,7 +63,9 @@ def allowed_actions(alarm: Alarm) -> list[Action]:
 
 
 def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionRequest) -> Alarm:
-    def work(connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts) -> Outcome:
+    def work(
+        connection: Connection, train: TrainPipeline, state: TrainState, coupling_states: CouplingStates
+    ) -> Outcome:
         alarm, board = _find(connection, alarm_id), train.board(connection)
         if action not in (allowed := allowed_actions(alarm)):
             raise InputError(
@@ -73,11 +75,11 @@ def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionReques
         if not request.why and action in _NEED_A_REASON:
             raise InputError(f"to {action.replace('-', ' ')}, say why")
         if action == "reset":
-            _unlatch(alarm, state, accounts)
+            _unlatch(alarm, state, coupling_states)
         elif action in ("mark-real", "mark-false"):
             train.vibration.take_verdict(state.vibration, is_real=action == "mark-real")
         change = f"{_RULES[action][1]} by {request.who}"
-        board.tell(_after(alarm, action, request, pipeline.plant.alarms), change)
+        board.save_and_notify(_after(alarm, action, request, pipeline.plant.alarms), change)
         details = (
             {"for": f"{request.duration_s / 3600:g} h"} if action == "shelve" and request.duration_s else {}
         )
@@ -138,9 +140,9 @@ def _after(alarm: Alarm, action: Action, request: ActionRequest, rules: AlarmRul
     return restored(alarm)
 
 
-def _unlatch(alarm: Alarm, state: TrainState, accounts: Accounts) -> None:
+def _unlatch(alarm: Alarm, state: TrainState, coupling_states: CouplingStates) -> None:
     if alarm.kind == "fatigue":
-        accounts[alarm.subject].fatigue_level = 0
+        coupling_states[alarm.subject].fatigue_level = 0
         state.usage.unchecked = True  # it is raised again at the next reading, if the risk still warrants it
     elif raised := [tag for tag, each in state.vibration.witnesses.standing.items() if each.is_raised]:
         raise InputError(

@@ -10,17 +10,17 @@ from couplingwatch.service.config.plant.machine.coupling import Coupling
 from couplingwatch.service.store import audit
 from couplingwatch.service.store.audit import AuditEntry
 
-from ..fatigue.usage import Accounts
+from ..fatigue.usage import CouplingStates
 from ..maintenance.kinds import NEW_BASELINE_KINDS
-from ..maintenance.overrides import FITTINGS, Fitting
+from ..maintenance.overrides import MAINTENANCE_OVERRIDES, MaintenanceOverride
 from ..plant import Pipeline
-from ..state import ACCOUNTS, Account, TrainState
+from ..state import COUPLING_STATES, CouplingState, TrainState
 from ..train import Outcome, TrainPipeline
 from .record import Record
 
 
 def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
-    with pipeline.refitting() as connection:
+    with pipeline.exclusive_transaction() as connection:
         places = {
             each.id: (train, each)
             for train, stages in pipeline.trains.items()
@@ -39,18 +39,18 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
         changed = [train_id, *(_refit(pipeline, connection, record, places) if coupling else ())]
 
         def work(
-            connection: Connection, train: TrainPipeline, state: TrainState, accounts: Accounts
+            connection: Connection, train: TrainPipeline, state: TrainState, coupling_states: CouplingStates
         ) -> Outcome:
             board = train.board(connection)
             if record.kind in NEW_BASELINE_KINDS:
                 train.vibration.start_anew(state.vibration)
-                train.usage.forget_running_level(connection, state, accounts)
+                train.usage.forget_running_level(connection, state, coupling_states)
             if record.kind in ("replaced", "moved", "baseline-accepted"):
                 board.end(
                     "vibration", train.train.id, f"{record.who} recorded: {record.kind.replace('-', ' ')}."
                 )
             if coupling is not None and train.train.id == train_id:
-                _note(pipeline, record, coupling, accounts[coupling.serial])
+                _note(pipeline, record, coupling, coupling_states[coupling.serial])
             return train.outcome(alarms=board.changes)
 
         pipeline.run(connection, list(dict.fromkeys(changed)), work)
@@ -58,13 +58,13 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
         entry = audit.add(
             connection, record.who, record.kind, record.why, train_id, serial=serial, details=record.details
         )
-        pipeline.adopt(connection, set(changed))
+        pipeline.reconcile_config(connection, set(changed))
     return entry
 
 
 def _with_known_serials(connection: Connection, record: Record) -> Record:
     """A serial typed in another letter case is the same part."""
-    known = {serial.casefold(): serial for serial in ACCOUNTS.load_all(connection)}
+    known = {serial.casefold(): serial for serial in COUPLING_STATES.load_all(connection)}
     typed = {name: text for name, text in record.details.items() if name.endswith("serial")}
     return record.model_copy(update={name: known.get(text.casefold(), text) for name, text in typed.items()})
 
@@ -78,30 +78,30 @@ def _quantity(name: str, text: str, dimension: Dimension) -> float:
     return value
 
 
-def _note(pipeline: Pipeline, record: Record, coupling: Coupling, account: Account) -> None:
+def _note(pipeline: Pipeline, record: Record, coupling: Coupling, coupling_state: CouplingState) -> None:
     """What follows the serial."""
-    account.has_records = True
+    coupling_state.has_records = True
     if record.mode is not None:
         modes = [each.name for each in pipeline.plant.fmeca.modes_of(coupling.kind)]
         if record.mode not in modes:
             raise InputError(f"mode: {record.mode!r} is not in the FMECA; {suggestion(record.mode, modes)}")
-        if record.mode in account.failures:
+        if record.mode in coupling_state.failures:
             raise InputError("that failure is recorded already")
-        account.failures.append(record.mode)
-        account.suspect, account.is_unfit = f"it failed by {record.mode}", True
-    if record.exposure is not None and not account.is_unfit:
-        account.suspect = f"it was exposed to {record.exposure}"
+        coupling_state.failures.append(record.mode)
+        coupling_state.suspect, coupling_state.is_unfit = f"it failed by {record.mode}", True
+    if record.exposure is not None and not coupling_state.is_unfit:
+        coupling_state.suspect = f"it was exposed to {record.exposure}"
     if record.finding is not None:
-        account.is_unfit = record.finding == "damaged"
-        account.suspect = "an inspection found damage" if account.is_unfit else None
+        coupling_state.is_unfit = record.finding == "damaged"
+        coupling_state.suspect = "an inspection found damage" if coupling_state.is_unfit else None
     if record.stiffness is not None:
         measured = _quantity("stiffness", record.stiffness, Dimension.STIFFNESS)
         stated = _quantity("when_new", record.when_new, Dimension.STIFFNESS) if record.when_new else None
-        account.first_stiffness_n_per_m = stated or account.first_stiffness_n_per_m or measured
+        coupling_state.first_stiffness_n_per_m = stated or coupling_state.first_stiffness_n_per_m or measured
         if (
-            loss := 1 - measured / account.first_stiffness_n_per_m
-        ) > LOSS_WITHOUT_DAMAGE and not account.is_unfit:
-            account.suspect = f"it has lost {percent(loss)} of its stiffness"
+            loss := 1 - measured / coupling_state.first_stiffness_n_per_m
+        ) > LOSS_WITHOUT_DAMAGE and not coupling_state.is_unfit:
+            coupling_state.suspect = f"it has lost {percent(loss)} of its stiffness"
 
 
 def _refit(
@@ -109,12 +109,12 @@ def _refit(
 ) -> list[str]:
     """What stays with the place. Return any other train that changes."""
     in_file = {each.id: each for train in pipeline.plant.trains for each in train.couplings}
-    fittings, others = FITTINGS.load_all(connection), []
+    fittings, others = MAINTENANCE_OVERRIDES.load_all(connection), []
     present = places[record.coupling][1]
 
     def fit(place: str, serial: str, hours_before: float | None) -> None:
-        fitting = fittings.setdefault(place, Fitting())
-        known = ACCOUNTS.load(connection, [serial]).get(serial)
+        fitting = fittings.setdefault(place, MaintenanceOverride())
+        known = COUPLING_STATES.load(connection, [serial]).get(serial)
         if known and hours_before is not None:
             raise InputError(f"serial {serial} has a ledger, with its hours; leave out hours_before")
         if known and known.material != pipeline.plant.material_of(in_file[place]):
@@ -131,7 +131,7 @@ def _refit(
     if record.serial is not None:
         if record.serial == present.serial:
             raise InputError(f"serial {record.serial} is fitted there already; give that of the new part")
-        if record.kind == "moved" and not ACCOUNTS.load(connection, [record.serial]):
+        if record.kind == "moved" and not COUPLING_STATES.load(connection, [record.serial]):
             raise InputError(
                 f"serial {record.serial} has no ledger; check it, or record the part as replaced"
             )
@@ -147,7 +147,7 @@ def _refit(
     }
     if (loads and present.stress_pa is not None) or (record.stress and present.stress_pa is None):
         raise InputError("a coupling with a stated stress takes a new stress, and any other takes new loads")
-    fitting = fittings.setdefault(record.coupling, Fitting())
+    fitting = fittings.setdefault(record.coupling, MaintenanceOverride())
     if record.stress:
         fitting.stress_pa = _quantity("stress", record.stress, Dimension.STRESS)
         fitting.overrule(in_file[record.coupling], "stress_pa")
@@ -156,5 +156,5 @@ def _refit(
         kept = {k: v for k, v in fitting.loads.items() if not (is_new_alignment and k in ("angle", "offset"))}
         fitting.loads = kept | loads
         fitting.overrule(in_file[record.coupling], "loads")
-    FITTINGS.save(connection, fittings)
+    MAINTENANCE_OVERRIDES.save(connection, fittings)
     return others

@@ -8,8 +8,8 @@ from couplingwatch.service.common.results import Event, Severity
 from couplingwatch.service.common.timestamps import BEGINNING_NS, NS_PER_S, to_datetime
 from couplingwatch.service.store import audit, journal
 
-from ..alarm_board import News
-from ..fatigue.usage import Accounts
+from ..alarm_board import AlarmTrigger
+from ..fatigue.usage import CouplingStates
 from ..plant import Pipeline
 from ..state import TRAIN_STATES, TrainState
 from ..train import Outcome, TrainPipeline
@@ -22,13 +22,15 @@ PAUSE_PER_AGE = 1 / 2000
 def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINNING_NS) -> bool:
     """Return whether anything was due. No train is blamed for the time in which nobody listened."""
 
-    def work(connection: Connection, train: TrainPipeline, state: TrainState, _accounts: Accounts) -> Outcome:
+    def work(
+        connection: Connection, train: TrainPipeline, state: TrainState, _coupling_states: CouplingStates
+    ) -> Outcome:
         board, outcome = train.board(connection), train.outcome()
         for alarm in journal.due_alarms(connection, now_ns, train.train.id):
             if alarm.state == "shelved":
-                told = board.tell(restored(alarm), "shelving expired")
+                told = board.save_and_notify(restored(alarm), "shelving expired")
             else:
-                told = board.tell(
+                told = board.save_and_notify(
                     replace(
                         alarm,
                         reminders=alarm.reminders + 1,
@@ -41,7 +43,7 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
             journal.expect_readings(connection, {train.train.id: None})
             if not state.is_silent:
                 state.is_silent = True
-                board.take([News(_silence(train, state, now_ns))])
+                board.take([AlarmTrigger(_silence(train, state, now_ns))])
         outcome.add(board)
         return outcome
 
@@ -61,7 +63,9 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
 def sample_held_values(pipeline: Pipeline, now_ns: int) -> bool:
     """Let time count as evidence for channels that are sent on change. Return whether any was due."""
 
-    def work(connection: Connection, train: TrainPipeline, state: TrainState, _accounts: Accounts) -> Outcome:
+    def work(
+        connection: Connection, train: TrainPipeline, state: TrainState, _coupling_states: CouplingStates
+    ) -> Outcome:
         until_ns = train.vibration.sampled_until_ns(state, now_ns)
         return train.outcome() if until_ns is None else train.finish(connection, state, until_ns)
 

@@ -21,7 +21,7 @@ from couplingwatch.service.config.plant.plant import Plant
 
 from ..resonance import resonances_of
 from ..running import source_name
-from ..state import Account
+from ..state import CouplingState
 from .charging import Charge, Held, running_charge, with_slow_cycles
 from .stress import StressSource
 
@@ -69,25 +69,29 @@ class FittedCoupling:
     def duty(self, ledger: Ledger) -> CycleHistogram:
         return self._watch.duty(ledger)
 
-    def check(self, account: Account, time_ns: int) -> list[Event]:
-        return self._latch(account, self._watch.check(account.ledger, account.fatigue_level, time_ns))
+    def check(self, coupling_state: CouplingState, time_ns: int) -> list[Event]:
+        return self._latch(
+            coupling_state, self._watch.check(coupling_state.ledger, coupling_state.fatigue_level, time_ns)
+        )
 
-    def record(self, account: Account, duty: Duty, starts: int, held: Held) -> list[Event]:
+    def record(self, coupling_state: CouplingState, duty: Duty, starts: int, held: Held) -> list[Event]:
         running = running_charge(self.source, self.coupling.speed_ratio, duty, held)
-        charge, residue_pa = with_slow_cycles(self.source, running, held, account.ledger.residue_pa)
+        charge, residue_pa = with_slow_cycles(self.source, running, held, coupling_state.ledger.residue_pa)
         if np.count_nonzero(charge.overloaded):
-            events = self._charge_with_overload(account, charge)
+            events = self._charge_with_overload(coupling_state, charge)
         else:
-            events = self._charge(account, charge)
-        if starts or residue_pa != account.ledger.residue_pa:
-            starts += account.ledger.starts
-            account.ledger = replace(account.ledger, starts=starts, residue_pa=residue_pa)
-        account.ledger = self._with_resonance(account.ledger, duty)
+            events = self._charge(coupling_state, charge)
+        if starts or residue_pa != coupling_state.ledger.residue_pa:
+            starts += coupling_state.ledger.starts
+            coupling_state.ledger = replace(coupling_state.ledger, starts=starts, residue_pa=residue_pa)
+        coupling_state.ledger = self._with_resonance(coupling_state.ledger, duty)
         return events
 
-    def figures(self, account: Account, unsettled: Duty, loads: Mapping[str, float]) -> CouplingFigures:
+    def figures(
+        self, coupling_state: CouplingState, unsettled: Duty, loads: Mapping[str, float]
+    ) -> CouplingFigures:
         """`loads` are the newest readings, by tag."""
-        ledger = account.ledger
+        ledger = coupling_state.ledger
         if len(unsettled):
             held = Held.throughout(loads)
             assumed = running_charge(self.source, self.coupling.speed_ratio, unsettled, held)
@@ -119,11 +123,11 @@ class FittedCoupling:
             field_source=self._field.source,
             load_failures_per_hour=load_rate,
             mtbf_hours=1 / (self._field_rate + load_rate),
-            mtbf_reliable=account.fatigue_level == 0,
+            mtbf_reliable=coupling_state.fatigue_level == 0,
             life_probability=self._rules.life_probability,
             hours_to_life_probability=hours_left if math.isfinite(hours_left) else None,
-            fatigue_severity=_SEVERITIES[account.fatigue_level],
-            suspect=account.suspect,
+            fatigue_severity=_SEVERITIES[coupling_state.fatigue_level],
+            suspect=coupling_state.suspect,
             notes=self.notes(ledger),
         )
 
@@ -173,17 +177,17 @@ class FittedCoupling:
             return self.source.rated_pa
         return ledger.latest_stress_pa
 
-    def _charge_with_overload(self, account: Account, charge: Charge) -> list[Event]:
+    def _charge_with_overload(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
         first = int(charge.overloaded.argmax())
-        events = self._charge(account, charge[:first])
-        if account.fatigue_level < Severity.WARNING.rank:
-            account.fatigue_level = Severity.WARNING.rank
+        events = self._charge(coupling_state, charge[:first])
+        if coupling_state.fatigue_level < Severity.WARNING.rank:
+            coupling_state.fatigue_level = Severity.WARNING.rank
             events.append(self._overload_event(int(charge.duty.time_ns[first])))
-        return events + self._charge(account, charge[first:])
+        return events + self._charge(coupling_state, charge[first:])
 
-    def _charge(self, account: Account, charge: Charge) -> list[Event]:
+    def _charge(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
         ledger, crossings = self._watch.record(
-            account.ledger, account.fatigue_level, charge.duty, charge.stress_pa
+            coupling_state.ledger, coupling_state.fatigue_level, charge.duty, charge.stress_pa
         )
         if np.count_nonzero(charge.outside | charge.overloaded):
             ledger = replace(
@@ -191,12 +195,12 @@ class FittedCoupling:
                 outside_s=running_sum(ledger.outside_s, charge.duty.running_s[charge.outside]),
                 overloaded_s=running_sum(ledger.overloaded_s, charge.duty.running_s[charge.overloaded]),
             )
-        account.ledger = ledger
-        return self._latch(account, crossings)
+        coupling_state.ledger = ledger
+        return self._latch(coupling_state, crossings)
 
-    def _latch(self, account: Account, crossings: list[FatigueCrossing]) -> list[Event]:
+    def _latch(self, coupling_state: CouplingState, crossings: list[FatigueCrossing]) -> list[Event]:
         if crossings:
-            account.fatigue_level = crossings[-1].level
+            coupling_state.fatigue_level = crossings[-1].level
         return [self._event(crossing) for crossing in crossings]
 
     def _event(self, crossing: FatigueCrossing) -> Event:

@@ -23,7 +23,7 @@ from couplingwatch.service.store.history import History
 from couplingwatch.service.store.states import Checkpoints
 
 from ..running import classify, running_detector
-from ..state import Account, Checkpoint, TrainState, UsageState
+from ..state import Checkpoint, CouplingState, TrainState, UsageState
 from .charging import Held
 from .figures import FittedCoupling
 
@@ -32,7 +32,7 @@ RECOUNTED_ROWS = 128  # between those of a train whose tags are out of step, whi
 LEAP = 2.0  # times the previous reading of an angle or a travel
 RAW = "\0raw"  # marks a tag's readings as they came, leaps included
 
-Accounts = dict[str, Account]
+CouplingStates = dict[str, CouplingState]
 
 
 def _is_checkpoint_due(usage: UsageState) -> bool:
@@ -64,18 +64,20 @@ class UsageStage:
         newest_ns = state.newest_ns if judged_ns == BEGINNING_NS else min(state.newest_ns, judged_ns + DAY_NS)
         return max(newest_ns - self._horizon_ns, state.usage.settled_ns + 1)
 
-    def adopt(self, connection: Connection, state: TrainState, accounts: Accounts) -> list[str]:
+    def reconcile_config(
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates
+    ) -> list[str]:
         """Bring stored state in line with the plant file, and say what that changed."""
         notices: list[str] = []
         moved = False
         for serial, fitted in self.couplings.items():
-            if serial not in accounts and state.newest_ns != BEGINNING_NS:
+            if serial not in coupling_states and state.newest_ns != BEGINNING_NS:
                 notices.append(f"serial {serial} starts a new ledger; those of other serials are kept")
-            account = accounts.setdefault(serial, Account())
-            notices += self._adopt_account(fitted, account)
-            if account.train != self._train.id or serial not in state.usage.serials:
-                moved, account.train = True, self._train.id
-                account.fatigue_level = 0  # so that its alarm is raised again, here
+            coupling_state = coupling_states.setdefault(serial, CouplingState())
+            notices += self._reconcile_coupling(fitted, coupling_state)
+            if coupling_state.train != self._train.id or serial not in state.usage.serials:
+                moved, coupling_state.train = True, self._train.id
+                coupling_state.fatigue_level = 0  # so that its alarm is raised again, here
         if moved and set(state.usage.serials) - set(self.couplings):
             state.usage.clock = DutyClock(HourMeter(), at_rest=True)  # it stood still for the change
         state.usage.serials = tuple(self.couplings)
@@ -95,27 +97,29 @@ class UsageStage:
             state.usage.counted_until_ns = state.newest_ns
         if moved or (is_behind and self.couplings) or not alike(state.usage.assumptions, assumptions):
             state.usage.assumptions = assumptions
-            self._settle(connection, state, accounts)
+            self._settle(connection, state, coupling_states)
         state.usage.unchecked = True
-        self._refresh_figures(state, accounts)
+        self._refresh_figures(state, coupling_states)
         return notices
 
-    def forget_running_level(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
+    def forget_running_level(
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates
+    ) -> None:
         """Learn anew what running looks like, if no speed or flag says so. A repair changes the level."""
         if state.usage.running and not (self._train.speed or self._train.running_flag):
             detector = running_detector(self._train, state.usage.running)
             detector.reset()
             state.usage.running, state.usage.before_guess = detector.state(), {}
-            self._settle(connection, state, accounts)
+            self._settle(connection, state, coupling_states)
 
-    def _settle(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
+    def _settle(self, connection: Connection, state: TrainState, coupling_states: CouplingStates) -> None:
         """End the counting of late readings up to here, which would apply new assumptions to the past."""
         state.usage.settled_ns = state.usage.counted_until_ns
         self._checkpoints(connection).clear()
-        self._add_checkpoint(connection, state, accounts)
+        self._add_checkpoint(connection, state, coupling_states)
 
     def update(
-        self, connection: Connection, state: TrainState, accounts: Accounts, fresh: Batch
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates, fresh: Batch
     ) -> list[Event]:
         events: list[Event] = []
         if not self.couplings:
@@ -123,45 +127,45 @@ class UsageStage:
         if state.usage.unchecked:
             state.usage.unchecked = False
             for serial, fitted in self.couplings.items():
-                events += fitted.check(accounts[serial], fresh.first_ns)
+                events += fitted.check(coupling_states[serial], fresh.first_ns)
         rows = fresh.with_tags(self._counted_tags).without_empty_rows()
         if len(rows):
-            events += self._count(connection, state, accounts, rows)
+            events += self._count(connection, state, coupling_states, rows)
         if events or len(rows):
-            self._refresh_figures(state, accounts)
+            self._refresh_figures(state, coupling_states)
         return events
 
     def _count(
-        self, connection: Connection, state: TrainState, accounts: Accounts, rows: Batch
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates, rows: Batch
     ) -> list[Event]:
         usage, events, first_ns = state.usage, [], rows.first_ns
         if first_ns <= usage.counted_until_ns:
-            rows = self._rewind(connection, state, accounts, first_ns)
+            rows = self._rewind(connection, state, coupling_states, first_ns)
             earlier, later = rows.split_at(first_ns)
             if len(earlier) >= RECOUNTED_ROWS or (len(earlier) and first_ns - usage.checkpoint_ns > DAY_NS):
                 # A tag that is always behind undoes every newer checkpoint, so it must leave its own.
-                events, rows = self._charge(usage, accounts, earlier), later
-                self._add_checkpoint(connection, state, accounts)
+                events, rows = self._charge(usage, coupling_states, earlier), later
+                self._add_checkpoint(connection, state, coupling_states)
         elif _is_checkpoint_due(usage):
-            self._add_checkpoint(connection, state, accounts)
-        return events + self._charge(usage, accounts, rows)
+            self._add_checkpoint(connection, state, coupling_states)
+        return events + self._charge(usage, coupling_states, rows)
 
-    def _charge(self, usage: UsageState, accounts: Accounts, rows: Batch) -> list[Event]:
+    def _charge(self, usage: UsageState, coupling_states: CouplingStates, rows: Batch) -> list[Event]:
         usage.counted_until_ns = rows.last_ns
         usage.rows_since_checkpoint += len(rows)
         detector = self._running_detector(usage)
         if not detector.status().is_sure:
             usage.before_guess = {
-                serial: accounts[serial].ledger for serial in self.couplings
+                serial: coupling_states[serial].ledger for serial in self.couplings
             } | usage.before_guess
         running = classify(detector, rows)
         events, start = [], 0
         for row in rows.time_ns.searchsorted(running.hours_void_ns).tolist() if running.hours_void_ns else ():
-            events += self._charge_part(usage, accounts, rows, running, slice(start, row))
+            events += self._charge_part(usage, coupling_states, rows, running, slice(start, row))
             usage.clock, start = DutyClock.new(), row
             for serial, ledger in usage.before_guess.items():
-                accounts[serial].ledger = replace(ledger, prior=accounts[serial].ledger.prior)
-        events += self._charge_part(usage, accounts, rows, running, slice(start, None))
+                coupling_states[serial].ledger = replace(ledger, prior=coupling_states[serial].ledger.prior)
+        events += self._charge_part(usage, coupling_states, rows, running, slice(start, None))
         usage.running = detector.state()
         usage.before_guess = {} if detector.status().is_sure else usage.before_guess
         return events
@@ -179,7 +183,7 @@ class UsageStage:
         return detector
 
     def _charge_part(
-        self, usage: UsageState, accounts: Accounts, rows: Batch, running: Running, part: slice
+        self, usage: UsageState, coupling_states: CouplingStates, rows: Batch, running: Running, part: slice
     ) -> list[Event]:
         rows, speed_hz = rows[part], running.counted_hz[part]
         if not len(rows):
@@ -204,7 +208,7 @@ class UsageStage:
         return [
             event
             for serial, fitted in self.couplings.items()
-            for event in fitted.record(accounts[serial], duty, starts, loads)
+            for event in fitted.record(coupling_states[serial], duty, starts, loads)
         ]
 
     def _held(self, usage: UsageState, rows: Batch, read_hz: Floats) -> Held:
@@ -228,34 +232,37 @@ class UsageStage:
             readings[tag] = forward_fill_from(values, usage.loads.get(tag, np.nan))
         return Held(rows.time_ns, readings, speed_hz)
 
-    def _adopt_account(self, fitted: FittedCoupling, account: Account) -> Iterator[str]:
+    def _reconcile_coupling(self, fitted: FittedCoupling, coupling_state: CouplingState) -> Iterator[str]:
         name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"
-        coupling, ledger, prior = fitted.coupling, account.ledger, fitted.prior_service
-        if ledger.running_s or account.has_records:
+        coupling, ledger, prior = fitted.coupling, coupling_state.ledger, fitted.prior_service
+        if ledger.running_s or coupling_state.has_records:
             # Prior service is restated only by the keys that speak of it.
             if "hours_before" not in coupling.model_fields_set or prior.hours == ledger.prior.hours:
                 prior = replace(ledger.prior, stress_pa=prior.stress_pa)
             if coupling.stress_before_pa is None and ledger.prior.hours:
                 prior = replace(prior, stress_pa=ledger.prior.stress_pa)
-        if account.material is not None and ledger.operating_hours:
-            yield from (f"{name}: {change}" for change in self._changes(fitted, account, prior))
-        if not alike(repr(account.material), repr(fitted.material)):
-            account.fatigue_level = 0
-        account.ledger, account.material = replace(ledger, prior=prior), fitted.material
-        account.rated_stress_pa = fitted.source.rated_pa
+        if coupling_state.material is not None and ledger.operating_hours:
+            yield from (f"{name}: {change}" for change in self._changes(fitted, coupling_state, prior))
+        if not alike(repr(coupling_state.material), repr(fitted.material)):
+            coupling_state.fatigue_level = 0
+        coupling_state.ledger, coupling_state.material = replace(ledger, prior=prior), fitted.material
+        coupling_state.rated_stress_pa = fitted.source.rated_pa
 
-    def _changes(self, fitted: FittedCoupling, account: Account, prior: PriorService) -> Iterator[str]:
-        before = account.ledger.prior
-        if account.train != self._train.id:
-            yield f"it brings {account.ledger.operating_hours:,.1f} h of service from train {account.train}"
+    def _changes(
+        self, fitted: FittedCoupling, coupling_state: CouplingState, prior: PriorService
+    ) -> Iterator[str]:
+        before = coupling_state.ledger.prior
+        if coupling_state.train != self._train.id:
+            hours = coupling_state.ledger.operating_hours
+            yield f"it brings {hours:,.1f} h of service from train {coupling_state.train}"
         if before.hours != prior.hours:
             yield f"hours_before changed from {before.hours:g} to {prior.hours:g}"
         elif before.hours and before.stress_pa != prior.stress_pa:
             yield "its prior service now counts at another stress"
-        if not alike(repr(account.material), repr(fitted.material)):
+        if not alike(repr(coupling_state.material), repr(fitted.material)):
             yield "the material changed, so its recorded cycles now give another damage"
-        if account.ledger.running_s and not math.isclose(
-            account.rated_stress_pa, fitted.source.rated_pa, rel_tol=1e-5
+        if coupling_state.ledger.running_s and not math.isclose(
+            coupling_state.rated_stress_pa, fitted.source.rated_pa, rel_tol=1e-5
         ):
             yield "the new stress applies from now on; recorded cycles keep the old one (see stress_before)"
 
@@ -275,11 +282,13 @@ class UsageStage:
     def _checkpoints(self, connection: Connection) -> Checkpoints[Checkpoint]:
         return Checkpoints(connection, self._train.id, Checkpoint)
 
-    def _add_checkpoint(self, connection: Connection, state: TrainState, accounts: Accounts) -> None:
+    def _add_checkpoint(
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates
+    ) -> None:
         usage, checkpoints = state.usage, self._checkpoints(connection)
         is_new_day = usage.checkpoint_ns // DAY_NS != usage.counted_until_ns // DAY_NS
         usage.checkpoint_ns, usage.rows_since_checkpoint = usage.counted_until_ns, 0
-        ledgers = {serial: accounts[serial].ledger for serial in self.couplings}
+        ledgers = {serial: coupling_states[serial].ledger for serial in self.couplings}
         checkpoints.add(
             usage.checkpoint_ns,
             Checkpoint(
@@ -289,17 +298,21 @@ class UsageStage:
         if is_new_day and (oldest_ns := checkpoints.prune(state.newest_ns - self._horizon_ns)) is not None:
             usage.settled_ns = oldest_ns
 
-    def _rewind(self, connection: Connection, state: TrainState, accounts: Accounts, before_ns: int) -> Batch:
+    def _rewind(
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates, before_ns: int
+    ) -> Batch:
         """Go back to the last checkpoint before a time, and return all the readings since."""
         state.usage.checkpoint_ns, checkpoint = self._checkpoints(connection).rewind(before_ns)
         state.usage.clock, state.usage.rows_since_checkpoint = checkpoint.clock, 0
         state.usage.loads, state.usage.running_loads = checkpoint.loads, checkpoint.running_loads
         state.usage.running, state.usage.before_guess = checkpoint.running, checkpoint.before_guess
         for serial, ledger in checkpoint.ledgers.items():
-            accounts[serial].ledger = ledger
+            coupling_states[serial].ledger = ledger
         return History(connection, self._train.id).read(self._counted_tags, state.usage.checkpoint_ns + 1)
 
-    def _refresh_figures(self, state: TrainState, accounts: Accounts) -> None:
+    def _refresh_figures(self, state: TrainState, coupling_states: CouplingStates) -> None:
         unsettled = state.usage.clock.unsettled()
         for serial, fitted in self.couplings.items():
-            accounts[serial].figures = fitted.figures(accounts[serial], unsettled, state.usage.loads)
+            coupling_states[serial].figures = fitted.figures(
+                coupling_states[serial], unsettled, state.usage.loads
+            )

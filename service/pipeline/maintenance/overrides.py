@@ -12,7 +12,7 @@ from couplingwatch.service.store import schema
 from couplingwatch.service.store.states import States
 
 
-class Fitting(msgspec.Struct):
+class MaintenanceOverride(msgspec.Struct):
     """A recorded value holds until the plant file's own value for that key is edited."""
 
     in_file: dict[str, str] = {}  # what the file said when the record was made
@@ -44,7 +44,7 @@ class Fitting(msgspec.Struct):
         return coupling.model_copy(update=changes)
 
 
-FITTINGS = States(schema.fittings, Fitting)
+MAINTENANCE_OVERRIDES = States(schema.fittings, MaintenanceOverride)
 
 
 def _said(coupling: Coupling, key: str) -> str:
@@ -52,7 +52,7 @@ def _said(coupling: Coupling, key: str) -> str:
     return repr(value.model_dump(exclude_defaults=True) if key == "loads" else value)
 
 
-def _follow_renamings(plant: Plant, fittings: dict[str, Fitting]) -> None:
+def _follow_renamings(plant: Plant, fittings: dict[str, MaintenanceOverride]) -> None:
     """A place with a new id is known by the serial that the file still gives it."""
     couplings = {each.id: each for train in plant.trains for each in train.couplings}
     orphans = {each.file_serial: place for place, each in fittings.items() if place not in couplings}
@@ -65,7 +65,7 @@ def _follow_renamings(plant: Plant, fittings: dict[str, Fitting]) -> None:
 
 def as_maintained(connection: Connection, plant: Plant, *, saves: bool) -> dict[str, Train]:
     """The plant's trains, with the records applied. With `saves`, those overruled are dropped."""
-    fittings = FITTINGS.load_all(connection)
+    fittings = MAINTENANCE_OVERRIDES.load_all(connection)
     _follow_renamings(plant, fittings)
     trains = dict(plant.by_id)
     for train in plant.trains:
@@ -84,5 +84,5 @@ def as_maintained(connection: Connection, plant: Plant, *, saves: bool) -> dict[
             )
     if saves:
         connection.execute(delete(schema.fittings))
-        FITTINGS.save(connection, fittings)
+        MAINTENANCE_OVERRIDES.save(connection, fittings)
     return trains

@@ -46,7 +46,7 @@ class VibrationStage:
     def detectors(self, state: VibrationState) -> Detectors:
         return Detectors(self._train, state)
 
-    def adopt(self, state: VibrationState) -> list[str]:
+    def reconcile_config(self, state: VibrationState) -> list[str]:
         """Start afresh the baselines that the plant file has given another meaning."""
         conditions = [(each.tag, each.unit.scale) for each in (self._train.speed, self._train.load) if each]
         units = {

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection
 
-from couplingwatch.service.pipeline.fatigue.usage import Accounts
+from couplingwatch.service.pipeline.fatigue.usage import CouplingStates
 from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.pipeline.retention import Retention
 from couplingwatch.service.pipeline.state import TRAIN_STATES, TrainState
 from couplingwatch.service.pipeline.train import Outcome, TrainPipeline
 from couplingwatch.service.store.database import StoreError
-from couplingwatch.service.store.engines.base import Duties
+from couplingwatch.service.store.engines.base import LeaderLocks
 
 from ..background import Worker
 
@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class Housekeeper(Worker):
-    def __init__(self, pipeline: Pipeline, roster: Duties) -> None:
-        self._pipeline, self._roster = pipeline, roster
+    def __init__(self, pipeline: Pipeline, election: LeaderLocks) -> None:
+        self._pipeline, self._election = pipeline, election
         super().__init__(DUTY)
 
     def _run(self) -> None:
@@ -33,7 +33,7 @@ class Housekeeper(Worker):
         while not self._stopping.wait(wait_s):
             wait_s = EVERY_S
             try:
-                if self._roster.take(DUTY):
+                if self._election.take(DUTY):
                     for _ in tidy(self._pipeline):
                         if self._stopping.wait(PAUSE_S):
                             return
@@ -46,7 +46,9 @@ def tidy(pipeline: Pipeline) -> Iterator[None]:
     retention = Retention(pipeline.plant)
     deletes = pipeline.plant.store.delete_after_s is not None
 
-    def work(connection: Connection, train: TrainPipeline, state: TrainState, _accounts: Accounts) -> Outcome:
+    def work(
+        connection: Connection, train: TrainPipeline, state: TrainState, _coupling_states: CouplingStates
+    ) -> Outcome:
         if deletes:
             retention.delete(connection, train.train, state)
         if retention.is_due(state):

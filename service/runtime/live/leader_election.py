@@ -11,7 +11,7 @@ LOOK_EVERY_S = 1.0
 STOP_WITHIN_S = 3.0
 
 
-class Roster:
+class LeaderElection:
     """The store's duties, of which a worker with an outdated plant file gets none."""
 
     def __init__(self, pipeline: Pipeline) -> None:
@@ -21,13 +21,13 @@ class Roster:
         if self._pipeline.is_outdated:
             self.give_up(name)
             return False
-        return self._pipeline.store.duties.take(name)
+        return self._pipeline.store.leader_locks.take(name)
 
     def give_up(self, name: str) -> None:
-        self._pipeline.store.duties.give_up(name)
+        self._pipeline.store.leader_locks.give_up(name)
 
     def vacant(self, names: Collection[str]) -> set[str]:
-        return self._pipeline.store.duties.vacant(names)
+        return self._pipeline.store.leader_locks.vacant(names)
 
     def source(self, make: Callable[[], Source]) -> Source:
         first = make()
@@ -37,9 +37,9 @@ class Roster:
 class _Standby(Source):
     """Runs a source for as long as this worker has its duty."""
 
-    def __init__(self, first: Source, make: Callable[[], Source], roster: Roster) -> None:
+    def __init__(self, first: Source, make: Callable[[], Source], election: LeaderElection) -> None:
         self.name, self.trouble = first.name, ""
-        self._make, self._roster = make, roster
+        self._make, self._election = make, election
         self._running: Source | None = None
         super().__init__(f"standby {first.name}")
 
@@ -62,7 +62,7 @@ class _Standby(Source):
         """While the store cannot say, a source that holds readings goes on. A second copy does no harm."""
         source = self._running
         try:
-            has_it = self._roster.take(f"source {self.name}")
+            has_it = self._election.take(f"source {self.name}")
         except StoreError as error:
             self.trouble, self.lag = f"the store failed ({error})", None
             return source is not None and source.holds_readings

@@ -21,8 +21,8 @@ from ..intake import Intake
 from ..sinks.configured import sinks_of
 from ..sinks.delivery import Delivery, Sink
 from .housekeeper import Housekeeper
-from .leader_election import Roster
-from .scheduler import Clockwork
+from .leader_election import LeaderElection
+from .scheduler import Scheduler
 
 STOP_WITHIN_S = 4.0  # for sources, and again for sinks; what is left over is safe in Kafka or the outbox
 
@@ -48,19 +48,19 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
             log.warning("%s", notice)
         compile_detectors(max(plant.trains, key=lambda train: len(train.vector_channels)))
         _favour_short_delays()
-        roster = Roster(pipeline)
-        deliveries = [Delivery(store, roster, sink) for sink in sinks]
+        election = LeaderElection(pipeline)
+        deliveries = [Delivery(store, election, sink) for sink in sinks]
 
         def wake_sinks() -> None:
             for delivery in deliveries:
                 delivery.wake()
 
         intake = Intake(pipeline, wake_sinks)
-        sources = [roster.source(make) for make in _sources(plant, intake)]
+        sources = [election.source(make) for make in _sources(plant, intake)]
         stack.enter_context(_working(deliveries))
         stack.enter_context(
             _working(
-                [*sources, Clockwork(pipeline, roster, sinks, wake_sinks), Housekeeper(pipeline, roster)]
+                [*sources, Scheduler(pipeline, election, sinks, wake_sinks), Housekeeper(pipeline, election)]
             )
         )
         yield Service(pipeline, intake, sources, deliveries, wake_sinks)

@@ -13,7 +13,7 @@ from couplingwatch.service.pipeline.actions.timers import run_timers, sample_hel
 from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.store import outbox
 from couplingwatch.service.store.database import StoreError
-from couplingwatch.service.store.engines.base import Duties
+from couplingwatch.service.store.engines.base import LeaderLocks
 
 from ..background import Worker
 from ..wall_clock import Moment, move_timers
@@ -36,11 +36,15 @@ class Feed(Protocol):
     def regular_payloads(self, connection: Connection, plant: Plant) -> Iterable[bytes]: ...
 
 
-class Clockwork(Worker):
+class Scheduler(Worker):
     def __init__(
-        self, pipeline: Pipeline, roster: Duties, sinks: Sequence[object], on_commit: Callable[[], None]
+        self,
+        pipeline: Pipeline,
+        election: LeaderLocks,
+        sinks: Sequence[object],
+        on_commit: Callable[[], None],
     ) -> None:
-        self._pipeline, self._roster, self._on_commit = pipeline, roster, on_commit
+        self._pipeline, self._election, self._on_commit = pipeline, election, on_commit
         self._feeds = [each for each in sinks if isinstance(each, Feed)]
         self._due_s = dict.fromkeys((feed.name for feed in self._feeds), 0.0)
         self._sampling_due_s = 0.0
@@ -60,14 +64,14 @@ class Clockwork(Worker):
                         "timers wait for the store: %s", error, exc_info=not isinstance(error, StoreError)
                     )
                 trouble, self._listening_since = repr(error), Moment.now()
-                self._roster.give_up(DUTY)
+                self._election.give_up(DUTY)
 
     def _tick(self) -> None:
         self._pipeline.catch_up()
         due = [feed for feed in self._feeds if self._due_s[feed.name] <= time.monotonic()]
         if due:
             self._pipeline.fleet()  # which brings the field rate up to date
-        has_duty = self._roster.take(DUTY)
+        has_duty = self._election.take(DUTY)
         now = self._look_at_clock(has_duty)
         if has_duty:
             listened_ns = now.steady_ns - self._listening_since.steady_ns
@@ -87,7 +91,7 @@ class Clockwork(Worker):
             self._listening_since = now
         if jump_ns := now.jump_since_ns(self._ticked):
             if has_duty:
-                with self._pipeline.refitting() as connection:
+                with self._pipeline.exclusive_transaction() as connection:
                     move_timers(connection, self._pipeline.plant, now.wall_ns, jump_ns)
             log.warning("this machine's clock has jumped by %+.0f s", jump_ns / NS_PER_S)
         self._ticked = now

@@ -10,7 +10,7 @@ from typing import Protocol
 from couplingwatch.service.pipeline.plant import Route
 from couplingwatch.service.store import outbox
 from couplingwatch.service.store.database import Store, StoreError
-from couplingwatch.service.store.engines.base import Duties
+from couplingwatch.service.store.engines.base import LeaderLocks
 
 from ..background import Worker
 from ..clients.errors import RefusedError, TryLaterError
@@ -43,9 +43,9 @@ class Delivery(Worker):
     the fault may be in its own network, unless the receiver has asked for a pause.
     """
 
-    def __init__(self, store: Store, roster: Duties, sink: Sink) -> None:
+    def __init__(self, store: Store, election: LeaderLocks, sink: Sink) -> None:
         self.sink, self.trouble = sink, ""
-        self._store, self._roster, self._duty = store, roster, f"sink {sink.name}"
+        self._store, self._election, self._duty = store, election, f"sink {sink.name}"
         self._work = threading.Event()
         self._sent: list[int] = []  # the ids of those not yet removed, which a crash would repeat
         super().__init__(self._duty)
@@ -69,7 +69,7 @@ class Delivery(Worker):
                 self._note_trouble(error)
                 asked_s = error.wait_s if isinstance(error, TryLaterError) else 0.0
                 if not asked_s and not self._sent:
-                    self._roster.give_up(self._duty)
+                    self._election.give_up(self._duty)
                 if self._stopping.wait(max(asked_s, wait_s * random.uniform(0.75, 1))):
                     return
                 wait_s = FIRST_WAIT_S if isinstance(error, StoreError) else min(2 * wait_s, LONGEST_WAIT_S)
@@ -83,13 +83,13 @@ class Delivery(Worker):
     def _drain(self) -> None:
         try:
             while self._has_work():
-                if not self._roster.take(self._duty):
+                if not self._election.take(self._duty):
                     return
                 self._send_oldest()
         finally:
             self._try_to_remove_sent()
         self._remove_sent()
-        self._roster.give_up(self._duty)
+        self._election.give_up(self._duty)
         self._note_recovery()
 
     def _has_work(self) -> bool:

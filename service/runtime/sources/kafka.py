@@ -80,7 +80,7 @@ class KafkaSource(StreamSource):
     def _share(self, consumer: KafkaConsumer) -> Share:
         log.info("reading Kafka topic %s as group %s", self._settings.topic, self._settings.group)
         if self._plant_store.is_shared:
-            return GroupShare(consumer, self._settings, self._plant_store.duties, self._takeover_s)
+            return GroupShare(consumer, self._settings, self._plant_store.leader_locks, self._takeover_s)
         return WholeTopic(consumer, self._settings)
 
     def _follow(self, share: Share, partitions: Partitions) -> None:
@@ -103,7 +103,7 @@ class KafkaSource(StreamSource):
             return False
         self.lag = partitions.lag()
         try:
-            self._intake.take_stream(_messages(partitions.records), partitions.moves_of)
+            self._intake.take_stream(_messages(partitions.records), partitions.commits_of)
         except OvertakenError:
             log.info("another worker has taken some messages first; going on from where it got to")
             partitions.forget()
@@ -128,4 +128,4 @@ class KafkaStandIn(KafkaSource):
         self._group, self.trouble = None, ""
 
     def _share(self, consumer: KafkaConsumer) -> Share:
-        return Orphans(consumer, self._settings, self._plant_store.duties, self._takeover_s / 2)
+        return Orphans(consumer, self._settings, self._plant_store.leader_locks, self._takeover_s / 2)

@@ -13,7 +13,7 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 from couplingwatch.service.config.plant.connections import Kafka
 from couplingwatch.service.store import positions
 from couplingwatch.service.store.database import Store
-from couplingwatch.service.store.positions import Move, Position
+from couplingwatch.service.store.positions import OffsetCommit, Position
 
 from ..clients.kafka_client import CONNECT_TIMEOUT_MS
 from .kafka_shares import Share, stream_name
@@ -66,10 +66,10 @@ class Partitions:
             place.waiting, place.waiting_bytes, place.turn = [], 0, next(self._turns)
         return bool(self.records)
 
-    def moves_of(self, part: slice) -> list[Move]:
+    def commits_of(self, part: slice) -> list[OffsetCommit]:
         """For some of the fetched records, given that those before them are stored."""
         return [
-            Move(
+            OffsetCommit(
                 self._stream(partition),
                 _after(self.records[part.start - 1])
                 if part.start > start

@@ -9,7 +9,7 @@ from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
 from kafka.errors import KafkaTimeoutError
 
 from couplingwatch.service.config.plant.connections import Kafka
-from couplingwatch.service.store.engines.base import Duties
+from couplingwatch.service.store.engines.base import LeaderLocks
 
 LONGEST_JOIN = 4  # times takeover_after
 
@@ -33,8 +33,10 @@ def stream_name(settings: Kafka, partition: TopicPartition) -> str:
 class GroupShare(ConsumerRebalanceListener):  # type: ignore[misc]
     """What the consumer group gives. A duty for each partition shows the other workers that it is read."""
 
-    def __init__(self, consumer: KafkaConsumer, settings: Kafka, duties: Duties, takeover_s: float) -> None:
-        self._consumer, self._settings, self._duties = consumer, settings, duties
+    def __init__(
+        self, consumer: KafkaConsumer, settings: Kafka, locks: LeaderLocks, takeover_s: float
+    ) -> None:
+        self._consumer, self._settings, self._locks = consumer, settings, locks
         self._longest_join_s = LONGEST_JOIN * takeover_s
         self._streams: set[str] = set()
         self.generation, self.is_joining, self._joining_since_s = 0, True, time.monotonic()
@@ -59,9 +61,9 @@ class GroupShare(ConsumerRebalanceListener):  # type: ignore[misc]
     def _show(self, partitions: Iterable[TopicPartition]) -> None:
         before, self._streams = self._streams, {stream_name(self._settings, each) for each in partitions}
         for stream in before - self._streams:
-            self._duties.give_up(stream)
-        for stream in self._duties.vacant(self._streams):
-            self._duties.take(stream)
+            self._locks.give_up(stream)
+        for stream in self._locks.vacant(self._streams):
+            self._locks.take(stream)
 
 
 class WholeTopic:
@@ -90,14 +92,14 @@ class WholeTopic:
 class Orphans(WholeTopic):
     """Those that no worker reads, as the group is stuck or has left them with one that is gone."""
 
-    def __init__(self, consumer: KafkaConsumer, settings: Kafka, duties: Duties, after_s: float) -> None:
+    def __init__(self, consumer: KafkaConsumer, settings: Kafka, locks: LeaderLocks, after_s: float) -> None:
         super().__init__(consumer, settings)
-        self._duties, self._after_s = duties, after_s
+        self._locks, self._after_s = locks, after_s
         self._vacant_since_s: dict[TopicPartition, float] = {}
 
     def _choose(self, existing: set[TopicPartition]) -> set[TopicPartition]:
         streams, now_s = {stream_name(self._settings, each): each for each in existing}, time.monotonic()
-        vacant = [streams[each] for each in self._duties.vacant(streams)]
+        vacant = [streams[each] for each in self._locks.vacant(streams)]
         self._vacant_since_s = {each: self._vacant_since_s.get(each, now_s) for each in vacant}
         orphans = {each for each in vacant if now_s - self._vacant_since_s[each] >= self._after_s}
         if orphans - self._consumer.assignment():

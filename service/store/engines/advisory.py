@@ -34,7 +34,7 @@ def one_line(error: psycopg.Error) -> str:
     return " ".join(str(error).split())
 
 
-class AdvisoryDuties:
+class AdvisoryLocks:
     """Each is a lock of one session, which the server ends when its worker dies or stays silent."""
 
     def __init__(self, connect: Callable[..., psycopg.Connection[Any]], takeover_s: float) -> None:

@@ -17,7 +17,7 @@ class AbsentError(UnreachableError):
     """The server is down, starting or full, which waiting may cure."""
 
 
-class Duties(Protocol):
+class LeaderLocks(Protocol):
     """Jobs that only one worker may do at a time."""
 
     def take(self, name: str) -> bool:
@@ -42,7 +42,7 @@ class Database(Protocol):
         """Whether even a small write would now have to wait for another."""
 
     @property
-    def duties(self) -> Duties: ...
+    def leader_locks(self) -> LeaderLocks: ...
 
     def write(self) -> AbstractContextManager[Connection]: ...
 

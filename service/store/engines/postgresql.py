@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Engine, ExecutionContext, create_engine, even
 
 from couplingwatch.service.common.errors import InputError, UnreachableError
 
-from .advisory import APPLICATION, AdvisoryDuties, one_line
+from .advisory import APPLICATION, AdvisoryLocks, one_line
 from .base import AbsentError
 
 OLDEST_VERSION = 14
@@ -67,7 +67,7 @@ class Postgresql:
             lock_timeout=f"{round(4 * takeover_s)}s",
         )
         self._readers = self._engine("REPEATABLE READ", default_transaction_read_only="on")
-        self.duties = AdvisoryDuties(self.connect, takeover_s)
+        self.leader_locks = AdvisoryLocks(self.connect, takeover_s)
 
     def connect(self, **settings: str) -> psycopg.Connection[Any]:
         connection = psycopg.connect(**self._parameters, autocommit=True)
@@ -102,7 +102,7 @@ class Postgresql:
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        self.duties.start_watching()
+        self.leader_locks.start_watching()
         with self._writers.begin() as connection:
             yield connection
 
@@ -112,7 +112,7 @@ class Postgresql:
             yield connection
 
     def close(self) -> None:
-        self.duties.close()
+        self.leader_locks.close()
         self._writers.dispose()
         self._readers.dispose()
 

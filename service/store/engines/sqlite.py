@@ -28,7 +28,7 @@ class SoleWorker:
 
 class Sqlite:
     is_shared = False
-    duties = SoleWorker()
+    leader_locks = SoleWorker()
 
     def __init__(self, place: str, engine: Engine, folder_lock: sqlite3.Connection | None = None) -> None:
         self.place = place

@@ -14,7 +14,7 @@ from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.ingest.files.signals import Signal
 from couplingwatch.service.pipeline.plant import Pipeline
-from couplingwatch.service.pipeline.state import ACCOUNTS, TRAIN_STATES
+from couplingwatch.service.pipeline.state import COUPLING_STATES, TRAIN_STATES
 from couplingwatch.service.pipeline.status import ChannelReport, TrainReport, train_reports
 from couplingwatch.service.store import journal, waveforms
 from couplingwatch.service.store.history import History
@@ -66,7 +66,7 @@ def view_of(pipeline: Pipeline, train_id: str, days: float | None = None, prefix
     (report,) = train_reports(pipeline, [train_id])
     with pipeline.store.read() as connection:
         state = TRAIN_STATES.load(connection, [train_id])[train_id]
-        accounts = ACCOUNTS.load(connection, stages.usage.couplings)
+        coupling_states = COUPLING_STATES.load(connection, stages.usage.couplings)
         alarms, events = (
             journal.standing_alarms(connection, train_id),
             journal.read_events(connection, train_id, MOST_EVENTS),
@@ -110,8 +110,8 @@ def view_of(pipeline: Pipeline, train_id: str, days: float | None = None, prefix
     view.vectors += [
         view.add(chart, f"Spectrum of {tag}", "The newest waveform") for tag, chart in spectra.items()
     ]
-    for figures in (each for each in fleet.fitted if each.serial in accounts):
-        fitted, ledger = stages.usage.couplings[figures.serial], accounts[figures.serial].ledger
+    for figures in (each for each in fleet.fitted if each.serial in coupling_states):
+        fitted, ledger = stages.usage.couplings[figures.serial], coupling_states[figures.serial].ledger
         curve = view.add(duty_on_curve(fitted, ledger, view.stress_unit), "Duty on the S-N curve")
         view.couplings.append((figures, curve, view.add(forecast(fitted, ledger), "Forecast")))
     view.removed = [each for each in fleet.removed if each.train == train_id]

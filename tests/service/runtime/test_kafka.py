@@ -109,7 +109,7 @@ def test_the_lag_is_unknown_until_the_partitions_are_read(tmp_path, broker, stor
     plant = plant_of(with_kafka(broker.bootstrap) + STORE_TABLE)
     options = {"bootstrap_servers": broker.bootstrap, "group_id": "g", "socket_options": CountedSockets()}
     with closing(Store.open(tmp_path, plant.store)) as store, closing(KafkaConsumer(**options)) as consumer:
-        share = GroupShare(consumer, plant.kafka, store.duties, takeover_s=15)
+        share = GroupShare(consumer, plant.kafka, store.leader_locks, takeover_s=15)
         partitions = Partitions(consumer, store, plant.kafka, share)
         assert partitions.lag() is None
         eventually(lambda: partitions.fetch(100))

@@ -19,11 +19,11 @@ from couplingwatch.service.pipeline.plant import OutdatedError
 from couplingwatch.service.runtime.background import Source
 from couplingwatch.service.runtime.clients.errors import TryLaterError
 from couplingwatch.service.runtime.intake import Message
-from couplingwatch.service.runtime.live.leader_election import Roster
+from couplingwatch.service.runtime.live.leader_election import LeaderElection
 from couplingwatch.service.runtime.sinks.delivery import Delivery
 from couplingwatch.service.store import journal, outbox, positions, rejects, schema
 from couplingwatch.service.store.database import Store, StoreError
-from couplingwatch.service.store.positions import Move, OvertakenError, Position
+from couplingwatch.service.store.positions import OffsetCommit, OvertakenError, Position
 from support.harness import Bench
 from support.plants import PLANT, edited, el_dorado, message, plant_of
 from support.postgresql import STORE_TABLE
@@ -71,7 +71,7 @@ def test_workers_that_all_get_every_message_count_each_once(worker):
 def test_a_worker_that_lost_its_partition_cannot_write_over_its_successor(worker):
     def take(bench, minute, start, end):
         payload = json.dumps(message(minute, SPEED=12000)).encode()
-        bench.intake.take([Message(payload, "test")], [Move("partition", start, end)])
+        bench.intake.take([Message(payload, "test")], [OffsetCommit("partition", start, end)])
 
     old, successor = worker(), worker()
     take(old, 0, Position(), Position(1, 7))
@@ -89,9 +89,9 @@ def test_of_two_workers_that_move_a_position_at_once_the_second_fails(worker, po
         with bench.store.write() as connection:
             positions.advance(connection, [move])
 
-    first, second, move = worker(), worker(), Move("partition", start, Position(2, 8))
+    first, second, move = worker(), worker(), OffsetCommit("partition", start, Position(2, 8))
     if start.next_offset:
-        advance(first, Move("partition", Position(), start))
+        advance(first, OffsetCommit("partition", Position(), start))
     blocked = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
     with ThreadPoolExecutor(1) as thread, postgresql.connect() as admin, first.store.write() as connection:
         positions.advance(connection, [move])
@@ -103,9 +103,9 @@ def test_of_two_workers_that_move_a_position_at_once_the_second_fails(worker, po
 
 def test_one_stale_position_stops_a_batch_from_several_partitions(worker):
     old, successor = worker(), worker()
-    successor.intake.take([], [Move("lost", Position(), Position(1, 7))])
+    successor.intake.take([], [OffsetCommit("lost", Position(), Position(1, 7))])
     with pytest.raises(OvertakenError):
-        old.intake.take([], [Move(each, Position(), Position(2, 8)) for each in ("kept", "lost")])
+        old.intake.take([], [OffsetCommit(each, Position(), Position(2, 8)) for each in ("kept", "lost")])
     with old.store.read() as connection:
         assert positions.read(connection, ["kept", "lost"]) == {"lost": Position(1, 7)}
 
@@ -125,13 +125,13 @@ def test_when_a_worker_leaves_a_sink_to_the_others(worker, at_sending, at_remova
     sink.name = "pager"
     with sender.store.write() as connection:
         outbox.enqueue(connection, [(sink.name, b"alarm")], 0)
-    delivery = Delivery(sender.store, Roster(sender.pipeline), sink)
+    delivery = Delivery(sender.store, LeaderElection(sender.pipeline), sink)
     delivery.stop()  # so that it tries just once
     with mock.patch.object(outbox, "remove", wraps=outbox.remove, side_effect=at_removal):
         delivery.start()
         delivery.join(90)
     sink.send.assert_called_once_with([b"alarm"])
-    assert other.store.duties.take("sink pager") == is_handed_over
+    assert other.store.leader_locks.take("sink pager") == is_handed_over
 
 
 def test_a_record_entered_at_one_worker_holds_at_the_others(worker):
@@ -148,12 +148,12 @@ def test_a_record_entered_at_one_worker_holds_at_the_others(worker):
 
 def test_the_newest_plant_file_wins_and_older_workers_stand_back(worker):
     old = worker()
-    assert Roster(old.pipeline).take("timers")
+    assert LeaderElection(old.pipeline).take("timers")
     new = worker(edited(stress="60000 psi"))
     with pytest.raises(OutdatedError, match="restart this one"):
         old.post(message(0, SPEED=12000))
-    assert not Roster(old.pipeline).take("timers")
-    assert Roster(new.pipeline).take("timers")
+    assert not LeaderElection(old.pipeline).take("timers")
+    assert LeaderElection(new.pipeline).take("timers")
     worker(f"# The edit is undone.\n{PLANT}\n[http]\nport = 1")
     assert old.post(message(0, SPEED=12000)).counts.accepted == 1
 
@@ -182,7 +182,7 @@ def test_an_exclusive_source_runs_at_one_worker_and_moves_when_that_one_goes(wor
                 self._stopping.wait()
                 running.remove(bench)
 
-        source = Roster(bench.pipeline).source(lambda: Lone("lone"))
+        source = LeaderElection(bench.pipeline).source(lambda: Lone("lone"))
         source.start()
         return source
 
@@ -190,7 +190,7 @@ def test_an_exclusive_source_runs_at_one_worker_and_moves_when_that_one_goes(wor
     sources = [source_at(first)]
     eventually(lambda: running == [first])
     sources.append(source_at(second))
-    assert not second.store.duties.take("source lone")
+    assert not second.store.leader_locks.take("source lone")
     first.store.close()
     eventually(lambda: running == [second])
     for source in sources:

@@ -21,7 +21,7 @@ class Series(msgspec.Struct, array_like=True):
     offset: float
 
 
-class Parcel(msgspec.Struct):
+class InfluxPayload(msgspec.Struct):
     """Quick to make within a transaction, and complete without the plant file."""
 
     levels: Block

@@ -12,7 +12,7 @@ from couplingwatch.service.common.timestamps import HOUR_NS
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.ingest.readings.batch import Batch
-from couplingwatch.service.pipeline.fatigue.usage import Accounts, UsageStage
+from couplingwatch.service.pipeline.fatigue.usage import CouplingStates, UsageStage
 from couplingwatch.service.pipeline.state import TrainState
 from couplingwatch.service.store.database import Store
 from couplingwatch.service.store.history import History
@@ -25,15 +25,15 @@ Past = list[tuple[int, CouplingFigures]]  # by time
 def recounted(connection: Connection, plant: Plant, train: Train) -> dict[str, Past]:
     """For each serial, a point an hour, as if it had always run under the present plant file."""
     stage, state = UsageStage(plant, train), TrainState()
-    accounts: Accounts = {}
+    coupling_states: CouplingStates = {}
     pasts: dict[str, Past] = {serial: [] for serial in stage.couplings}
     with closing(Store.scratch()) as scratch, scratch.write() as checkpoints:
-        stage.adopt(checkpoints, state, accounts)
+        stage.reconcile_config(checkpoints, state, coupling_states)
         for rows in _by_the_hour(connection, train) if pasts else ():
-            stage.update(checkpoints, state, accounts, rows)
+            stage.update(checkpoints, state, coupling_states, rows)
             state.newest_ns = rows.last_ns
             for serial, past in pasts.items():
-                if figures := accounts[serial].figures:
+                if figures := coupling_states[serial].figures:
                     past.append((rows.last_ns, figures))
     return pasts
 

@@ -13,7 +13,7 @@ from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.pipeline.fleet import FleetRecord
 from couplingwatch.service.pipeline.maintenance.overrides import as_maintained
-from couplingwatch.service.pipeline.state import ACCOUNTS, TRAIN_STATES, TrainState
+from couplingwatch.service.pipeline.state import COUPLING_STATES, TRAIN_STATES, TrainState
 from couplingwatch.service.store import journal
 from couplingwatch.service.store.database import Store
 from couplingwatch.service.store.history import History
@@ -58,9 +58,9 @@ class Refill:
     def _couplings(self, connection: Connection, train: Train, state: TrainState) -> Iterator[str]:
         if state.reported_ns < self._since_ns:
             return
-        record = FleetRecord.of(self._plant, accounts := ACCOUNTS.load_all(connection))
+        record = FleetRecord.of(self._plant, coupling_states := COUPLING_STATES.load_all(connection))
         for serial, past in recounted(connection, self._plant, train).items():
-            if serial not in state.usage.serials or not (present := accounts[serial].figures):
+            if serial not in state.usage.serials or not (present := coupling_states[serial].figures):
                 continue
             if not leads_to(past, present):
                 past = []

@@ -15,7 +15,7 @@ from couplingwatch.service.store.history import Block
 from ...clients import http
 from ...clients.errors import RefusedError
 from .client import writer
-from .payloads import Parcel, Series, series_of
+from .payloads import InfluxPayload, Series, series_of
 from .status import fmeca_lines, status_lines
 
 STATUS_EVERY_S = 30.0  # the dashboards and the rules count on it
@@ -23,7 +23,7 @@ PARCEL_ROWS = 2000
 MOST_LINES = 5000
 
 _encode = msgspec.msgpack.encode
-_decode = msgspec.msgpack.Decoder(Parcel | str).decode
+_decode = msgspec.msgpack.Decoder(InfluxPayload | str).decode
 
 
 def chunks(lines: Iterable[str]) -> Iterator[str]:
@@ -60,8 +60,10 @@ class InfluxSink:
             self._newest_ns[train.id] = max(stored.last_ns, newest_ns)
         first, *others = (stored[row : row + PARCEL_ROWS] for row in range(0, len(stored) or 1, PARCEL_ROWS))
         return [
-            _encode(Parcel(Block.of(first), series, outcome.figures, outcome.figures_ns, outcome.events)),
-            *(_encode(Parcel(Block.of(rows), series)) for rows in others),
+            _encode(
+                InfluxPayload(Block.of(first), series, outcome.figures, outcome.figures_ns, outcome.events)
+            ),
+            *(_encode(InfluxPayload(Block.of(rows), series)) for rows in others),
         ]
 
     def take_news(self) -> dict[str, int]:

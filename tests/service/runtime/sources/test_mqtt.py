@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from couplingwatch.service.runtime.live import leader_election as roster
+from couplingwatch.service.runtime.live import leader_election
 from couplingwatch.service.runtime.sources import mqtt, mqtt_client, stream
 from couplingwatch.service.runtime.sources.mqtt import MqttSource
 from support.harness import Served, command
@@ -83,12 +83,12 @@ def test_nothing_is_acknowledged_while_the_store_fails(tmp_path, mosquitto, vers
 
 
 def test_one_of_two_workers_reads_and_the_other_takes_over(tmp_path, mosquitto, store_url, monkeypatch):
-    monkeypatch.setattr(roster, "LOOK_EVERY_S", 0.05)
+    monkeypatch.setattr(leader_election, "LOOK_EVERY_S", 0.05)
     text = with_mqtt(mosquitto.port) + STORE_TABLE
 
     def standing_by(bench):
         make = partial(MqttSource, bench.pipeline.plant.mqtt, bench.intake)
-        return working(roster.Roster(bench.pipeline).source(make))
+        return working(leader_election.LeaderElection(bench.pipeline).source(make))
 
     with source_bench(tmp_path, text) as second, ExitStack() as first_worker:
         first = first_worker.enter_context(source_bench(tmp_path, text))

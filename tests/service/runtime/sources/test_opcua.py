@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from couplingwatch.service.common.timestamps import to_ns
-from couplingwatch.service.runtime.live import leader_election as roster
+from couplingwatch.service.runtime.live import leader_election
 from couplingwatch.service.runtime.sources import opcua, stream
 from couplingwatch.service.runtime.sources.opcua import OpcUaSource
 from support.harness import command
@@ -116,7 +116,7 @@ def test_while_the_store_fails_the_newest_readings_wait(tmp_path, server, monkey
 def test_readings_wait_while_a_shared_store_is_out_of_reach(
     tmp_path, server, postgresql, store_url, monkeypatch, is_taken_over
 ):
-    monkeypatch.setattr(roster, "LOOK_EVERY_S", 0.05)
+    monkeypatch.setattr(leader_election, "LOOK_EVERY_S", 0.05)
     node, database = f"d{is_taken_over}", store_url.rpartition("/")[2]
     server.write(node, 1.0)
     with (
@@ -125,7 +125,9 @@ def test_readings_wait_while_a_shared_store_is_out_of_reach(
         postgresql.connect(store_url) as rival,
     ):
         settings = bench.pipeline.plant.opcua[0]
-        standby = roster.Roster(bench.pipeline).source(lambda: OpcUaSource(settings, bench.intake))
+        standby = leader_election.LeaderElection(bench.pipeline).source(
+            lambda: OpcUaSource(settings, bench.intake)
+        )
         with working(standby):
             eventually(lambda: bench.stored("VT1"))
             admin.execute(f"ALTER DATABASE {database} ALLOW_CONNECTIONS false")
