@@ -1,4 +1,4 @@
-# Run ./make-env.sh once, then `docker compose up --detach --build`. docs/deploy.md has the rest.
+# Run ./make-env.sh once, then `docker compose up --detach --build`. docs/reference/deploy.md has the rest.
 name: couplingwatch
 
 x-common: &common

@@ -1,4 +1,4 @@
-"""The numbers that tune the detectors. The defaults were tuned on the data named in docs/detection.md."""
+"""The numbers that tune the detectors. docs/methods/detection.md names the data behind the defaults."""
 
 from typing import NamedTuple
 

@@ -14,7 +14,7 @@ NAMESPACE = "urn:test:plant"
 
 
 def make_identity(folder, name):
-    """A certificate and its key, made as docs/sources.md says."""
+    """A certificate and its key, made as docs/reference/sources.md says."""
     certificate, key = folder / f"{name}.pem", folder / f"{name}-key.pem"
     request = [program("openssl", "openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "1"]
     extensions = [

@@ -1,4 +1,4 @@
-"""How large a history file may be. Each limit lies well above real use; docs/history-files.md lists them."""
+"""How large a history file may be. docs/reference/history-files.md lists these limits."""
 
 from couplingwatch.service.common.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Each limit of docs/sources.md, from just within it and from past it."""
+"""Each limit of docs/reference/sources.md, from just within it and from past it."""
 
 import json
 
