@@ -1,4 +1,4 @@
-"""A train's alarms within one transaction."""
+"""Raises, worsens and ends a train's alarms within one transaction."""
 
 import hashlib
 import time
@@ -21,7 +21,7 @@ from couplingwatch.service.store.history import History
 from .vibration.event_messages import ACTIONS
 from .vibration.evidence import diagnose
 
-RETELL_AFTER = timedelta(days=1)
+NOTIFY_AGAIN_AFTER = timedelta(days=1)
 # After the newest event. Each diagnosis delays other trains' alarms, and later readings would only blur it.
 DIAGNOSED_AGAIN_AFTER_NS = (3 * HOUR_NS, 12 * HOUR_NS)
 MOST_EVIDENCE = 20
@@ -31,21 +31,24 @@ SUPPRESSED = ("shelved", "out_of_service")
 
 
 def plain_state(alarm: Alarm) -> AlarmState:
-    """Its state if it is neither shelved nor out of service."""
+    """Give the state that an alarm has when it is neither shelved nor out of service."""
     if alarm.active:
         return "acknowledged" if alarm.acknowledged_by else "unacknowledged"
     return "normal" if alarm.acknowledged_by else "returned_unacknowledged"
 
 
 class AlarmTrigger(NamedTuple):
+    """An event that may raise an alarm."""
+
     event: Event
-    starts_anew: bool = False  # then it is told even under a standing alarm, which may be long forgotten
+    starts_anew: bool = False  # a new episode is notified even under a standing alarm, which may be forgotten
 
 
 class AlarmBoard:
-    """One alarm for the train's vibration, one for its data, and one for each coupling and sensor.
+    """Keeps a train's standing alarms: one for its vibration, one for its data, one for each part at fault.
 
-    `changes` holds what people are to be told of, and `events` all that it has taken.
+    `changes` collects the alarms that people must be notified of, and `events` all the events that it was
+    given.
     """
 
     def __init__(self, connection: Connection, train: Train, plant: Plant) -> None:
@@ -60,19 +63,19 @@ class AlarmBoard:
         self._saved_events = 0
         self._unsaved: dict[str, Alarm] = {}  # those that have only gained evidence
 
-    def would_worsen(self, news: AlarmTrigger) -> bool:
+    def would_worsen(self, trigger: AlarmTrigger) -> bool:
         """Say whether an event would raise an alarm, or make one graver."""
-        alarm = self._standing.get(self._subject(news.event))
-        return not (alarm and alarm.active) or news.event.severity.rank > alarm.severity.rank
+        alarm = self._standing.get(self._subject(trigger.event))
+        return not (alarm and alarm.active) or trigger.event.severity.rank > alarm.severity.rank
 
     def stands_for(self, event: Event) -> bool:
-        """Whether an alarm already stands for just these reasons."""
+        """Say whether an alarm already stands for exactly the reasons of an event."""
         return (
             alarm := self._standing.get(self._subject(event))
         ) is not None and alarm.reasons == event.reasons
 
     def revive(self, alarm: Alarm) -> None:
-        """Raise again one that ended only because its train left the plant file."""
+        """Raise an alarm again that ended only because its train left the plant file."""
         self._annunciate(replace(alarm, revision=alarm.revision + 1), "came back with its train")
 
     def refresh_diagnosis(self, judged_until_ns: int) -> int | None:
@@ -87,7 +90,7 @@ class AlarmBoard:
         return next((each for each in times_ns if each > judged_until_ns), None)
 
     def mend_first_version(self) -> None:
-        """Make a vibration alarm of the first version say one thing, as a new one does."""
+        """Make the words and the onset of a vibration alarm from version 0.1 agree with its evidence."""
         if alarm := self._standing.get(("vibration", self._train.id)):
             action = ACTIONS[alarm.severity]
             if not alarm.action.endswith(action):
@@ -98,9 +101,9 @@ class AlarmBoard:
             self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, to_ns(alarm.time))
             journal.save_alarm(self._connection, self._standing[alarm.kind, alarm.subject])
 
-    def take(self, news: Iterable[AlarmTrigger]) -> None:
+    def take(self, triggers: Iterable[AlarmTrigger]) -> None:
         """Store events, and raise or worsen their alarms. A step on many probes is written at once."""
-        for event, starts_anew in news:
+        for event, starts_anew in triggers:
             self.events.append(event)
             self._take(event, starts_anew)
         self._save_events()
@@ -108,7 +111,7 @@ class AlarmBoard:
             journal.save_alarm(self._connection, self._unsaved.popitem()[1])
 
     def returned(self, kind: AlarmKind, subject: str, when: datetime, message: str) -> None:
-        """Its cause is gone. It stays listed until somebody has acknowledged it."""
+        """Return an alarm to normal, as its cause is gone. It stays listed until it is acknowledged."""
         if (alarm := self._standing.get((kind, subject))) and alarm.active:
             alarm = replace(
                 alarm, active=False, message=message, time=when, action="Nothing, beyond acknowledging it."
@@ -121,6 +124,7 @@ class AlarmBoard:
             )
 
     def end(self, kind: AlarmKind, subject: str, message: str) -> None:
+        """End an alarm at once, whether or not anybody has acknowledged it."""
         if alarm := self._standing.get((kind, subject)):
             self.save_and_notify(ended(alarm, message), "ended")
 
@@ -161,11 +165,12 @@ class AlarmBoard:
         return alarm
 
     def _take(self, event: Event, starts_anew: bool) -> None:
+        """Raise or worsen the alarm of one event, or only add the event to its evidence."""
         kind, subject = self._subject(event)
         if kind == "vibration" and event.severity is Severity.ADVISORY:
             return  # nobody needs to act on it, so it stays an event
         alarm = self._standing.get((kind, subject))
-        news: dict[str, Any] = {
+        wording: dict[str, Any] = {
             name: getattr(event, name)
             for name in ("message", "reasons", "confidence", "action", "time", "speed_rpm")
         }
@@ -184,7 +189,7 @@ class AlarmBoard:
                 raised=event.time,
                 revision=earlier.revision if earlier else 0,
                 evidence=(event,),
-                **news,
+                **wording,
             )
             self._annunciate(fresh, "raised")
             return
@@ -193,17 +198,17 @@ class AlarmBoard:
         )
         if event.severity.rank > alarm.severity.rank:
             self._annunciate(
-                replace(alarm, severity=event.severity, **news), f"worsened from {alarm.severity}"
+                replace(alarm, severity=event.severity, **wording), f"worsened from {alarm.severity}"
             )
         elif not alarm.active:
-            self._annunciate(replace(alarm, severity=event.severity, **news), "came again")
+            self._annunciate(replace(alarm, severity=event.severity, **wording), "came again")
         elif kind in ("suspect", "sensor"):
-            self._annunciate(replace(alarm, severity=event.severity, **news), "has another reason")
-        elif starts_anew and event.time - alarm.time > RETELL_AFTER:
+            self._annunciate(replace(alarm, severity=event.severity, **wording), "has another reason")
+        elif starts_anew and event.time - alarm.time > NOTIFY_AGAIN_AFTER:
             if event.severity is not alarm.severity:  # the graver advice stands, and so must its words
                 message = _still_stands(alarm, event.reasons, alarm.action)
-                news |= {"message": message, "action": alarm.action, "confidence": _EARLIER}
-            self._annunciate(replace(alarm, **news), "came again")
+                wording |= {"message": message, "action": alarm.action, "confidence": _EARLIER}
+            self._annunciate(replace(alarm, **wording), "came again")
         else:
             self._standing[kind, subject] = self._unsaved[alarm.id] = alarm
 
@@ -212,24 +217,24 @@ class AlarmBoard:
         self._saved_events = len(self.events)
 
     def _annunciate(self, alarm: Alarm, change: str) -> None:
-        """Ask for attention anew. Shutdown advice gets through a shelving, but not out of service."""
+        """Make an alarm unacknowledged, and notify. Shutdown advice also ends a shelving."""
         if alarm.kind == "vibration":
             self._save_events()  # the diagnosis reads them
             alarm = self._diagnosed(alarm, to_ns(alarm.time))
         elif alarm.speed_rpm is None:
             alarm = replace(alarm, speed_rpm=self._speed_rpm(to_ns(alarm.time)))
         alarm = replace(alarm, active=True, acknowledged_by=None, reminders=0)
-        is_hushed = alarm.state == "out_of_service" or (
+        is_suppressed = alarm.state == "out_of_service" or (
             alarm.state == "shelved" and alarm.severity is not Severity.SHUTDOWN
         )
         self.save_and_notify(
-            alarm if is_hushed else replace(alarm, state="unacknowledged", shelved_until=None),
+            alarm if is_suppressed else replace(alarm, state="unacknowledged", shelved_until=None),
             change,
-            quietly=is_hushed,
+            quietly=is_suppressed,
         )
 
     def _diagnosed(self, alarm: Alarm, *tried_until_ns: int) -> Alarm:
-        """Diagnose from the readings up to the first of some times at which they show a change."""
+        """Add a diagnosis, from the readings up to the first of some times at which they show a change."""
         onset_ns, diagnoses = to_ns(alarm.onset), []
         for until_ns in dict.fromkeys(tried_until_ns):
             if diagnoses := diagnose(self._connection, self._train, onset_ns, until_ns):
@@ -238,13 +243,14 @@ class AlarmBoard:
         return replace(alarm, diagnoses=tuple(diagnoses), likeliest_cause=cause, time_left=TIME_LEFT)
 
     def _speed_rpm(self, time_ns: int) -> float | None:
-        """The newest speed reading, if it is recent and in a known unit."""
+        """Find the newest speed reading, if it is recent and in a known unit."""
         if not (speed := self._train.speed) or not speed.unit.dimension:
             return None
         rows = History(self._connection, self._train.id).read((speed.tag,), time_ns - HOUR_NS, time_ns)
         return float(f"{60 * rows.values[0, -1]:.6g}") if len(rows) else None
 
     def _subject(self, event: Event) -> tuple[AlarmKind, str]:
+        """Give the kind of an event's alarm, and the train, serial or tag that it is about."""
         match event.kind:
             case "fatigue" | "suspect":
                 return event.kind, next(

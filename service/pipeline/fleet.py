@@ -19,7 +19,10 @@ from .state import COUPLING_STATES, TRAIN_STATES, CouplingState
 
 @dataclass(frozen=True)
 class FleetRecord:
-    """Only watched hours count: failures in earlier service were not recorded."""
+    """The field failure rate, updated with the plant's own hours and failures.
+
+    Only watched hours count, because failures in earlier service were not recorded.
+    """
 
     record: FieldRecord
     source: str
@@ -43,6 +46,7 @@ class FleetRecord:
         return self.record.credible_interval_per_hour()
 
     def applied_to(self, figures: CouplingFigures) -> CouplingFigures:
+        """Put the fleet's field rate into one coupling's figures."""
         rate = self.record.failures_per_hour + figures.load_failures_per_hour
         return msgspec.structs.replace(
             figures,
@@ -56,6 +60,8 @@ class FleetRecord:
 
 @dataclass(frozen=True)
 class Fleet:
+    """The figures of all couplings, both fitted and removed."""
+
     record: FleetRecord
     fitted: list[CouplingFigures]
     removed: list[CouplingFigures]  # as they were when they left

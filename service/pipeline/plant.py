@@ -1,4 +1,4 @@
-"""The pipeline of a whole plant, and the order of its one transaction."""
+"""The pipeline of a whole plant, and the order of the steps in its one transaction."""
 
 import threading
 import time
@@ -31,7 +31,7 @@ Work = Callable[[Connection, TrainPipeline, TrainState, CouplingStates], Outcome
 
 
 class Route(Protocol):
-    """A queue in the outbox, and what goes into it."""
+    """A queue in the outbox, with the function that turns an outcome into its messages."""
 
     @property
     def name(self) -> str: ...
@@ -40,11 +40,14 @@ class Route(Protocol):
 
 
 class OutdatedError(StoreError):
-    """The store follows another plant file than this worker's, so this worker must not change it."""
+    """Raised when the store follows another plant file than this worker's, which must then not change it."""
 
 
 class Pipeline:
-    """All that must last is in the store, so a failed transaction leaves nothing to undo."""
+    """Runs batches through the plant's trains, and saves the results in one transaction.
+
+    All that must last is in the store, so a failed transaction leaves nothing to undo.
+    """
 
     def __init__(self, plant: Plant, store: Store, routes: Sequence[Route] = ()) -> None:
         self.plant, self.store = plant, store
@@ -55,10 +58,12 @@ class Pipeline:
         self._digest, self._revision = plant_digest(plant), config_revision.ConfigRevision()
         self._mutex = threading.Lock()
         with store.read() as connection:
-            self._refit(connection)  # solving elements is slow, so it is done before others have to wait
+            self._build_trains(
+                connection
+            )  # solving elements is slow, so it is done before others have to wait
         with self.exclusive_transaction(joins=True) as connection:
             if store.is_shared and (stored := config_revision.read(connection)).plant_digest == self._digest:
-                self._follow(connection, stored)
+                self._follow_revision(connection, stored)
             else:
                 self._reconcile_plant_file(connection)
 
@@ -103,29 +108,32 @@ class Pipeline:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """A transaction that may `run` work on trains, beside those of other workers."""
+        """Open a transaction in which `run` may be called, while other workers work on other trains."""
         with self._mutex, self.store.write() as connection:
             lock_plant(connection, alone=False)
-            self._follow(connection, config_revision.read(connection))
+            self._follow_revision(connection, config_revision.read(connection))
             yield connection
 
     @contextmanager
     def exclusive_transaction(self, *, joins: bool = False) -> Iterator[Connection]:
-        """A transaction that may `reconcile_config`, while all other workers wait."""
+        """Open a transaction in which `reconcile_config` may be called, while all other workers wait.
+
+        With `joins`, the store need not yet follow this worker's plant file.
+        """
         with self._mutex:
             before = self.trains, self._revision
             try:
                 with self.store.write() as connection:
                     lock_plant(connection, alone=True)
                     if not joins:
-                        self._follow(connection, config_revision.read(connection))
+                        self._follow_revision(connection, config_revision.read(connection))
                     yield connection
             except BaseException:
                 self.trains, self._revision = before
                 raise
 
     def catch_up(self) -> None:
-        """Take in what others have changed: a maintenance record, the plant file, or all by a restore."""
+        """Load what other workers have changed by a maintenance record, a plant file or a restore."""
         with self.store.read() as connection:
             stored = config_revision.read(connection)
         if not stored.plant_digest:
@@ -153,18 +161,19 @@ class Pipeline:
                 self._notice(connection, train.train.id, notice)
             return outcome
 
-        self._refit(connection, saves=True)
+        self._build_trains(connection, saves=True)
         self.run(connection, train_ids, work)
         self._revision, self.is_outdated = config_revision.publish(connection, self._digest), False
 
     def finish(self) -> None:
-        """Judge the readings that wait for others, at the end of a file."""
+        """Judge the readings that still wait for other tags, at the end of a file."""
         with self.writing() as connection:
             self.run(
                 connection, self.trains, lambda db, train, state, _: train.finish(db, state, state.newest_ns)
             )
 
     def fleet(self) -> Fleet:
+        """Read every coupling's figures, and bring the fleet's field rate up to date."""
         with self.store.read() as connection:
             fleet = Fleet.read(connection, self.plant)
         self._fleet_record = fleet.record  # it moves too slowly to be worked out for every batch
@@ -176,7 +185,7 @@ class Pipeline:
     def _load(
         self, connection: Connection, train_ids: Collection[str]
     ) -> tuple[dict[str, TrainState], CouplingStates]:
-        """The lock on a train's state guards all else of that train, its ledgers too."""
+        """Load and lock the state of some trains. That lock also guards their ledgers and history."""
         stored = TRAIN_STATES.load(connection, train_ids, lock=True)
         serials = [serial for train_id in train_ids for serial in self.trains[train_id].usage.couplings]
         return {each: stored.get(each) or TrainState() for each in train_ids}, COUPLING_STATES.load(
@@ -190,6 +199,7 @@ class Pipeline:
         coupling_states: CouplingStates,
         outcomes: list[Outcome],
     ) -> None:
+        """Save the states, and queue the outcomes in the outbox."""
         TRAIN_STATES.save(connection, states)
         COUPLING_STATES.save(connection, coupling_states)
         for outcome in outcomes:
@@ -202,7 +212,8 @@ class Pipeline:
         ]
         outbox.enqueue(connection, outgoing, time.time_ns())
 
-    def _follow(self, connection: Connection, stored: config_revision.ConfigRevision) -> None:
+    def _follow_revision(self, connection: Connection, stored: config_revision.ConfigRevision) -> None:
+        """Check that the store follows this plant file, and load any newer maintenance overrides."""
         self.is_outdated = stored.plant_digest not in ("", self._digest)
         if self.is_outdated:
             raise OutdatedError(
@@ -211,10 +222,12 @@ class Pipeline:
         if not stored.plant_digest:
             raise StoreError("it has just been restored")
         if stored != self._revision:
-            self._refit(connection)
+            self._build_trains(connection)
             self._revision = stored
 
-    def _refit(self, connection: Connection, *, saves: bool = False) -> None:
+    def _build_trains(self, connection: Connection, *, saves: bool = False) -> None:
+        """Build the pipeline of each train whose couplings have changed, with its overrides applied."""
+
         def stages(train: Train) -> TrainPipeline:
             old = self.trains.get(train.id)
             return old if old and old.train.couplings == train.couplings else TrainPipeline(self.plant, train)
@@ -230,6 +243,7 @@ class Pipeline:
             self._suspend_alarms(connection, train_id)
 
     def _expect_readings(self, connection: Connection, train_ids: Collection[str]) -> None:
+        """Restart the timers that raise a data alarm when a train falls silent."""
         now_ns, trains = time.time_ns(), self.plant.by_id
         journal.expect_readings(
             connection, {each: now_ns + int(trains[each].data_timeout_s * NS_PER_S) for each in train_ids}

@@ -26,7 +26,7 @@ _modes_hz_by_content: dict[str, list[float]] = {}  # solved once, however many t
 
 
 def resonances_of(train: Train) -> Resonances | None:
-    """At the train's own speed. None if it is not watched for them."""
+    """Find the resonant speeds of a train. Return None if it is not watched for them."""
     if (torsion := train.torsion) is None:
         return None
     modes_hz, margin = list(torsion.modes_hz), torsion.margin
@@ -48,7 +48,7 @@ def resonances_of(train: Train) -> Resonances | None:
 
 
 def nearness(resonances: Resonances, speed_hz: float) -> str:
-    """Of a speed that is near one."""
+    """Say in words how near a speed is to the nearest resonance."""
     crossing = resonances.nearest(speed_hz)
     return (
         f"At {figure(speed_hz * 60)} rpm, {crossing.order.name} is "
@@ -58,6 +58,8 @@ def nearness(resonances: Resonances, speed_hz: float) -> str:
 
 
 class ResonanceStage:
+    """Watches one train's speed for time spent near a resonance."""
+
     def __init__(self, plant: Plant, train: Train, resonances: Resonances) -> None:
         assert train.torsion
         assert train.speed
@@ -78,7 +80,7 @@ class ResonanceStage:
         return False
 
     def update(self, state: TrainState, fresh: Batch) -> list[Change]:
-        """Like the detectors, it skips readings older than its newest."""
+        """Find when the train enters or leaves a resonance. Readings older than the newest are skipped."""
         dwell, speed_hz = state.resonance, fresh.column(self._tag)
         assert dwell
         is_new = ~np.isnan(speed_hz)
@@ -90,7 +92,7 @@ class ResonanceStage:
         return dwell.advance(self._resonances, self._patience, fresh.time_ns[is_new], speed_hz)
 
     def event(self, change: Change) -> Event:
-        """Of a change to being near."""
+        """Make the advisory for a train that has stayed near a resonance."""
         low_hz, high_hz = self._resonances.band_around_hz(change.speed_hz)
         # The way out is never an overspeed.
         or_above = f" or above {figure(high_hz * 60)}" if high_hz <= self._train.rated_speed_hz else ""
@@ -116,6 +118,7 @@ class ResonanceStage:
 
 
 def _solved(path: Path) -> "tuple[TrainTable, list[float]]":
+    """Load a torsion file, and solve it for its natural frequencies in Hz."""
     from couplingwatch.service.config.torsion.file import load_torsion  # slow to import
     from couplingwatch.service.studies.torsion.study import TorsionStudy
 

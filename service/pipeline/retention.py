@@ -1,4 +1,7 @@
-"""Thins and deletes old readings. Age counts back from a train's newest, so no clock can wipe a history."""
+"""Thins and deletes old readings.
+
+Age counts back from a train's newest reading, so that a wrong clock cannot wipe its history.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,10 +26,11 @@ class Retention:
         self._rules, self._horizon_s = plant.store, plant.site.late_horizon_s
 
     def is_due(self, state: TrainState) -> bool:
-        """Whether a day or more has grown old enough to be thinned."""
+        """Say whether a day or more of readings has grown old enough to be thinned."""
         return self._thin_until_ns(state) - state.thinned_until_ns >= DAY_NS
 
     def thin_some(self, connection: Connection, train: Train, state: TrainState) -> None:
+        """Thin the oldest readings that are due, as many as fit into one short transaction."""
         history, since_ns = History(connection, train.id), state.thinned_until_ns
         span_ns = int(self._rules.thin_to_s * NS_PER_S)
         until_ns = self._thin_until_ns(state)
@@ -52,6 +56,7 @@ class Retention:
         state.thinned_until_ns = max(since_ns, until_ns)
 
     def delete(self, connection: Connection, train: Train, state: TrainState) -> None:
+        """Delete the readings past the age limit, except those that a recount may need."""
         before_ns = self._older_than(state, self._rules.delete_after_s)
         History(connection, train.id, counted=False).delete_before(before_ns)
         if state.usage.settled_ns < state.usage.counted_until_ns:
@@ -59,7 +64,7 @@ class Retention:
         History(connection, train.id).delete_before(before_ns)
 
     def _thin_until_ns(self, state: TrainState) -> int:
-        """Thinning passes each reading once, so it waits for those that late ones may yet need."""
+        """Give the time up to which readings may be thinned, which stops where a recount may start."""
         until_ns, usage = self._older_than(state, self._rules.thin_after_s), state.usage
         return min(until_ns, usage.settled_ns) if until_ns <= usage.counted_until_ns else until_ns
 
@@ -70,7 +75,7 @@ class Retention:
 
 
 def _spared(connection: Connection, train: Train, state: TrainState) -> list[tuple[int, int]]:
-    """What late readings could still have counted again, and the evidence for warnings."""
+    """List the periods that are not thinned: those open to a recount, and those around warnings."""
     events = journal.events_since(connection, train.id, state.thinned_until_ns - AROUND_EVENTS_NS)
     moments_ns = {
         to_ns(moment)
@@ -83,7 +88,7 @@ def _spared(connection: Connection, train: Train, state: TrainState) -> list[tup
 
 
 def _extremes(train: Train, rows: Batch, span_ns: int) -> NDArray[np.bool_]:
-    """In each span, the row of each tag's highest reading and, but for vibration, that of its lowest."""
+    """Mark the row of each tag's highest reading in each span and, except for vibration, its lowest."""
     kept = np.zeros(len(rows), bool)
     spans = rows.time_ns // span_ns
     firsts = np.flatnonzero(np.diff(spans, prepend=spans[0] - 1))

@@ -1,4 +1,4 @@
-"""The running detector as the pipeline uses it: on batches, from stored state, and in words."""
+"""Adapts the running detector to batches and stored state."""
 
 from couplingwatch.detectors.interface import Readings, State
 from couplingwatch.detectors.running.detector import Running, RunningDetector
@@ -8,6 +8,7 @@ from couplingwatch.service.ingest.readings.batch import Batch
 
 
 def running_detector(train: Train, state: State | None = None) -> RunningDetector:
+    """Build a train's running detector, from its stored state if there is one."""
     detector = RunningDetector(train.running_signals, train.detector_settings)
     if state is not None:
         detector.restore(state)
@@ -15,6 +16,7 @@ def running_detector(train: Train, state: State | None = None) -> RunningDetecto
 
 
 def classify(detector: RunningDetector, rows: Batch) -> Running:
+    """Find for each row whether the train runs, and how fast."""
     return detector.classify(Readings(rows.tags, rows.time_ns, rows.values))
 
 

@@ -1,4 +1,4 @@
-"""What is saved between batches. Renaming or retyping a field here needs a migration."""
+"""The state that is saved between batches. Renaming or retyping a stored field needs a migration."""
 
 from typing import Any
 
@@ -17,25 +17,29 @@ from couplingwatch.service.store.states import States
 
 
 class VibrationState(msgspec.Struct):
+    """The state of a train's detectors, and how far its readings have been judged."""
+
     first_detectors: dict[str, Any] | None = field(default=None, name="bank")  # only until they are rebuilt
     running: dict[str, Any] | None = None
     levels: dict[str, Any] | None = None
     vector_levels: dict[str, Any] | None = None
-    units: dict[str, str] = {}  # what each baseline was learnt in
-    witnesses: Vote = field(default_factory=Vote)
+    units: dict[str, str] = {}  # a snapshot of the units in which each baseline was learnt
+    vote: Vote = field(default_factory=Vote, name="witnesses")  # the rises that stand on each channel
     held: dict[str, tuple[int, float]] = {}  # the time and value of each tag that is sent on change
     recent_ns: tuple[int, ...] = ()  # the times of the last rows that were judged
     judged_until_ns: int = BEGINNING_NS
     speed_ns: int | None = None  # the newest speed reading that has been used
     speed_hz: float = 0.0
     load: float = 0.0
-    rows_with_load: int = 0  # on end, up to the last that was judged
+    rows_with_load: int = 0  # how many rows in succession had one, up to the last that was judged
 
 
 class UsageState(msgspec.Struct):
+    """How far a train's running has been counted into the ledgers of its couplings."""
+
     clock: DutyClock = field(default_factory=DutyClock.new)
     running: dict[str, Any] | None = None
-    before_guess: dict[str, Ledger] = {}  # the ledgers as they were before running that may prove void
+    before_guess: dict[str, Ledger] = {}  # the ledgers before any running that is only a guess so far
     counted_until_ns: int = BEGINNING_NS  # the newest reading that counts toward the hours
     checkpoint_ns: int = BEGINNING_NS
     rows_since_checkpoint: int = 0
@@ -43,12 +47,12 @@ class UsageState(msgspec.Struct):
     loads: dict[str, float] = {}  # the newest reading of each load
     running_loads: dict[str, float] = {}  # the same, as of the last running
     serials: tuple[str, ...] = ()
-    assumptions: str = ""  # those of the plant file under which the checkpoints were made
+    assumptions: str = ""  # a snapshot of the settings under which the checkpoints were made
     unchecked: bool = True  # the risk has not been looked at since the plant file was read
 
 
 class LooseBlocks(msgspec.Struct):
-    """The newest blocks of history, which are as short as the batches were."""
+    """The size of the newest blocks of history, which are as short as their batches until they are packed."""
 
     since_ns: int = BEGINNING_NS
     blocks: int = 0
@@ -56,12 +60,13 @@ class LooseBlocks(msgspec.Struct):
 
 
 class TrainState(msgspec.Struct):
-    version: int = 1
+    """All that is saved of one train, except its readings, alarms and ledgers."""
+
     newest_ns: int = BEGINNING_NS
     reported_ns: int = BEGINNING_NS  # the time of the last figures sent out
     suspended: list[Alarm] = []  # those that stood when the train left the plant file
     is_silent: bool = False
-    keeping: list[tuple[str, int]] = []  # alarms, and their times, whose later waveforms are still to come
+    awaiting_waveforms: list[tuple[str, int]] = field(default_factory=list, name="keeping")  # alarm id, time
     thinned_until_ns: int = BEGINNING_NS
     loose: LooseBlocks = field(default_factory=LooseBlocks)
     vibration: VibrationState = field(default_factory=VibrationState)
@@ -71,9 +76,8 @@ class TrainState(msgspec.Struct):
 
 
 class CouplingState(msgspec.Struct):
-    """One coupling serial: its ledger, and the figures last worked out from it."""
+    """All that is saved of one serial number: its ledger, its condition and its newest figures."""
 
-    version: int = 1
     train: str = ""
     ledger: Ledger = field(default_factory=Ledger)
     material: Material | None = None
@@ -88,6 +92,8 @@ class CouplingState(msgspec.Struct):
 
 
 class Checkpoint(msgspec.Struct):
+    """The counting state at one time, from which totals are counted again when readings come late."""
+
     clock: DutyClock
     ledgers: dict[str, Ledger]
     loads: dict[str, float]

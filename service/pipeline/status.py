@@ -22,6 +22,8 @@ from .vibration.event_messages import young_baseline
 
 
 class ChannelReport(msgspec.Struct):
+    """One vibration channel's status, level and baseline, in the channel's own unit."""
+
     tag: str
     status: str
     level: float | None
@@ -32,6 +34,8 @@ class ChannelReport(msgspec.Struct):
 
 
 class TrainReport(msgspec.Struct):
+    """Whether a train runs, and the status of its channels."""
+
     id: str
     newest: datetime | None
     channels: list[ChannelReport]
@@ -42,6 +46,7 @@ class TrainReport(msgspec.Struct):
 
 
 def train_reports(pipeline: Pipeline, train_ids: Collection[str] | None = None) -> list[TrainReport]:
+    """Report on some trains, or on all."""
     with pipeline.store.read() as connection:
         states = TRAIN_STATES.load(connection, train_ids or pipeline.trains)
     reports = []
@@ -89,6 +94,6 @@ def _report(channel: Channel, status: ChannelStatus) -> ChannelReport:
 
 
 def current_diagnoses(pipeline: Pipeline) -> list[Diagnosis]:
-    """Those of the standing vibration alarms."""
+    """List the diagnoses of the standing vibration alarms."""
     with pipeline.store.read() as connection:
         return [each for alarm in journal.standing_alarms(connection) for each in alarm.diagnoses]

@@ -26,14 +26,14 @@ from .vibration.rebuild import rebuild_baselines
 from .vibration.stage import Judged, VibrationStage
 from .vibration.waveforms import with_features
 
-MOST_KEEPING = 8
+MOST_AWAITING_WAVEFORMS = 8
 MOST_LOOSE_BLOCKS = 64
 SMALLEST_MEAN_ROWS = 16
 
 
 @dataclass
 class Outcome:
-    """What one batch changed."""
+    """What one batch or action changed for a train, from which the outgoing messages are made."""
 
     train: Train
     stored: Batch
@@ -49,12 +49,16 @@ class Outcome:
 
 
 class Arrival(NamedTuple):
+    """A batch after repeats and readings that are too old have been sorted out."""
+
     outcome: Outcome
     fresh: Batch  # the new readings that count
-    is_unstored: bool
+    is_unstored: bool  # they are not in the history yet
 
 
 class TrainPipeline:
+    """The stages of one train: history, hours and damage, vibration, resonance and alarms."""
+
     def __init__(self, plant: Plant, train: Train) -> None:
         self.train = train
         self.usage = UsageStage(plant, train)
@@ -68,7 +72,7 @@ class TrainPipeline:
         return AlarmBoard(connection, self.train, self._plant)
 
     def outcome(self, alarms: Sequence[Alarm] = ()) -> Outcome:
-        """One without readings."""
+        """Make an outcome that has no readings."""
         return Outcome(self.train, Batch.empty(()), alarms=list(alarms))
 
     def reconcile_config(
@@ -107,7 +111,7 @@ class TrainPipeline:
         return outcome, notices
 
     def _upgrade(self, connection: Connection, state: TrainState, board: AlarmBoard) -> None:
-        """Rebuild the first version's baselines, and bring its alarms in line with what is found."""
+        """Rebuild the baselines of a store from version 0.1, and bring its alarms in line with the result."""
         board.mend_first_version()
         found = list(self._vibration_triggers(board, rebuild_baselines(connection, self.train, state)))
         for tag in set(self.train.tags) - {
@@ -121,7 +125,11 @@ class TrainPipeline:
     def receive(
         self, connection: Connection, state: TrainState, batch: Batch, blocks: Sequence[Waveform]
     ) -> Arrival:
-        """Sort out which readings are new. Any that are not simply the newest are stored at once."""
+        """Sort out which readings are new.
+
+        A batch with late or repeated times is stored at once. One that only extends the history is left for
+        the caller to append, together with those of other trains.
+        """
         if blocks:
             batch = with_features(connection, self.train, batch, blocks)
             waveforms.add(connection, self.train.id, blocks)
@@ -137,7 +145,7 @@ class TrainPipeline:
     def process(
         self, connection: Connection, state: TrainState, coupling_states: CouplingStates, new: Arrival
     ) -> Outcome:
-        """Judge readings that are in the history by now."""
+        """Judge the new readings, which the caller has stored by now."""
         if new.is_unstored:
             self._pack_history(connection, state.loose, new.fresh)
         if len(new.fresh):
@@ -147,6 +155,7 @@ class TrainPipeline:
         return new.outcome
 
     def _pack_history(self, connection: Connection, loose: LooseBlocks, appended: Batch) -> None:
+        """Merge many short blocks of history into one, so that reading it stays fast."""
         if not loose.blocks:
             loose.since_ns = appended.first_ns
         loose.blocks += 1
@@ -164,6 +173,7 @@ class TrainPipeline:
         fresh: Batch,
         outcome: Outcome,
     ) -> None:
+        """Run the new readings through each stage, and note the couplings' figures if they have changed."""
         if state.is_silent:
             state.is_silent, board = False, self.board(connection)
             board.returned("data", self.train.id, to_datetime(fresh.last_ns), "Readings are coming again.")
@@ -195,12 +205,13 @@ class TrainPipeline:
             outcome.add(board)
 
     def _keep_waveforms(self, connection: Connection, state: TrainState, outcome: Outcome) -> None:
+        """Keep the waveforms around each vibration alarm, and delete other old ones."""
         raised = [(each.id, to_ns(each.time)) for each in outcome.alarms if each.kind == "vibration"]
-        state.keeping = [
+        state.awaiting_waveforms = [
             each
-            for each in [*state.keeping, *raised]
+            for each in [*state.awaiting_waveforms, *raised]
             if not waveforms.keep_around(connection, self.train.id, *each)
-        ][-MOST_KEEPING:]
+        ][-MOST_AWAITING_WAVEFORMS:]
         waveforms.prune(connection, self.train.id, state.vibration.judged_until_ns)
 
     def finish(self, connection: Connection, state: TrainState, until_ns: int) -> Outcome:
@@ -229,6 +240,7 @@ class TrainPipeline:
         judged: list[Judged],
         fatigue_events: list[Event],
     ) -> None:
+        """Give events to the alarm board, and diagnose the vibration alarm again if that is due."""
         judged_until_ns, due_ns = state.vibration.judged_until_ns, state.diagnosis_due_ns
         is_due = due_ns is not None and judged_until_ns >= due_ns
         if not (judged or fatigue_events or is_due):
@@ -241,7 +253,7 @@ class TrainPipeline:
         outcome.add(board)
 
     def _vibration_triggers(self, board: AlarmBoard, judged: list[Judged]) -> Iterator[AlarmTrigger]:
-        """Word the judgements one at a time, as a sensor's alarm may end between two of them."""
+        """Turn judgements into events one at a time, as a sensor's alarm may end between two of them."""
         for judgement, speed_hz in judged:
             finding, tag = judgement.finding, judgement.finding.channel
             if finding.kind is FindingKind.SENSOR_SOUND:

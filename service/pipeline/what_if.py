@@ -1,4 +1,4 @@
-"""A coupling's life from now on, at its present duty and at another."""
+"""Compares a coupling's life from now on at its present duty and at another."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,6 +32,8 @@ _KEYS = {
 
 @dataclass(frozen=True)
 class Scenario:
+    """The changes of duty to try. What is not given stays as it is."""
+
     loads: Mapping[str, str]  # as in the plant file
     speed_hz: float | None = None
     stress_pa: float | None = None
@@ -40,6 +42,8 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Outlook:
+    """The risk and the remaining life at one duty."""
+
     stress_pa: float
     speed_rpm: float
     damage_per_year: float
@@ -63,7 +67,7 @@ class Comparison:
 
 
 def compare(plant: Plant, coupling_id: str | None, scenario: Scenario, store: Store | None) -> Comparison:
-    """From the stored ledger and the newest readings, if there are any; else from the plant file."""
+    """Work out both outlooks, from the stored ledger and readings, or else from the plant file."""
     train, coupling = _find(plant, coupling_id)
     ledger: Ledger | None = None
     readings: dict[str, float] = {}
@@ -99,7 +103,7 @@ def _find(plant: Plant, coupling_id: str | None) -> tuple[Train, Coupling]:
 def _stored(
     store: Store, plant: Plant, train: Train, coupling: Coupling
 ) -> tuple[Coupling, Ledger | None, dict[str, float], float]:
-    """The coupling as maintained, its ledger, the loads of the last running, and the fleet's field rate."""
+    """Read the coupling as maintained, its ledger, the loads of its last running, and the field rate."""
     with store.read() as connection:
         coupling = (
             MAINTENANCE_OVERRIDES.load(connection, [coupling.id])
@@ -119,6 +123,7 @@ def _stored(
 
 
 def _changed(train: Train, coupling: Coupling, scenario: Scenario) -> tuple[Train, Coupling]:
+    """Apply a scenario. A load that it states replaces the channel that measures that load."""
     if scenario.stress_pa is not None:
         if scenario.loads or scenario.starts_per_year:
             raise InputError("--stress stands in for all loads and starts; give it alone, or with --speed")

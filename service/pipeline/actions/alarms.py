@@ -53,6 +53,7 @@ class ActionRequest(Signed):
 
 
 def allowed_actions(alarm: Alarm) -> list[Action]:
+    """List the actions that an alarm's kind and state allow."""
     return [
         each
         for each in get_args(Action)
@@ -63,6 +64,8 @@ def allowed_actions(alarm: Alarm) -> list[Action]:
 
 
 def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionRequest) -> Alarm:
+    """Carry out an operator's action, notify of it and enter it in the audit log. Return the alarm."""
+
     def work(
         connection: Connection, train: TrainPipeline, state: TrainState, coupling_states: CouplingStates
     ) -> Outcome:
@@ -79,7 +82,7 @@ def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionReques
         elif action in ("mark-real", "mark-false"):
             train.vibration.take_verdict(state.vibration, is_real=action == "mark-real")
         change = f"{_RULES[action][1]} by {request.who}"
-        board.save_and_notify(_after(alarm, action, request, pipeline.plant.alarms), change)
+        board.save_and_notify(_apply_action(alarm, action, request, pipeline.plant.alarms), change)
         details = (
             {"for": f"{request.duration_s / 3600:g} h"} if action == "shelve" and request.duration_s else {}
         )
@@ -102,7 +105,7 @@ def act(pipeline: Pipeline, alarm_id: str, action: Action, request: ActionReques
 
 
 def restored(alarm: Alarm) -> Alarm:
-    """After shelving or out of service, an alarm that still stands asks for attention again."""
+    """End a shelving or an out-of-service state. An alarm that still stands becomes unacknowledged."""
     if not alarm.active:
         return ended(alarm, alarm.message)
     return replace(alarm, state="unacknowledged", acknowledged_by=None, shelved_until=None, reminders=0)
@@ -115,7 +118,7 @@ def _find(connection: Connection, alarm_id: str) -> Alarm:
     return alarm
 
 
-def _after(alarm: Alarm, action: Action, request: ActionRequest, rules: AlarmRules) -> Alarm:
+def _apply_action(alarm: Alarm, action: Action, request: ActionRequest, rules: AlarmRules) -> Alarm:
     match action:
         case "acknowledge":
             alarm = replace(alarm, acknowledged_by=request.who)
@@ -141,10 +144,11 @@ def _after(alarm: Alarm, action: Action, request: ActionRequest, rules: AlarmRul
 
 
 def _unlatch(alarm: Alarm, state: TrainState, coupling_states: CouplingStates) -> None:
+    """Reset a fatigue level, or refuse to reset a vibration alarm whose rise still stands."""
     if alarm.kind == "fatigue":
         coupling_states[alarm.subject].fatigue_level = 0
         state.usage.unchecked = True  # it is raised again at the next reading, if the risk still warrants it
-    elif raised := [tag for tag, each in state.vibration.witnesses.standing.items() if each.is_raised]:
+    elif raised := [tag for tag, each in state.vibration.vote.standing.items() if each.is_raised]:
         raise InputError(
             f"{', '.join(raised)} has not come back at the speed where it rose; "
             "record a repair, mark the alarm as false, or accept a new baseline"

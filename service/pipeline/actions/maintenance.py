@@ -1,4 +1,4 @@
-"""Enters a maintenance record, and draws its consequences, in one transaction."""
+"""Enters a maintenance record, and applies its consequences, in one transaction."""
 
 from sqlalchemy import Connection
 
@@ -20,6 +20,7 @@ from .record import Record
 
 
 def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
+    """Apply a record to the coupling, the baselines and the alarms. Return its entry in the audit log."""
     with pipeline.exclusive_transaction() as connection:
         places = {
             each.id: (train, each)
@@ -36,7 +37,7 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
             )
 
         record = _with_known_serials(connection, record)
-        changed = [train_id, *(_refit(pipeline, connection, record, places) if coupling else ())]
+        changed = [train_id, *(_apply_to_place(pipeline, connection, record, places) if coupling else ())]
 
         def work(
             connection: Connection, train: TrainPipeline, state: TrainState, coupling_states: CouplingStates
@@ -50,7 +51,7 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
                     "vibration", train.train.id, f"{record.who} recorded: {record.kind.replace('-', ' ')}."
                 )
             if coupling is not None and train.train.id == train_id:
-                _note(pipeline, record, coupling, coupling_states[coupling.serial])
+                _apply_to_part(pipeline, record, coupling, coupling_states[coupling.serial])
             return train.outcome(alarms=board.changes)
 
         pipeline.run(connection, list(dict.fromkeys(changed)), work)
@@ -63,7 +64,7 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
 
 
 def _with_known_serials(connection: Connection, record: Record) -> Record:
-    """A serial typed in another letter case is the same part."""
+    """Spell serials as the store does, since one typed in another letter case is the same part."""
     known = {serial.casefold(): serial for serial in COUPLING_STATES.load_all(connection)}
     typed = {name: text for name, text in record.details.items() if name.endswith("serial")}
     return record.model_copy(update={name: known.get(text.casefold(), text) for name, text in typed.items()})
@@ -78,8 +79,10 @@ def _quantity(name: str, text: str, dimension: Dimension) -> float:
     return value
 
 
-def _note(pipeline: Pipeline, record: Record, coupling: Coupling, coupling_state: CouplingState) -> None:
-    """What follows the serial."""
+def _apply_to_part(
+    pipeline: Pipeline, record: Record, coupling: Coupling, coupling_state: CouplingState
+) -> None:
+    """Apply failure, exposure, inspection and stiffness results to the part."""
     coupling_state.has_records = True
     if record.mode is not None:
         modes = [each.name for each in pipeline.plant.fmeca.modes_of(coupling.kind)]
@@ -104,16 +107,16 @@ def _note(pipeline: Pipeline, record: Record, coupling: Coupling, coupling_state
             coupling_state.suspect = f"it has lost {percent(loss)} of its stiffness"
 
 
-def _refit(
+def _apply_to_place(
     pipeline: Pipeline, connection: Connection, record: Record, places: dict[str, tuple[str, Coupling]]
 ) -> list[str]:
-    """What stays with the place. Return any other train that changes."""
+    """Store a new serial, stress or alignment for the place. Return any other train that changes."""
     in_file = {each.id: each for train in pipeline.plant.trains for each in train.couplings}
-    fittings, others = MAINTENANCE_OVERRIDES.load_all(connection), []
+    overrides, others = MAINTENANCE_OVERRIDES.load_all(connection), []
     present = places[record.coupling][1]
 
     def fit(place: str, serial: str, hours_before: float | None) -> None:
-        fitting = fittings.setdefault(place, MaintenanceOverride())
+        override = overrides.setdefault(place, MaintenanceOverride())
         known = COUPLING_STATES.load(connection, [serial]).get(serial)
         if known and hours_before is not None:
             raise InputError(f"serial {serial} has a ledger, with its hours; leave out hours_before")
@@ -122,11 +125,11 @@ def _refit(
                 f"serial {serial} is of another material or strength than the plant file gives {place}; "
                 "change the serial and the material there together"
             )
-        fitting.serial = serial
-        fitting.hours_before = (
+        override.serial = serial
+        override.hours_before = (
             hours_before if hours_before is not None else known.ledger.prior.hours if known else 0.0
         )
-        fitting.overrule(in_file[place], "serial", "hours_before")
+        override.overrule(in_file[place], "serial", "hours_before")
 
     if record.serial is not None:
         if record.serial == present.serial:
@@ -147,14 +150,16 @@ def _refit(
     }
     if (loads and present.stress_pa is not None) or (record.stress and present.stress_pa is None):
         raise InputError("a coupling with a stated stress takes a new stress, and any other takes new loads")
-    fitting = fittings.setdefault(record.coupling, MaintenanceOverride())
+    override = overrides.setdefault(record.coupling, MaintenanceOverride())
     if record.stress:
-        fitting.stress_pa = _quantity("stress", record.stress, Dimension.STRESS)
-        fitting.overrule(in_file[record.coupling], "stress_pa")
+        override.stress_pa = _quantity("stress", record.stress, Dimension.STRESS)
+        override.overrule(in_file[record.coupling], "stress_pa")
     if loads:
         is_new_alignment = bool(loads.keys() & {"angle", "offset"})
-        kept = {k: v for k, v in fitting.loads.items() if not (is_new_alignment and k in ("angle", "offset"))}
-        fitting.loads = kept | loads
-        fitting.overrule(in_file[record.coupling], "loads")
-    MAINTENANCE_OVERRIDES.save(connection, fittings)
+        kept = {
+            k: v for k, v in override.loads.items() if not (is_new_alignment and k in ("angle", "offset"))
+        }
+        override.loads = kept | loads
+        override.overrule(in_file[record.coupling], "loads")
+    MAINTENANCE_OVERRIDES.save(connection, overrides)
     return others

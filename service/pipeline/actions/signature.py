@@ -1,4 +1,4 @@
-"""Who did something, and why."""
+"""The name and the reason that come with every action of a person."""
 
 from typing import Annotated
 

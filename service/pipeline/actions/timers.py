@@ -20,7 +20,10 @@ PAUSE_PER_AGE = 1 / 2000
 
 
 def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINNING_NS) -> bool:
-    """Return whether anything was due. No train is blamed for the time in which nobody listened."""
+    """Escalate alarms, end shelvings and report silent trains. Return whether anything was due.
+
+    A train is not called silent for the time before `listening_since_ns`, when the service was not receiving.
+    """
 
     def work(
         connection: Connection, train: TrainPipeline, state: TrainState, _coupling_states: CouplingStates
@@ -28,9 +31,9 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
         board, outcome = train.board(connection), train.outcome()
         for alarm in journal.due_alarms(connection, now_ns, train.train.id):
             if alarm.state == "shelved":
-                told = board.save_and_notify(restored(alarm), "shelving expired")
+                notified = board.save_and_notify(restored(alarm), "shelving expired")
             else:
-                told = board.save_and_notify(
+                notified = board.save_and_notify(
                     replace(
                         alarm,
                         reminders=alarm.reminders + 1,
@@ -38,7 +41,7 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
                     ),
                     "escalated, as nobody has acknowledged it",
                 )
-            audit.add(connection, audit.SERVICE, told.change, "", alarm.train, alarm=alarm.id)
+            audit.add(connection, audit.SERVICE, notified.change, "", alarm.train, alarm=alarm.id)
         if silent_trains(connection, train.train.id):
             journal.expect_readings(connection, {train.train.id: None})
             if not state.is_silent:
@@ -61,7 +64,7 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
 
 
 def sample_held_values(pipeline: Pipeline, now_ns: int) -> bool:
-    """Let time count as evidence for channels that are sent on change. Return whether any was due."""
+    """Judge the held values of channels that are sent on change, up to now. Return whether any was due."""
 
     def work(
         connection: Connection, train: TrainPipeline, state: TrainState, _coupling_states: CouplingStates

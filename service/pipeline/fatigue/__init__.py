@@ -1,1 +1,1 @@
-"""From speed, hours and loads to each coupling's ledger and figures."""
+"""Turns speed, hours and loads into each coupling's ledger and figures."""

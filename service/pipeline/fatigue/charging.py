@@ -1,4 +1,4 @@
-"""Gives each spell of a train's running its stress, and adds the slow cycles of starts and torque."""
+"""Gives each interval of a train's running its stress, and adds the slow cycles of starts and torque."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,11 @@ GATE_SHARE = 0.005  # of the ultimate strength; smaller swings are noise, and fa
 
 @dataclass(frozen=True)
 class Held:
-    """Readings by tag. Place n is what holds up to row n, and one more place is for after the last."""
+    """Loads and speed, each held until its next reading.
+
+    Index n of an array is the value that holds up to row n. The last index is for the time after the last
+    row.
+    """
 
     time_ns: Times
     readings: Mapping[str, Floats]
@@ -25,7 +29,7 @@ class Held:
 
     @classmethod
     def throughout(cls, loads: Mapping[str, float]) -> "Held":
-        """Loads that no row changes. Nothing is known of the speed."""
+        """Make loads that no row changes, at an unknown speed."""
         readings = {tag: np.array([value]) for tag, value in loads.items()}
         return cls(np.empty(0, np.int64), readings, np.array([np.nan]))
 
@@ -35,19 +39,19 @@ class Held:
 
 @dataclass(frozen=True)
 class Charge:
-    """One coupling's duty. A slow cycle is a spell that takes no time."""
+    """One coupling's intervals of running, each with its stress. A slow cycle is an interval of no length."""
 
     duty: Duty
     stress_pa: Floats
-    outside: NDArray[np.bool_]
-    overloaded: NDArray[np.bool_]
+    outside: NDArray[np.bool_]  # of the range for which the element is solved
+    overloaded: NDArray[np.bool_]  # past the ultimate strength
 
     def __getitem__(self, part: slice | NDArray[np.intp]) -> "Charge":
         return Charge(self.duty[part], self.stress_pa[part], self.outside[part], self.overloaded[part])
 
 
 def running_charge(source: StressSource, speed_ratio: float, duty: Duty, held: Held) -> Charge:
-    """A spell bears the loads that held up to the reading that ended it."""
+    """Give each interval the stress of the loads that held up to the reading that ended it."""
     stress = source.at(held.at(np.searchsorted(held.time_ns, duty.time_ns)), duty.cycles / duty.running_s)
     own = Duty(duty.time_ns, duty.running_s, duty.cycles * speed_ratio, duty.unobserved_s)
     return Charge(own, stress.peak_pa, stress.outside, stress.overloaded)

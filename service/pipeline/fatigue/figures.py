@@ -34,7 +34,7 @@ _ACTIONS = {
 
 
 def _how_running_is_counted(train: Train) -> str:
-    """For a train without a speed channel."""
+    """Say how hours are counted for a train that has no speed channel."""
     tags = train.running_signals.tags
     if (place := next((place for place, tag in enumerate(tags) if tag), None)) is None:
         return "The train has no channel that shows whether it runs, so no running is counted."
@@ -43,6 +43,8 @@ def _how_running_is_counted(train: Train) -> str:
 
 
 class FittedCoupling:
+    """A coupling at its place in a train. It holds no state: its methods take the part's stored state."""
+
     def __init__(self, plant: Plant, train: Train, coupling: Coupling) -> None:
         self.train, self.coupling = train, coupling
         self.material = plant.material_of(coupling)
@@ -67,20 +69,23 @@ class FittedCoupling:
         return PriorService(hours, hours * self._rated_cycles_per_hour, stress_pa)
 
     def duty(self, ledger: Ledger) -> CycleHistogram:
+        """Give the cycles in one hour of the duty that is expected from now on."""
         return self._watch.duty(ledger)
 
     def check(self, coupling_state: CouplingState, time_ns: int) -> list[Event]:
+        """Raise the fatigue events that the ledger warrants as it stands."""
         return self._latch(
             coupling_state, self._watch.check(coupling_state.ledger, coupling_state.fatigue_level, time_ns)
         )
 
     def record(self, coupling_state: CouplingState, duty: Duty, starts: int, held: Held) -> list[Event]:
+        """Add intervals of running and starts to the part's ledger, and return any fatigue events."""
         running = running_charge(self.source, self.coupling.speed_ratio, duty, held)
         charge, residue_pa = with_slow_cycles(self.source, running, held, coupling_state.ledger.residue_pa)
         if np.count_nonzero(charge.overloaded):
-            events = self._charge_with_overload(coupling_state, charge)
+            events = self._accumulate_with_overload(coupling_state, charge)
         else:
-            events = self._charge(coupling_state, charge)
+            events = self._accumulate(coupling_state, charge)
         if starts or residue_pa != coupling_state.ledger.residue_pa:
             starts += coupling_state.ledger.starts
             coupling_state.ledger = replace(coupling_state.ledger, starts=starts, residue_pa=residue_pa)
@@ -90,7 +95,11 @@ class FittedCoupling:
     def figures(
         self, coupling_state: CouplingState, unsettled: Duty, loads: Mapping[str, float]
     ) -> CouplingFigures:
-        """`loads` are the newest readings, by tag."""
+        """Work out damage, risk and failure rate.
+
+        `unsettled` is running that is assumed but not yet in the ledger, and `loads` are the newest readings
+        by tag.
+        """
         ledger = coupling_state.ledger
         if len(unsettled):
             held = Held.throughout(loads)
@@ -132,7 +141,7 @@ class FittedCoupling:
         )
 
     def notes(self, ledger: Ledger) -> tuple[str, ...]:
-        """What limits the trust that the figures deserve."""
+        """List the reasons why the figures may be wrong."""
         is_outside = self.source.is_rated_outside or ledger.outside_s > 0
         notes = list(
             self.stress_notes(self._present_stress_pa(ledger), ledger.recorded.highest_stress_pa, is_outside)
@@ -177,15 +186,15 @@ class FittedCoupling:
             return self.source.rated_pa
         return ledger.latest_stress_pa
 
-    def _charge_with_overload(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
+    def _accumulate_with_overload(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
         first = int(charge.overloaded.argmax())
-        events = self._charge(coupling_state, charge[:first])
+        events = self._accumulate(coupling_state, charge[:first])
         if coupling_state.fatigue_level < Severity.WARNING.rank:
             coupling_state.fatigue_level = Severity.WARNING.rank
             events.append(self._overload_event(int(charge.duty.time_ns[first])))
-        return events + self._charge(coupling_state, charge[first:])
+        return events + self._accumulate(coupling_state, charge[first:])
 
-    def _charge(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
+    def _accumulate(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
         ledger, crossings = self._watch.record(
             coupling_state.ledger, coupling_state.fatigue_level, charge.duty, charge.stress_pa
         )
@@ -199,6 +208,7 @@ class FittedCoupling:
         return self._latch(coupling_state, crossings)
 
     def _latch(self, coupling_state: CouplingState, crossings: list[FatigueCrossing]) -> list[Event]:
+        """Keep the highest alarm level that was crossed, so that it is raised once, and word the events."""
         if crossings:
             coupling_state.fatigue_level = crossings[-1].level
         return [self._event(crossing) for crossing in crossings]
@@ -217,6 +227,7 @@ class FittedCoupling:
         )
 
     def suspect_event(self, why: str, is_unfit: bool, time_ns: int) -> Event:
+        """Make the event for a part that a maintenance record has put in doubt."""
         reason = f"{self.coupling.id} (serial {self.coupling.serial}) is suspect, as {why}."
         action = "Do not run it. Fit a spare" if is_unfit else "Have it inspected, or fit a spare"
         action += ", and record that."

@@ -1,4 +1,4 @@
-"""Where a coupling's stress comes from: a stated figure, a maker's coefficients or an element file."""
+"""Works out a coupling's stress from a stated figure, a maker's coefficients or an element file."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -35,6 +35,8 @@ class StressModel(Protocol):
 
 @dataclass(frozen=True)
 class RowStress:
+    """The stress of a coupling at each of some rows."""
+
     peak_pa: Floats  # equivalent cyclic, with the SCF
     steady_pa: Floats
     outside: NDArray[np.bool_]  # of the solved range
@@ -42,7 +44,10 @@ class RowStress:
 
 
 class StressSource:
-    """A measured load replaces the stated one, which replaces that of the element file."""
+    """Turns loads into one coupling's stress.
+
+    A measured load replaces the one in the plant file, which replaces the one in the element file.
+    """
 
     def __init__(self, train: Train, coupling: Coupling) -> None:
         self._train, self._coupling = train, coupling
@@ -60,6 +65,7 @@ class StressSource:
         self.rated_pa, self.is_rated_outside = float(rated.peak_pa[0]), bool(rated.outside[0])
 
     def description(self, tags_read: Collection[str]) -> str:
+        """Say where the stress comes from, and which loads are measured, stated or assumed."""
         if self.model is None:
             return "stated in the plant file; no load is measured"
         origin = (
@@ -76,7 +82,7 @@ class StressSource:
 
     @property
     def assumptions(self) -> tuple[object, ...]:
-        """Whatever would give the same readings another stress."""
+        """List the settings that would give the same readings another stress."""
         if self.model is None:
             return (self.rated_pa,)
         probe = self.model.stresses(1e-4, 1e-3, 100.0, 10.0)
@@ -86,9 +92,9 @@ class StressSource:
     def at(
         self, readings: Mapping[str, Floats], train_speed_hz: Floats, fallback_pa: float | None = None
     ) -> RowStress:
-        """`readings` are by tag, NaN before a tag's first. Power comes as the torque that it meant.
+        """Work out the stress at each row. A speed of zero is standstill, without torque.
 
-        A speed of zero is standstill, without torque.
+        `readings` are by tag, and NaN before the first one. Power must already be converted to torque.
         """
         none = np.zeros(len(train_speed_hz), bool)
         if self.model is None:
@@ -119,7 +125,7 @@ class StressSource:
         )
 
     def cycle_stress_pa(self, low_pa: Floats, high_pa: Floats) -> Floats:
-        """The equivalent of swings of the steady stress, by Goodman's line."""
+        """Convert swings of the steady stress to fully reversed amplitudes, by Goodman's line."""
         assert self.model is not None
         ultimate_pa = self.model.ultimate_strength_pa
         return self._coupling.scf * (high_pa - low_pa) / 2 / (1 - (high_pa + low_pa) / 2 / ultimate_pa)
@@ -161,6 +167,7 @@ class StressSource:
         return self._solve(file)
 
     def _take_loads(self, file: "Conditions") -> None:
+        """Use the element file's loads wherever the plant file states none."""
         loads = self._coupling.loads
         own = {
             "angle": ("angle", file.loads.angle_rad),
@@ -172,6 +179,7 @@ class StressSource:
         } | self._stated
 
     def _solve(self, file: "DiaphragmFile") -> StressModel:
+        """Tabulate the stress of a diaphragm over the axial travel that it may see."""
         from couplingwatch.reliability.stress.profile import width_m
 
         loads = self._coupling.loads
@@ -189,7 +197,7 @@ class StressSource:
 
 @cache
 def _table(file: "DiaphragmFile", span_m: tuple[float, float]) -> StressModel:
-    """Solved once, however many couplings have that element."""
+    """Solve an element once, however many couplings have it."""
     from couplingwatch.reliability.stress.table import solve_table
 
     return solve_table(file.element, file.material, span_m, file.method.criterion)

@@ -1,4 +1,4 @@
-"""Charges a train's running to the ledgers of its couplings, and does so again when readings come late."""
+"""Adds a train's running to the ledgers of its couplings, and counts again when readings come late."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +14,6 @@ from couplingwatch.reliability.hour_meter import HourMeter
 from couplingwatch.reliability.ledger import PriorService
 from couplingwatch.service.common.results import Event
 from couplingwatch.service.common.timestamps import BEGINNING_NS, DAY_NS, HOUR_NS, NS_PER_S
-from couplingwatch.service.config.plant.likeness import alike
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.ingest.readings.batch import Batch, Floats
@@ -23,25 +22,28 @@ from couplingwatch.service.store.history import History
 from couplingwatch.service.store.states import Checkpoints
 
 from ..running import classify, running_detector
+from ..snapshots import is_unchanged, snapshot
 from ..state import Checkpoint, CouplingState, TrainState, UsageState
 from .charging import Held
 from .figures import FittedCoupling
 
 CHECKPOINT_ROWS = 1024  # between the checkpoints of an orderly stream, which seldom needs one
 RECOUNTED_ROWS = 128  # between those of a train whose tags are out of step, which needs one in every batch
-LEAP = 2.0  # times the previous reading of an angle or a travel
-RAW = "\0raw"  # marks a tag's readings as they came, leaps included
+SPIKE_RATIO = 2.0  # times the previous reading of an angle or a travel
+RAW = "\0raw"  # marks a tag's readings as they came, spikes included
 
 CouplingStates = dict[str, CouplingState]
 
 
 def _is_checkpoint_due(usage: UsageState) -> bool:
-    """In an orderly stream: at most one an hour, and at least one a day."""
+    """Say whether an orderly stream needs a checkpoint: at most one an hour, and at least one a day."""
     since_ns = usage.counted_until_ns - usage.checkpoint_ns
     return since_ns >= (HOUR_NS if usage.rows_since_checkpoint >= CHECKPOINT_ROWS else DAY_NS)
 
 
 class UsageStage:
+    """Counts the hours, cycles and damage of one train's couplings."""
+
     def __init__(self, plant: Plant, train: Train) -> None:
         self._train = train
         best = train.speed or train.running_flag or train.drive or next(iter(train.vibration), None)
@@ -59,6 +61,7 @@ class UsageStage:
         )
 
     def oldest_counted_ns(self, state: TrainState) -> int:
+        """Give the oldest time at which a late reading still changes the totals."""
         # A reading that is dated far ahead waits to be judged, and must not make all others too old.
         judged_ns = state.vibration.judged_until_ns if self._train.probes else BEGINNING_NS
         newest_ns = state.newest_ns if judged_ns == BEGINNING_NS else min(state.newest_ns, judged_ns + DAY_NS)
@@ -81,23 +84,21 @@ class UsageStage:
         if moved and set(state.usage.serials) - set(self.couplings):
             state.usage.clock = DutyClock(HourMeter(), at_rest=True)  # it stood still for the change
         state.usage.serials = tuple(self.couplings)
-        assumptions = repr(
-            (
-                self._rules,
-                self._speed_tag,
-                self._meter_tag,
-                [self._assumed(c) for c in self.couplings.values()],
-                *(each.tag for each in self._train.measuring("running", "current")),
-            )
+        assumptions = (
+            self._rules,
+            self._speed_tag,
+            self._meter_tag,
+            [self._assumed(c) for c in self.couplings.values()],
+            *(each.tag for each in self._train.measuring("running", "current")),
         )
         state.usage.before_guess = {k: v for k, v in state.usage.before_guess.items() if k in self.couplings}
         # The first version counted no row that had vibration alone. What it passed over stays that way.
         is_behind = state.usage.running is None and state.newest_ns - HOUR_NS > state.usage.counted_until_ns
         if is_behind and self.couplings:
             state.usage.counted_until_ns = state.newest_ns
-        if moved or (is_behind and self.couplings) or not alike(state.usage.assumptions, assumptions):
-            state.usage.assumptions = assumptions
-            self._settle(connection, state, coupling_states)
+        if moved or (is_behind and self.couplings) or not is_unchanged(state.usage.assumptions, assumptions):
+            state.usage.assumptions = snapshot(assumptions)
+            self._close_late_horizon(connection, state, coupling_states)
         state.usage.unchecked = True
         self._refresh_figures(state, coupling_states)
         return notices
@@ -110,10 +111,12 @@ class UsageStage:
             detector = running_detector(self._train, state.usage.running)
             detector.reset()
             state.usage.running, state.usage.before_guess = detector.state(), {}
-            self._settle(connection, state, coupling_states)
+            self._close_late_horizon(connection, state, coupling_states)
 
-    def _settle(self, connection: Connection, state: TrainState, coupling_states: CouplingStates) -> None:
-        """End the counting of late readings up to here, which would apply new assumptions to the past."""
+    def _close_late_horizon(
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates
+    ) -> None:
+        """Stop counting late readings from before now, as new settings must not be applied to the past."""
         state.usage.settled_ns = state.usage.counted_until_ns
         self._checkpoints(connection).clear()
         self._add_checkpoint(connection, state, coupling_states)
@@ -121,6 +124,7 @@ class UsageStage:
     def update(
         self, connection: Connection, state: TrainState, coupling_states: CouplingStates, fresh: Batch
     ) -> list[Event]:
+        """Count new readings into the ledgers, and return the fatigue events that they cause."""
         events: list[Event] = []
         if not self.couplings:
             return events
@@ -138,19 +142,21 @@ class UsageStage:
     def _count(
         self, connection: Connection, state: TrainState, coupling_states: CouplingStates, rows: Batch
     ) -> list[Event]:
+        """Count rows, after going back to a checkpoint if some of them are late."""
         usage, events, first_ns = state.usage, [], rows.first_ns
         if first_ns <= usage.counted_until_ns:
             rows = self._rewind(connection, state, coupling_states, first_ns)
             earlier, later = rows.split_at(first_ns)
             if len(earlier) >= RECOUNTED_ROWS or (len(earlier) and first_ns - usage.checkpoint_ns > DAY_NS):
                 # A tag that is always behind undoes every newer checkpoint, so it must leave its own.
-                events, rows = self._charge(usage, coupling_states, earlier), later
+                events, rows = self._accumulate(usage, coupling_states, earlier), later
                 self._add_checkpoint(connection, state, coupling_states)
         elif _is_checkpoint_due(usage):
             self._add_checkpoint(connection, state, coupling_states)
-        return events + self._charge(usage, coupling_states, rows)
+        return events + self._accumulate(usage, coupling_states, rows)
 
-    def _charge(self, usage: UsageState, coupling_states: CouplingStates, rows: Batch) -> list[Event]:
+    def _accumulate(self, usage: UsageState, coupling_states: CouplingStates, rows: Batch) -> list[Event]:
+        """Count rows in time order. Guessed hours are taken back if the guess turns out to be wrong."""
         usage.counted_until_ns = rows.last_ns
         usage.rows_since_checkpoint += len(rows)
         detector = self._running_detector(usage)
@@ -161,11 +167,11 @@ class UsageStage:
         running = classify(detector, rows)
         events, start = [], 0
         for row in rows.time_ns.searchsorted(running.hours_void_ns).tolist() if running.hours_void_ns else ():
-            events += self._charge_part(usage, coupling_states, rows, running, slice(start, row))
+            events += self._accumulate_part(usage, coupling_states, rows, running, slice(start, row))
             usage.clock, start = DutyClock.new(), row
             for serial, ledger in usage.before_guess.items():
                 coupling_states[serial].ledger = replace(ledger, prior=coupling_states[serial].ledger.prior)
-        events += self._charge_part(usage, coupling_states, rows, running, slice(start, None))
+        events += self._accumulate_part(usage, coupling_states, rows, running, slice(start, None))
         usage.running = detector.state()
         usage.before_guess = {} if detector.status().is_sure else usage.before_guess
         return events
@@ -182,14 +188,14 @@ class UsageStage:
                     classify(detector, Batch((tag,), np.array([time_ns]), np.array([[value]])))
         return detector
 
-    def _charge_part(
+    def _accumulate_part(
         self, usage: UsageState, coupling_states: CouplingStates, rows: Batch, running: Running, part: slice
     ) -> list[Event]:
         rows, speed_hz = rows[part], running.counted_hz[part]
         if not len(rows):
             return []
         meter_s = rows.column(self._meter_tag)
-        loads, load_is_read = self._held(usage, rows, speed_hz), None
+        loads, load_is_read = self._held_loads(usage, rows, speed_hz), None
         if self._load_tags:
             load_is_read = np.asarray(~np.isnan(rows.with_tags(self._load_tags).values).all(axis=0))
         duty, starts = usage.clock.advance(self._rules, rows.time_ns, speed_hz, meter_s, load_is_read)
@@ -211,7 +217,8 @@ class UsageStage:
             for event in fitted.record(coupling_states[serial], duty, starts, loads)
         ]
 
-    def _held(self, usage: UsageState, rows: Batch, read_hz: Floats) -> Held:
+    def _held_loads(self, usage: UsageState, rows: Batch, read_hz: Floats) -> Held:
+        """Find the speed and the loads that hold at each row."""
         # Without any speed reading the train runs at rated speed, as far as anyone knows.
         before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
         speed_hz = forward_fill_from(
@@ -227,12 +234,13 @@ class UsageStage:
                 )
             elif measures != "torque":
                 raw = readings[tag + RAW] = forward_fill_from(values, usage.loads.get(tag + RAW, np.nan))
-                # A leap counts from its second reading, as one spike could use up a whole life.
-                values = np.where(np.abs(values) > LEAP * np.abs(raw[:-1]), np.nan, values)
+                # A jump counts from its second reading, as one spike could use up a whole life.
+                values = np.where(np.abs(values) > SPIKE_RATIO * np.abs(raw[:-1]), np.nan, values)
             readings[tag] = forward_fill_from(values, usage.loads.get(tag, np.nan))
         return Held(rows.time_ns, readings, speed_hz)
 
     def _reconcile_coupling(self, fitted: FittedCoupling, coupling_state: CouplingState) -> Iterator[str]:
+        """Apply the plant file's material and prior service to a ledger, and yield what has changed."""
         name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"
         coupling, ledger, prior = fitted.coupling, coupling_state.ledger, fitted.prior_service
         if ledger.running_s or coupling_state.has_records:
@@ -243,7 +251,7 @@ class UsageStage:
                 prior = replace(prior, stress_pa=ledger.prior.stress_pa)
         if coupling_state.material is not None and ledger.operating_hours:
             yield from (f"{name}: {change}" for change in self._changes(fitted, coupling_state, prior))
-        if not alike(repr(coupling_state.material), repr(fitted.material)):
+        if not is_unchanged(snapshot(coupling_state.material), fitted.material):
             coupling_state.fatigue_level = 0
         coupling_state.ledger, coupling_state.material = replace(ledger, prior=prior), fitted.material
         coupling_state.rated_stress_pa = fitted.source.rated_pa
@@ -259,7 +267,7 @@ class UsageStage:
             yield f"hours_before changed from {before.hours:g} to {prior.hours:g}"
         elif before.hours and before.stress_pa != prior.stress_pa:
             yield "its prior service now counts at another stress"
-        if not alike(repr(coupling_state.material), repr(fitted.material)):
+        if not is_unchanged(snapshot(coupling_state.material), fitted.material):
             yield "the material changed, so its recorded cycles now give another damage"
         if coupling_state.ledger.running_s and not math.isclose(
             coupling_state.rated_stress_pa, fitted.source.rated_pa, rel_tol=1e-5
@@ -268,7 +276,10 @@ class UsageStage:
 
     @staticmethod
     def _assumed(fitted: FittedCoupling) -> tuple[object, ...]:
-        """Stored as text. If that changes for an unchanged plant file, an upgrade ends the late horizon."""
+        """List the settings that a coupling's totals depend on.
+
+        They are stored, so a change to this list makes an upgrade close the late horizon.
+        """
         coupling = fitted.coupling
         return (
             coupling.serial,

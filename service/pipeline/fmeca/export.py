@@ -1,4 +1,4 @@
-"""The worksheet as files. A user's text never becomes a formula."""
+"""Writes the worksheet as JSON, CSV or a workbook. A user's text never becomes a formula."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""A row for each failure mode of each fitted coupling."""
+"""Builds the FMECA worksheet, which has a row for each failure mode of each fitted coupling."""
 
 import math
 from collections import defaultdict
@@ -38,7 +38,9 @@ class FmecaRow(msgspec.Struct, frozen=True, kw_only=True):
 def worksheet(connection: Connection, plant: Plant) -> list[FmecaRow]:
     fleet, rules = Fleet.read(connection, plant), plant.fmeca
     kinds = {coupling.id: coupling.kind for train in plant.trains for coupling in train.couplings}
-    shaking = {each.train for each in journal.standing_alarms(connection) if each.kind == "vibration"}
+    in_vibration_alarm = {
+        each.train for each in journal.standing_alarms(connection) if each.kind == "vibration"
+    }
     rows = []
     for part in (each for each in fleet.fitted if each.id in kinds):
         modes = rules.modes_of(kinds[part.id])
@@ -56,7 +58,7 @@ def worksheet(connection: Connection, plant: Plant) -> list[FmecaRow]:
         lower, upper = (1e6 * (bound + part.load_failures_per_hour) for bound in part.field_interval_per_hour)
         remarks = {
             "A fatigue alarm stands, so the rate is not to be relied on.": not part.mtbf_reliable,
-            "A vibration alarm stands, which the rate leaves out.": part.train in shaking,
+            "A vibration alarm stands, which the rate leaves out.": part.train in in_vibration_alarm,
             f"Suspect until inspected: {part.suspect}.": part.suspect,
         }
         rows += [
@@ -87,7 +89,7 @@ def worksheet(connection: Connection, plant: Plant) -> list[FmecaRow]:
 
 
 def matrix(rows: list[FmecaRow]) -> list[tuple[str, list[list[str]]]]:
-    """The criticality matrix: for each decade of Cm, highest first, the modes of severity IV to I."""
+    """Build the criticality matrix: for each decade of Cm, highest first, the modes of severity IV to I."""
     cells: dict[tuple[int, str], list[str]] = defaultdict(list)
     for row in rows:
         if row.criticality > 0:

@@ -1,4 +1,4 @@
-"""The kinds of maintenance record. It imports nothing heavy, as `--help` needs it."""
+"""The kinds of maintenance record. This module imports nothing heavy, because `--help` needs it."""
 
 from typing import Literal
 

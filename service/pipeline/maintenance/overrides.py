@@ -1,19 +1,20 @@
-"""What records have changed about a coupling since the plant file described it."""
+"""Maintenance overrides: what records have changed about a coupling since the plant file described it."""
 
 import msgspec
 from sqlalchemy import Connection, delete
 
 from couplingwatch.service.common.errors import InputError
-from couplingwatch.service.config.plant.likeness import alike
 from couplingwatch.service.config.plant.machine.coupling import Coupling
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.store import schema
 from couplingwatch.service.store.states import States
 
+from ..snapshots import is_unchanged, snapshot
+
 
 class MaintenanceOverride(msgspec.Struct):
-    """A recorded value holds until the plant file's own value for that key is edited."""
+    """Recorded values for one place in a train. Each holds until its key in the plant file is edited."""
 
     in_file: dict[str, str] = {}  # what the file said when the record was made
     file_serial: str = ""
@@ -23,11 +24,14 @@ class MaintenanceOverride(msgspec.Struct):
     loads: dict[str, str] = {}
 
     def overrule(self, coupling: Coupling, *keys: str) -> None:
-        self.in_file |= {key: _said(coupling, key) for key in keys}
+        """Let the recorded values of some keys replace those that the plant file gives the coupling."""
+        self.in_file |= {key: snapshot(_stated(coupling, key)) for key in keys}
 
     def applied_to(self, coupling: Coupling) -> Coupling:
-        """Also forgets what the file has since overruled."""
-        self.in_file = {key: said for key, said in self.in_file.items() if alike(said, _said(coupling, key))}
+        """Return the coupling with the overrides applied, and drop those whose key has been edited since."""
+        self.in_file = {
+            key: was for key, was in self.in_file.items() if is_unchanged(was, _stated(coupling, key))
+        }
         changes: dict[str, object] = {}
         if "serial" in self.in_file:
             changes["serial"] = self.serial
@@ -47,31 +51,31 @@ class MaintenanceOverride(msgspec.Struct):
 MAINTENANCE_OVERRIDES = States(schema.fittings, MaintenanceOverride)
 
 
-def _said(coupling: Coupling, key: str) -> str:
+def _stated(coupling: Coupling, key: str) -> object:
     value = getattr(coupling, key)
-    return repr(value.model_dump(exclude_defaults=True) if key == "loads" else value)
+    return value.model_dump(exclude_defaults=True) if key == "loads" else value
 
 
-def _follow_renamings(plant: Plant, fittings: dict[str, MaintenanceOverride]) -> None:
-    """A place with a new id is known by the serial that the file still gives it."""
+def _follow_renamings(plant: Plant, overrides: dict[str, MaintenanceOverride]) -> None:
+    """Move the overrides of a renamed place to its new id, which is found by the serial in the plant file."""
     couplings = {each.id: each for train in plant.trains for each in train.couplings}
-    orphans = {each.file_serial: place for place, each in fittings.items() if place not in couplings}
+    orphans = {each.file_serial: place for place, each in overrides.items() if place not in couplings}
     for coupling in couplings.values():
-        if coupling.id not in fittings and (old := orphans.get(coupling.serial)):
-            fittings[coupling.id] = fittings.pop(old)
-        if coupling.id in fittings:
-            fittings[coupling.id].file_serial = coupling.serial
+        if coupling.id not in overrides and (old := orphans.get(coupling.serial)):
+            overrides[coupling.id] = overrides.pop(old)
+        if coupling.id in overrides:
+            overrides[coupling.id].file_serial = coupling.serial
 
 
 def as_maintained(connection: Connection, plant: Plant, *, saves: bool) -> dict[str, Train]:
-    """The plant's trains, with the records applied. With `saves`, those overruled are dropped."""
-    fittings = MAINTENANCE_OVERRIDES.load_all(connection)
-    _follow_renamings(plant, fittings)
+    """Return the plant's trains with the overrides applied. With `saves`, outdated ones are deleted."""
+    overrides = MAINTENANCE_OVERRIDES.load_all(connection)
+    _follow_renamings(plant, overrides)
     trains = dict(plant.by_id)
     for train in plant.trains:
-        if any(each.id in fittings for each in train.couplings):
+        if any(each.id in overrides for each in train.couplings):
             couplings = [
-                fittings[each.id].applied_to(each) if each.id in fittings else each
+                overrides[each.id].applied_to(each) if each.id in overrides else each
                 for each in train.couplings
             ]
             trains[train.id] = train.model_copy(update={"couplings": couplings})
@@ -84,5 +88,5 @@ def as_maintained(connection: Connection, plant: Plant, *, saves: bool) -> dict[
             )
     if saves:
         connection.execute(delete(schema.fittings))
-        MAINTENANCE_OVERRIDES.save(connection, fittings)
+        MAINTENANCE_OVERRIDES.save(connection, overrides)
     return trains

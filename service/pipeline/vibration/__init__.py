@@ -1,1 +1,1 @@
-"""From levels and waveforms to events, in plain words and with their likely causes."""
+"""Turns levels and waveforms into events, in plain words and with their likely causes."""

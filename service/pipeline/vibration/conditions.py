@@ -1,4 +1,4 @@
-"""The speed and load at which each vibration reading was taken, when tags come at different times."""
+"""Finds the speed at which each vibration reading was taken, when tags come at different times."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,11 @@ NEAR_NS = 2 * 10**9  # this near to a speed reading, it is that one's speed
 def speeds_at(
     time_ns: Times, speed_hz: Floats, earlier: tuple[int, float], wait_ns: int, like_speed: float
 ) -> tuple[Floats, Mask]:
-    """Find the speed at each row, and whether readings vouch for it. `earlier` is a reading before them all.
+    """Find the speed at each row, and whether speed readings confirm it.
 
-    Between two readings that differ, nobody knows when the speed changed, so it is NaN.
-    Readings more than `wait_ns` apart are just held, as the live service would not wait for the second.
+    `earlier` is the time and value of a speed reading before all rows. Between two readings that differ by
+    more than the share `like_speed`, nobody knows when the speed changed, so it is NaN. Readings more than
+    `wait_ns` apart are just held, as the live service would not wait for the second.
     """
     read = ~np.isnan(speed_hz)
     if read.all():

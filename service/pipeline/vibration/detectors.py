@@ -14,6 +14,8 @@ from ..state import VibrationState
 
 
 class Detectors:
+    """A train's running, level and vector detectors. The tags in `except_for` start without their state."""
+
     def __init__(self, train: Train, state: VibrationState, except_for: Collection[str] = ()) -> None:
         settings = train.detector_settings
         self.running = RunningDetector(train.running_signals, settings)
@@ -33,12 +35,12 @@ class Detectors:
         state.vector_levels = self._vectors.state() if self._vectors else None
 
     def judge(self, readings: Readings) -> list[Finding]:
-        """Hold readings against their baselines."""
+        """Compare readings with their baselines, and return what was found."""
         return self.levels.update(readings) + (self._vectors.update(readings) if self._vectors else [])
 
 
 def compile_detectors(train: Train) -> None:
-    """Run a train's detectors on a row of nothing, so that no real batch has to wait for the compiler."""
+    """Run a train's detectors on an empty row, so that no real batch has to wait for the compiler."""
     detectors, nothing = Detectors(train, VibrationState()), Readings.blank()
     detectors.running.update(nothing)
     detectors.judge(nothing)

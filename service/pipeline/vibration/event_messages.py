@@ -94,7 +94,7 @@ _KINDS: dict[FindingKind, EventKind] = {
 
 
 def young_baseline(train: Train, age_s: float) -> str:
-    """Say how much running a baseline still needs; nothing once it has come of age."""
+    """Say how much more running a baseline needs, or return an empty text if it needs none."""
     rules = train.detector
     if age_s >= max(rules.young_for_s, rules.shutdown_after_s):
         return ""
@@ -110,11 +110,13 @@ def young_baseline(train: Train, age_s: float) -> str:
 
 
 class EventMessages:
+    """Words the events of one train, in its channels' units and the plant's time zone."""
+
     def __init__(self, train: Train, zone: tzinfo) -> None:
         self._train, self._zone = train, zone
 
     def event(self, judgement: Judgement, speed_hz: float | None) -> Event | None:
-        """Word a judgement; None for one that only ends an earlier one."""
+        """Turn a judgement into an event. Return None for one that only ends an earlier finding."""
         finding = judgement.finding
         if finding.kind not in _KINDS:
             return None
@@ -167,6 +169,7 @@ class EventMessages:
         return Severity.WARNING, ACTIONS[Severity.WARNING]
 
     def _caveats(self, judgement: Judgement, speed_hz: float | None) -> list[str]:
+        """List the reasons why a rise may not be a cracking coupling."""
         finding = judgement.finding
         is_acceleration = self._train.watched_channels[finding.channel].is_acceleration
         caveats = [
@@ -194,6 +197,7 @@ class EventMessages:
         return tuple(reasons)
 
     def _observation(self, finding: Finding) -> str:
+        """Say in one sentence what a channel did."""
         channel = self._train.by_tag[finding.channel]
         show, since = channel.unit.show, local_text(to_datetime(finding.onset_ns), self._zone)
         before, after = show(finding.before), show(finding.after)
@@ -236,6 +240,7 @@ class EventMessages:
 
 
 def _confidence(judgement: Judgement, is_rise: bool) -> str:
+    """Say how sure it is that the machine has changed."""
     if len(judgement.grounds) > 1:
         return "The change is real, as two sensors show it."
     if judgement.grounds:

@@ -29,7 +29,7 @@ HIDING_EXPONENT = 4  # unbalance falls only with the square of the speed
 
 
 def diagnose(connection: Connection, train: Train, onset_ns: int, until_ns: int) -> list[Diagnosis]:
-    """From the readings before `until_ns` and the events up to it."""
+    """Rank the likely causes at each coupling, from the readings and events up to `until_ns`."""
     history = History(connection, train.id)
     before = history.last(train.tags, onset_ns, ROWS)
     late = history.last(train.tags, until_ns, ROWS).split_at(onset_ns)[1]
@@ -57,6 +57,7 @@ def diagnose(connection: Connection, train: Train, onset_ns: int, until_ns: int)
 
 
 def _rises(probes: list[Probe], events: list[Event]) -> list[Event]:
+    """Select the events that report a rise on some probes."""
     tags = {channel.tag for probe in probes for channel in probe.channels}
     return [
         each
@@ -80,6 +81,8 @@ def _is_growing(rises: list[Event]) -> bool:
 
 
 class _Comparison:
+    """Compares a train's readings before and after an onset, at the same speed."""
+
     def __init__(self, train: Train, before: Batch, after: Batch) -> None:
         self._train, self._before, self._after = train, before, after
         speeds_before, speeds_after = (self._speeds(rows) for rows in (before, after))
@@ -88,6 +91,7 @@ class _Comparison:
         self._shares = speeds_before / onset_speed, speeds_after / onset_speed
 
     def change(self, probe: Probe, events: list[Event], fallen_tags: set[str]) -> Change | None:
+        """Describe how a probe's levels and vectors changed. Return None if it has no readings to compare."""
         ratios = {
             each.tag: pair[1] / pair[0]
             for each in probe.levels
@@ -119,6 +123,7 @@ class _Comparison:
         )
 
     def course(self, changed: list[Probe], rises: list[Event]) -> Course:
+        """Describe how the rise came and went on, and whether the bearings warmed up."""
         warmings = [
             pair[1] - pair[0]
             for each in self._train.measuring("temperature")
@@ -138,7 +143,7 @@ class _Comparison:
         return channel.measures == "vibration" and channel.unit.dimension is Dimension.ACCELERATION
 
     def _speeds(self, rows: Batch) -> Floats:
-        """The nearest speed reading to each row."""
+        """Interpolate the speed at each row."""
         speed_hz = rows.column(self._train.speed.tag if self._train.speed else None)
         read = ~np.isnan(speed_hz)
         if not read.any():
@@ -146,7 +151,7 @@ class _Comparison:
         return np.asarray(np.interp(rows.time_ns, rows.time_ns[read], speed_hz[read]))
 
     def _newest(self, side: int, values: Floats, exponent: float) -> Floats:
-        """The newest values at the speed of the onset; failing that, those at other speeds, scaled to it."""
+        """Take the newest values at the speed of the onset, or else scale those at other speeds to it."""
         share, count = self._shares[side], (BEFORE_READINGS, AFTER_READINGS)[side]
         usable = ~np.isnan(values) & (share > 0.5)
         like = usable & (np.abs(share - 1) <= 2 * self._train.detector.like_speed)
@@ -154,6 +159,7 @@ class _Comparison:
         return np.asarray(values[rows] / share[rows] ** exponent)
 
     def _levels(self, tag: str, exponent: float = PRIOR_SPEED_EXPONENT) -> tuple[float, float] | None:
+        """Give a tag's median before and after the onset."""
         before, after = (
             self._newest(side, rows.column(tag), exponent)
             for side, rows in enumerate((self._before, self._after))
@@ -161,7 +167,7 @@ class _Comparison:
         return (median(before.tolist()), median(after.tolist())) if len(before) and len(after) else None
 
     def _vectors(self, vector: Vector | None) -> tuple[tuple[complex, complex], bool] | None:
-        """Before and after, zero to peak, and whether their angles mean anything."""
+        """Give a vector before and after the onset, zero to peak, and whether its angles are known."""
         if vector is None or (sizes := self._levels(vector.amplitude.tag)) is None:
             return None
         lags = [
@@ -178,6 +184,7 @@ class _Comparison:
         return (complex(before), complex(after)), has_phase
 
     def _hidden_by_slowing(self, tag: str) -> bool:
+        """Say whether a small drop in speed lowered the level far more than unbalance would explain."""
         share, values = self._shares[1], self._after.column(tag)
         slower = np.flatnonzero(~np.isnan(values) & (share > 0.5) & (share <= SLOWER))[: 2 * AFTER_READINGS]
         at_speed = values[~np.isnan(values) & (share > SLOWER)][:BEFORE_READINGS]

@@ -1,4 +1,4 @@
-"""Learns the baselines again from the stored history, for a store whose detectors were of the first kind."""
+"""Learns the baselines again from the stored history, when a store from version 0.1 is opened."""
 
 from sqlalchemy import Connection
 
@@ -18,7 +18,7 @@ MOST_RECORDS = 1000
 
 
 def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -> list[Judged]:
-    """Replace the state of the first detectors. Return the rises and faults that still stand."""
+    """Replace the old detectors' state. Return the rises and sensor faults that still stand."""
     old, stage = state.vibration, VibrationStage(train)
     first_ns = max(state.thinned_until_ns, _new_baseline_ns(connection, train, state))
     if old.first_detectors and not old.first_detectors["cells"]["shape"][1]:
@@ -46,7 +46,7 @@ def _still_standing(judged: list[Judged], state: VibrationState) -> list[Judged]
         *(each for each in faults.values() if each.kind in SENSOR_FAULTS),
         *(
             one
-            for each in state.witnesses.standing.values()
+            for each in state.vote.standing.values()
             for one in (each.large, each.rise, each.vector, each.zone)
         ),
     ]
@@ -54,7 +54,7 @@ def _still_standing(judged: list[Judged], state: VibrationState) -> list[Judged]
 
 
 def _new_baseline_ns(connection: Connection, train: Train, state: TrainState) -> int:
-    """When a record last started the baselines anew, if readings have come since."""
+    """Find when a maintenance record last reset the baselines, if readings have come since."""
     entries = audit.read(connection, train.id, MOST_RECORDS)
     times_ns = [to_ns(each.time) for each in entries if each.action in NEW_BASELINE_KINDS]
     return max((each for each in times_ns if each <= state.newest_ns), default=0)

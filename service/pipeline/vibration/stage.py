@@ -12,13 +12,13 @@ from couplingwatch.detectors.running.detector import Running
 from couplingwatch.detectors.running.state import Source
 from couplingwatch.detectors.vote import Judgement, Vote
 from couplingwatch.service.common.timestamps import BEGINNING_NS, HOUR_NS, NS_PER_S
-from couplingwatch.service.config.plant.likeness import alike
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.ingest.readings.batch import Batch, Floats
 from couplingwatch.service.ingest.readings.filling import forward_fill
 from couplingwatch.service.store.history import History
 
 from ..running import classify
+from ..snapshots import is_unchanged, snapshot
 from ..state import TrainState, VibrationState
 from .conditions import Mask, speeds_at
 from .detectors import Detectors
@@ -26,15 +26,19 @@ from .on_change import SAMPLE_EVERY_NS, with_samples
 from .waiting import Waiting
 
 UNBALANCE_EXPONENT = 2  # how steeply vibration may rise with a speed that nobody has read
-SAMPLED_UNHEARD_NS = HOUR_NS  # long enough for a held value to lead to any advice
+SAMPLED_IN_SILENCE_NS = HOUR_NS  # long enough for a held value to lead to any advice
 
 
 class Judged(NamedTuple):
+    """A finding as the vote between probes has graded it, with the train's speed at that time."""
+
     judgement: Judgement
-    speed_hz: float | None  # None: no speed reading vouches for that time
+    speed_hz: float | None  # None: no speed reading confirms it
 
 
 class VibrationStage:
+    """Runs one train's detectors, and the vote between its probes."""
+
     def __init__(self, train: Train) -> None:
         self._train = train
         self._speed_tag = train.speed.tag if train.speed else None
@@ -47,31 +51,31 @@ class VibrationStage:
         return Detectors(self._train, state)
 
     def reconcile_config(self, state: VibrationState) -> list[str]:
-        """Start afresh the baselines that the plant file has given another meaning."""
+        """Reset the baselines whose unit, speed tag or load tag has changed, and return a notice for each."""
         conditions = [(each.tag, each.unit.scale) for each in (self._train.speed, self._train.load) if each]
         units = {
-            each.tag: repr((each.unit.scale, conditions))
-            for probe in self._train.probes
-            for each in probe.channels
+            each.tag: (each.unit.scale, conditions) for probe in self._train.probes for each in probe.channels
         }
-        changed = tuple(tag for tag, unit in units.items() if not alike(state.units.get(tag, unit), unit))
+        changed = tuple(
+            tag for tag in units if tag in state.units and not is_unchanged(state.units[tag], units[tag])
+        )
         Detectors(self._train, state, changed).save(state)
-        state.units = units
+        state.units = {tag: snapshot(each) for tag, each in units.items()}
         state.held = {tag: each for tag, each in state.held.items() if tag in self.sampled_tags}
-        for tag in set(state.witnesses.standing) - (set(units) - set(changed)):
-            del state.witnesses.standing[tag]
+        for tag in set(state.vote.standing) - (set(units) - set(changed)):
+            del state.vote.standing[tag]
         if self._speed_tag is None:
             state.speed_ns = None
         return [f"{tag}: its unit or the train's speed or load changed, so it learns anew" for tag in changed]
 
     def start_anew(self, state: VibrationState) -> None:
-        """Forget baselines and standing steps, as after a repair."""
+        """Forget the baselines and the standing rises, as after a repair."""
         detectors = self.detectors(state)
         detectors.running.reset()
         for each in detectors.with_baselines:
             each.reset()
         detectors.save(state)
-        state.witnesses = Vote()
+        state.vote = Vote()
 
     def take_verdict(self, state: VibrationState, *, is_real: bool) -> None:
         """Make the standing rises normal after a false alarm, and never learn them after a real one."""
@@ -83,10 +87,10 @@ class VibrationStage:
                 each.accept_rises()
         detectors.save(state)
         if not is_real:
-            state.witnesses = Vote()
+            state.vote = Vote()
 
     def update(self, connection: Connection, state: TrainState, fresh: Batch) -> tuple[list[Judged], int]:
-        """Judge what can be judged. Also return how many readings were too late for that."""
+        """Judge the rows that need not wait for other tags. Also count the readings that came too late."""
         if not self._train.probes:
             return [], 0
         detectors, judged_until_ns = self.detectors(state.vibration), state.vibration.judged_until_ns
@@ -114,7 +118,7 @@ class VibrationStage:
         """Give the time up to which held values can be sampled by now, unless they already have been."""
         if not self.sampled_tags or state.newest_ns == BEGINNING_NS:
             return None
-        until_ns = min(now_ns - SAMPLE_EVERY_NS, state.newest_ns + SAMPLED_UNHEARD_NS)
+        until_ns = min(now_ns - SAMPLE_EVERY_NS, state.newest_ns + SAMPLED_IN_SILENCE_NS)
         until_ns -= until_ns % SAMPLE_EVERY_NS
         return until_ns if until_ns > state.vibration.judged_until_ns else None
 
@@ -144,7 +148,7 @@ class VibrationStage:
             ready.values,
             speed_hz,
             load,
-            self._speed_doubt(speed_hz, is_read),
+            self._speed_margin(speed_hz, is_read),
             new_from_ns=state.judged_until_ns + 1,
         )
         findings = sorted(
@@ -157,7 +161,7 @@ class VibrationStage:
         state.load = float(load[-1]) if len(load) else state.load
         detectors.save(state)
         judged = []
-        for judgement in state.witnesses.weigh(findings, self._train.watched_channels):
+        for judgement in state.vote.weigh(findings, self._train.watched_channels):
             row = ready.time_ns.searchsorted(judgement.finding.time_ns)
             judged.append(
                 Judged(judgement, float(speed_hz[row]) if is_read[row] and speed_hz[row] >= 0 else None)
@@ -165,7 +169,7 @@ class VibrationStage:
         return judged
 
     def _speeds(self, state: VibrationState, rows: Batch, running: Running) -> tuple[Floats, Mask]:
-        """The speed at each ready row, and whether readings of the speed vouch for it."""
+        """Find the speed at each ready row, and whether speed readings confirm it."""
         by_speed = running.source == Source.SPEED.value
         if self._train.speed is None or self._train.speed.on_change or not len(rows):
             return running.speed_hz, by_speed
@@ -180,8 +184,8 @@ class VibrationStage:
         ready = slice(len(by_speed))
         return np.where(by_speed, speed_hz[ready], running.speed_hz), by_speed & is_read[ready]
 
-    def _speed_doubt(self, speed_hz: Floats, is_read: Mask) -> Floats | None:
-        """The log of the rise that speeding up to rated speed would give, where that could go unseen."""
+    def _speed_margin(self, speed_hz: Floats, is_read: Mask) -> Floats | None:
+        """Give the log of the rise that an unseen speed-up to rated speed would explain, for each row."""
         if self._speed_tag is None or is_read.all():
             return None
         slower = self._train.rated_speed_hz / np.where(is_read | ~(speed_hz > 0), np.inf, speed_hz)
@@ -189,7 +193,7 @@ class VibrationStage:
 
 
 def _findings(detectors: Detectors, readings: Readings, running: Running) -> list[Finding]:
-    """Judge the readings, starting the baselines anew wherever what came before turns out to be void."""
+    """Judge the readings, and reset the baselines where earlier readings turn out to have been standstill."""
     restarts_ns = [each.time_ns for each in running.findings if each.kind is FindingKind.VOID_BASELINES]
     if not restarts_ns:
         return detectors.judge(readings)

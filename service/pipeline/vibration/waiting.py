@@ -1,4 +1,4 @@
-"""How long vibration waits for the train's other tags, so that results do not depend on which come first."""
+"""Holds vibration back until the train's other tags have come, so that their order changes no result."""
 
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ from couplingwatch.service.ingest.readings.batch import Batch
 
 from ..state import VibrationState
 
-IN_STEP_ROWS = 10  # a load that came with so many rows on end is expected with the next
+IN_STEP_ROWS = 10  # a load that came with so many rows in succession is expected with the next
 MOST_AHEAD = 4  # rows, which are too few to confirm a step; with more, the stream itself has moved on
 RECENT_ROWS = 8
 LEAP_SPACINGS = 2.5
@@ -24,7 +24,7 @@ def _count_until(rows: Batch, time_ns: int) -> int:
 
 
 def _dated_ahead(state: VibrationState, rows: Batch) -> int:
-    """Count the last rows that leap ahead of the stream. Judged, they would shut out those before."""
+    """Count the last rows whose times leap ahead. If they were judged, all correct rows would be late."""
     newest = rows.time_ns[-RECENT_ROWS - MOST_AHEAD :].tolist()
     new = [each for each in newest if each > state.judged_until_ns]
     times = [*state.recent_ns, *new] if len(new) < RECENT_ROWS + MOST_AHEAD else new
@@ -37,6 +37,8 @@ def _dated_ahead(state: VibrationState, rows: Batch) -> int:
 
 
 class Waiting:
+    """Decides which rows can be judged, and which must wait for a speed, a load or another probe."""
+
     def __init__(self, train: Train, wait_ns: int) -> None:
         self._train, self._wait_ns = train, wait_ns
         self._speed_tag, self._load_tag = (
@@ -69,7 +71,7 @@ class Waiting:
         return max(ready, _count_until(rows, state.judged_until_ns))
 
     def _rows_with_load(self, state: VibrationState, rows: Batch, stop: int) -> int:
-        """How many rows on end have had a load, before a row."""
+        """Count the rows in succession that have had a load, before the row `stop`."""
         if self._load_tag is None:
             return 0
         load = rows.column(self._load_tag)[_count_until(rows, state.judged_until_ns) : stop]
@@ -77,12 +79,14 @@ class Waiting:
         return len(load) - 1 - int(missing[-1]) if len(missing) else state.rows_with_load + len(load)
 
     def _is_last_incomplete(self, levels: LevelDetector, rows: Batch) -> bool:
+        """Say whether the last row lacks a tag that is expected with it."""
         values = rows.with_tags(self._train.vibration_tags).values
         heard = ((levels.newest_ns() != NEVER_NS) | ~np.isnan(values).all(axis=1)) & self._is_regular
         awaited = [*values[heard, -1], *(rows.column(tag)[-1] for tag in self._awaited)]
         return bool(np.isnan(awaited).any())
 
     def _ready_for_speed(self, state: VibrationState, rows: Batch) -> int:
+        """Count the leading rows that need not wait for the next speed reading."""
         if self._speed_tag is None:
             return len(rows)
         read = np.flatnonzero(~np.isnan(rows.column(self._speed_tag)))
@@ -95,7 +99,7 @@ class Waiting:
         return first if rows.last_ns - since_ns <= self._wait_ns else len(rows)
 
     def _ready_for_load(self, state: VibrationState, rows: Batch) -> int:
-        """A load that is sent now and then just holds, as waiting for it would delay every alarm."""
+        """Count the leading rows that need not wait for a load. One that is seldom sent is not waited for."""
         if self._load_tag is None:
             return len(rows)
         read = np.flatnonzero(~np.isnan(rows.column(self._load_tag)))

@@ -22,7 +22,7 @@ SEARCHED_SHARES = (0.55, 1.1)  # of rated speed: under an octave, so that 0.5X a
 
 
 def with_features(connection: Connection, train: Train, batch: Batch, blocks: Sequence[Waveform]) -> Batch:
-    """The batch and the blocks' features. A value that was sent wins over one that is worked out."""
+    """Add the blocks' features to a batch. A value that was sent wins over one that is worked out."""
     values = np.full((len(train.tags), len(blocks)), np.nan)
     places = {tag: place for place, tag in enumerate(train.tags)}
     tagged_speeds = _tagged_speeds(connection, train, batch, blocks)
@@ -45,7 +45,7 @@ def with_features(connection: Connection, train: Train, batch: Batch, blocks: Se
 def _tagged_speeds(
     connection: Connection, train: Train, batch: Batch, blocks: Sequence[Waveform]
 ) -> list[float | None]:
-    """The speed tag's newest reading at each block, if it is recent."""
+    """Find the speed tag's newest reading at each block, if it is recent."""
     if train.speed is None:
         return [None] * len(blocks)
     tags, wait_ns = (train.speed.tag,), int(train.detector.speed_wait_s * NS_PER_S)
@@ -62,6 +62,7 @@ def _tagged_speeds(
 
 
 def _readings(train: Train, block: Waveform, features: Features) -> Iterator[tuple[str, float]]:
+    """Yield the tag and SI value of each of a block's features."""
     measured_hz = features.speed_hz if features.speed_source is SpeedSource.TACHOMETER else block.speed_hz
     if train.speed and measured_hz is not None and measured_hz <= FASTEST * train.rated_speed_hz:
         yield train.speed.tag, measured_hz
