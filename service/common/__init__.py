@@ -1,1 +1,1 @@
-"""What every layer uses: errors, units, times, text and the types of results."""
+"""Errors, units, times, text and result types that every layer uses."""

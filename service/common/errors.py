@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(Exception):
-    """Bad input. The message names the place, the cause and the cure."""
+    """Bad input. The message says where it is, what is wrong and how to fix it."""
 
 
 class NotFoundError(InputError):
@@ -17,7 +17,7 @@ class UnreachableError(Exception):
 
 
 def suggestion(word: str, known: Iterable[str], most_listed: int = 12) -> str:
-    """The nearest known word, or else a list of them."""
+    """Suggest the nearest known word, or list the known words if none is near."""
     by_folded = {name.casefold(): name for name in known}
     if nearest := get_close_matches(word[:200].casefold(), by_folded, n=1):
         return f"did you mean {by_folded[nearest[0]]!r}?"
@@ -27,6 +27,6 @@ def suggestion(word: str, known: Iterable[str], most_listed: int = 12) -> str:
 
 
 def quoted(value: object, longest: int = 60) -> str:
-    """A user's value, cut short and with control characters made visible."""
+    """Quote a user's value for a message, shortened and with control characters made visible."""
     text = repr(value[: longest + 1] if isinstance(value, str) else value)
     return text if len(text) <= longest + 2 else f"{text[:longest]}..."

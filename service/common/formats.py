@@ -1,9 +1,10 @@
-"""Numbers for people to read, the same on pages, in tables and in messages."""
+"""Formats numbers and text in the same way for pages, tables and messages."""
 
 import math
 
 
 def figure(value: float) -> str:
+    """Format a number to three significant digits, or as a whole number from 1,000 to a million."""
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
@@ -33,10 +34,10 @@ def count(number: int, noun: str) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """For a CSV cell. A spreadsheet would run text that starts like a formula."""
+    """Escape text for a CSV cell, so that a spreadsheet does not run it as a formula."""
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r") else text
 
 
 def chart_text(text: str) -> str:
-    """Plotly reads some HTML in its texts."""
+    """Escape text for Plotly, which interprets some HTML."""
     return text.replace("&", "&amp;").replace("<", "&lt;")

@@ -1,4 +1,4 @@
-"""What the service reports. These field names are its JSON interface."""
+"""The events, alarms and figures that the service reports. The field names are its JSON interface."""
 
 from datetime import datetime
 from enum import StrEnum

@@ -17,9 +17,10 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp85
 
 
 def detect_encoding(head: bytes, expected_names: Iterable[str] = (), stated: str | None = None) -> str:
-    """By byte-order mark, then as stated, then by the zero bytes of UTF-16, then UTF-8 if it fits.
+    """Detect the encoding of a file from its first bytes.
 
-    Else it is the Windows code page that spells most of the expected names, and 1252 without any.
+    The order is: a byte-order mark, the stated encoding, the zero bytes of UTF-16, valid UTF-8. The last
+    resort is the Windows code page in which most of the expected names appear, or 1252 if none does.
     """
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -62,6 +63,6 @@ def unreadable(path: Path, error: OSError) -> InputError:
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """Text with Unix line ends, and without the end-of-file mark of DOS."""
+    """Decode bytes to text with Unix line ends and without the DOS end-of-file mark."""
     text = data.decode(encoding or detect_encoding(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").removeprefix("\ufeff").removesuffix("\x1a")

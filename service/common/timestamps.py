@@ -1,4 +1,4 @@
-"""Times are whole nanoseconds since 1970 in UTC, and ISO 8601 wherever they are shown."""
+"""Converts times, which are whole nanoseconds since 1970 in UTC, to and from datetimes and text."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
@@ -29,7 +29,7 @@ def iso(time_ns: int) -> str:
 
 
 def local_text(moment: datetime, zone: tzinfo) -> str:
-    """A time for people to read."""
+    """Format a time in the given zone, to the minute."""
     return f"{moment.astimezone(zone):%Y-%m-%d %H:%M %Z}"
 
 

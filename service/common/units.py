@@ -1,4 +1,4 @@
-"""Units as plant engineers write them. They are parsed once, here; everything inside is SI."""
+"""Parses units as plant engineers write them. The rest of the service works in SI."""
 
 import math
 import re
@@ -21,7 +21,7 @@ Amplitude = Literal["pp", "pk", "rms"]
 
 
 class Dimension(Enum):
-    """Each with its name in messages, its SI unit, and examples."""
+    """A physical quantity, with its name in messages, its SI unit and examples of units."""
 
     SPEED = ("speed", "1/s", "rpm, Hz or rad/s")
     TIME = ("time", "s", "h, min, s or d")
@@ -43,6 +43,8 @@ class Dimension(Enum):
 
 @dataclass(frozen=True)
 class Unit:
+    """A unit as the user wrote it, with its conversion to SI."""
+
     text: str
     scale: float = 1.0
     offset: float = 0.0
@@ -147,7 +149,7 @@ def _registry() -> "UnitRegistry[Any]":
 
 @cache
 def parse_unit(text: str, dimension: Dimension) -> Unit:
-    """Raises ValueError, with the cure, unless `text` is a unit of that dimension."""
+    """Parse a unit of the given dimension, or raise a ValueError that lists suitable units."""
     text = text.strip()
     refusal = ValueError(f"{quoted(text)} is not a unit of {dimension.noun}; use {dimension.examples}")
     spelling = unicodedata.normalize("NFKC", text).lower().replace(" ", "").replace("\u2212", "-")
@@ -174,7 +176,7 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
 
 
 def parse_vibration_unit(text: str) -> Unit:
-    """A displacement, velocity or acceleration, with `pp`, `pk` or `rms` if known; or `none`."""
+    """Parse `none`, or a unit of displacement, velocity or acceleration with optional `pp`, `pk` or `rms`."""
     text = text.strip()
     if text.lower() == "none":
         return NO_UNIT
@@ -195,7 +197,7 @@ def parse_vibration_unit(text: str) -> Unit:
 
 
 def split_quantity(text: object, examples: str) -> tuple[float, str]:
-    """The number and the unit of a text such as "28000 psi"."""
+    """Split a text such as "28000 psi" into its number and its unit."""
     match = _QUANTITY.fullmatch(str(text).strip())
     if match and re.match(r"[,.' ]?\d(?!/)", match[2]):
         raise ValueError(
@@ -208,6 +210,6 @@ def split_quantity(text: object, examples: str) -> tuple[float, str]:
 
 
 def parse_quantity(text: object, dimension: Dimension) -> float:
-    """The SI value of a text such as "28000 psi"."""
+    """Convert a text such as "28000 psi" to its value in SI."""
     number, unit = split_quantity(text, dimension.examples)
     return parse_unit(unit, dimension).to_si(number)

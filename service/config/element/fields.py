@@ -13,7 +13,7 @@ from ..plant.fields import Number, Section, Word, key, quantity
 
 
 def between(lowest: str, highest: str, dimension: Dimension) -> AfterValidator:
-    """Limits that say themselves in a user's units. They are wide, and only catch slips."""
+    """Make a validator for a range, whose message gives the limits as they are written here."""
 
     def check(value_si: float) -> float:
         if not parse_quantity(lowest, dimension) <= value_si <= parse_quantity(highest, dimension):
@@ -45,10 +45,12 @@ Spin = Annotated[float, quantity(Dimension.SPEED), between("0 rpm", "1e6 rpm", D
 
 
 class Table(Section):
+    """A table of an element or torsion file."""
+
     @model_validator(mode="before")
     @classmethod
     def _name_what_is_missing(cls, table: Any) -> Any:
-        """The general message would send the user to `init`, which writes plant files."""
+        """List the missing keys. The general message recommends `init`, which only writes plant files."""
         fields = {field.validation_alias or name: field for name, field in cls.model_fields.items()}
         if isinstance(table, dict) and set(table) <= set(fields):  # else a misspelling explains it
             missing = [
@@ -97,7 +99,7 @@ class AssessmentTable(Table):
 
 
 class ElementTables(Table):
-    """All but the geometry."""
+    """The tables of an element file other than the geometry."""
 
     material: MaterialTable
     load: LoadTable = LoadTable()

@@ -1,4 +1,4 @@
-"""The element file: geometry, material, loads and method."""
+"""Loads an element file: geometry, material, loads and assessment method."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -22,7 +22,7 @@ from .fields import ElementTables, Fillet, Offset, Size, Table, Whole
 
 @dataclass(frozen=True)
 class Conditions:
-    """In SI. A load that the file leaves out is zero, and its key is not in `stated`."""
+    """An element's material, loads and method, in SI. A load that is not in `stated` is zero."""
 
     material: ElementMaterial
     loads: Loads
@@ -42,7 +42,7 @@ class DiscFile(Conditions):
 
 
 def load_element(path: Path) -> DiaphragmFile | DiscFile:
-    """Raises InputError for a file that cannot be read, and for an element that cannot exist."""
+    """Load an element file. Raise InputError if it is unreadable or describes an impossible element."""
     file = load_toml(path, _File).root
     if isinstance(file, _DiscTables):
         return DiscFile(*file.conditions(), file.pack())

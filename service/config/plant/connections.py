@@ -1,4 +1,4 @@
-"""The servers that a plant file names. Secrets stay in the environment."""
+"""The plant file's tables for HTTP, Kafka, InfluxDB and notifications. Secrets stay in the environment."""
 
 import re
 import socket
@@ -52,7 +52,7 @@ class Http(Section):
     tokens: list[Token] = key("token", [])
 
     def own_token(self, role: Role) -> str | None:
-        """For a client on the same machine: the first token that can do a role's work, and is set here."""
+        """Return the first token that permits a role's work and is set in this environment."""
         fitting = [each for each in self.tokens if each.role in (role, "operator")]
         for token in fitting[:-1]:
             with suppress(InputError):
@@ -67,7 +67,7 @@ class Http(Section):
 
     @property
     def own_url(self) -> str:
-        """Where a client on the same machine finds the service."""
+        """The address at which a client on the same machine reaches the service."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
 

@@ -47,7 +47,7 @@ class FmecaRules(Section):
         return self
 
     def modes_of(self, kind: str) -> list[FailureMode]:
-        """A plant's own modes for a kind of coupling replace all the default ones."""
+        """Return the plant's own failure modes for a kind of coupling, or the defaults if it has none."""
         return [mode for mode in self.modes if mode.kind == kind] or _defaults().modes_of(kind)
 
 

@@ -1,4 +1,4 @@
-"""The kinds of value that a plant file holds."""
+"""The field types and the base model of the plant file."""
 
 import os
 import re
@@ -52,7 +52,7 @@ class Section(BaseModel):
 
 
 def key(name: str, default: Any = ..., **limits: Any) -> Any:
-    """A field whose key in the file lacks the unit that its name in the code carries."""
+    """Declare a field with another key in the file, such as `stress` for `stress_pa`."""
     return Field(default, validation_alias=name, **limits)
 
 
@@ -61,7 +61,7 @@ def quantity(dimension: Dimension) -> BeforeValidator:
 
 
 def _check_name(name: str) -> str:
-    # These could not be told apart, or would not survive, as tags in InfluxDB.
+    # Names become InfluxDB tags, where such names would be altered or confused.
     if not name or len(name) > LONGEST_NAME or _CONTROL.search(name) or name.endswith("\\"):
         raise ValueError(
             f"{quoted(name)} cannot be a name; use 1 to {LONGEST_NAME} printable characters, "
@@ -87,13 +87,13 @@ def _refuse_bool(value: object) -> object:
     return value
 
 
-def _beside_plant_file(path: Path, info: ValidationInfo) -> Path:
+def _relative_to_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path
 
 
 def secret(variable: str | None, place: str) -> str | None:
-    """The value of an environment variable that the plant file names, or of the file in its `_FILE` twin."""
+    """Read a secret from the environment variable NAME, or from the file that NAME_FILE points to."""
     if variable is None:
         return None
     value = os.environ.get(variable, "").strip()
@@ -108,7 +108,7 @@ def secret(variable: str | None, place: str) -> str | None:
     return value
 
 
-File = Annotated[Path, AfterValidator(_beside_plant_file)]
+File = Annotated[Path, AfterValidator(_relative_to_file)]
 Name = Annotated[str, AfterValidator(_check_name)]
 Url = Annotated[str, AfterValidator(check_url)]
 Word = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)

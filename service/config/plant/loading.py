@@ -1,4 +1,4 @@
-"""Reads a TOML file into its model, with errors that name the place and the cure."""
+"""Loads a TOML file into its model, with errors that say where the fault is and how to fix it."""
 
 import logging
 import re
@@ -78,7 +78,7 @@ def _describe(document: dict[str, Any], details: ErrorDetails) -> str:
 
 
 def _place(document: Any, location: tuple[int | str, ...]) -> str:
-    """A path such as `train 'K-101', channel 'K101.VT1', unit`."""
+    """Describe an error's location, as in `train 'K-101', channel 'K101.VT1', unit`."""
     parts: list[str] = []
     for step in location:
         if isinstance(step, int):

@@ -1,4 +1,4 @@
-"""The whole plant file."""
+"""The model of the whole plant file."""
 
 from functools import cached_property
 from typing import Annotated, Self
@@ -22,6 +22,8 @@ from .storage import Storage
 
 
 class Site(Section):
+    """The `[plant]` table: the settings that apply to all trains."""
+
     name: Name = "Plant"
     timezone: Annotated[ZoneInfo, PlainValidator(parse_zone)] = ZoneInfo("UTC")
     stress_unit: (
@@ -86,7 +88,7 @@ class Plant(Section):
 
     @property
     def notify_names(self) -> list[str]:
-        """Queues go by these names, so that mending an address loses no waiting alarm."""
+        """The names of the notification queues. Queued alarms thus survive a change of address."""
         return [route.name or f"notify-{place}" for place, route in enumerate(self.notify, 1)]
 
     def served_at(self, host: str, port: int) -> Self:

@@ -30,7 +30,7 @@ def _address(example: str, *schemes: str) -> AfterValidator:
         with suppress(ValueError):
             parts = urlsplit(url)
             if parts.scheme in schemes and parts.hostname and parts.port != 0 and url.isprintable():
-                parts.hostname.encode("idna")  # as a socket will
+                parts.hostname.encode("idna")  # a socket would fail on a name that cannot be encoded
                 return url
         starts = " or ".join(f"{scheme}://" for scheme in schemes)
         raise ValueError(f"{quoted(url)} is not an address; start it with {starts}, as in {example!r}")
@@ -59,8 +59,8 @@ def _node_id(text: str) -> str:
     return text
 
 
-def _dotted(table: Any) -> Any:
-    """TOML reads `K101.SPEED = ...` without quotes as a table K101. This makes it one tag again."""
+def _flatten_tags(table: Any) -> Any:
+    """Flatten nested tables into dotted tags, as TOML reads an unquoted `K101.SPEED` as a table K101."""
 
     def flat(inner: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
         for name, value in inner.items():
@@ -74,7 +74,7 @@ def _dotted(table: Any) -> Any:
 
 
 class Server(Section):
-    """An address, and how we prove who we are there."""
+    """A server's address and the credentials for it."""
 
     url: str
     username: Name | None = None
@@ -127,13 +127,13 @@ class Mqtt(Server):
         return urlsplit(self.url).scheme == "mqtts"
 
 
-def _plain(word: Any) -> Any:
-    """Servers write Aes128_Sha256_RsaOaep, Aes128-Sha256-RsaOaep and Sign & Encrypt."""
+def _without_punctuation(word: Any) -> Any:
+    """Remove the punctuation from names such as Aes128_Sha256_RsaOaep and Sign & Encrypt."""
     return re.sub(r"[\s_-]", "", word).replace("&", "and") if isinstance(word, str) else word
 
 
 SecurityPolicy = Literal["none", "basic256sha256", "aes128sha256rsaoaep", "aes256sha256rsapss"]
-Nodes = Annotated[dict[str, Annotated[str, AfterValidator(_node_id)]], BeforeValidator(_dotted)]
+Nodes = Annotated[dict[str, Annotated[str, AfterValidator(_node_id)]], BeforeValidator(_flatten_tags)]
 
 
 class OpcUa(Server):
@@ -142,10 +142,10 @@ class OpcUa(Server):
     nodes: dict[str, Nodes]  # by train, then by tag
     interval_s: Annotated[Duration, Field(ge=0.05, le=600)] = key("interval", 1.0)
     repeat_after_s: Annotated[Duration, Field(ge=0.1, le=600)] = key("repeat_after", 60.0)
-    security_policy: Annotated[SecurityPolicy, Word, BeforeValidator(_plain)] = "none"
-    security_mode: Annotated[Literal["sign", "signandencrypt"], Word, BeforeValidator(_plain)] = (
-        "signandencrypt"
-    )
+    security_policy: Annotated[SecurityPolicy, Word, BeforeValidator(_without_punctuation)] = "none"
+    security_mode: Annotated[
+        Literal["sign", "signandencrypt"], Word, BeforeValidator(_without_punctuation)
+    ] = "signandencrypt"
     server_certificate_file: File | None = None
 
     @model_validator(mode="after")
@@ -176,7 +176,7 @@ class OpcUa(Server):
 
 
 def check_nodes(servers: Sequence[OpcUa], trains: Mapping[str, Train]) -> None:
-    """Each node must feed a channel of the plant that no other node feeds."""
+    """Check that each node feeds a channel of the plant, and that no channel is fed twice."""
     if len(servers) > 1 and not all(server.name for server in servers):
         raise ValueError("several [[opcua]] tables need a name each; add them")
     refuse_repeats("opcua name", (server.label for server in servers))

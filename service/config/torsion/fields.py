@@ -1,4 +1,4 @@
-"""The kinds of value that a torsion file holds."""
+"""The field types and base tables of a torsion file."""
 
 import re
 from typing import Annotated, Literal
@@ -41,8 +41,8 @@ Inertia = Annotated[
 ]
 
 
-class Kinded(Table):
-    """A table whose kind says which of its keys are of use."""
+class TableWithKind(Table):
+    """A table whose `kind` decides which keys it needs and allows."""
 
     name: Name | None = None
     kind: str
@@ -72,7 +72,7 @@ class RingKeys(MaterialKeys):
     inner_diameter_m: Fillet = key("inner_diameter", 0.0)
 
     def ring(self, name: str, kind: Literal["tube", "web", "hub"], common: MaterialKeys) -> Ring:
-        """What it does not say of its material comes from `common`."""
+        """Build the ring, taking the material properties that it does not state from `common`."""
         modulus_pa = self.elastic_modulus_pa or common.elastic_modulus_pa
         poisson = common.poisson if self.poisson is None else self.poisson
         if modulus_pa is None or poisson is None:

@@ -14,7 +14,7 @@ from ..element.fields import Table, Whole
 from ..element.file import DiscFile, load_element
 from ..plant.fields import File, Word, key
 from ..plant.loading import load_toml
-from .fields import MATERIAL_KEYS, Kinded, MaterialKeys, RingKeys
+from .fields import MATERIAL_KEYS, MaterialKeys, RingKeys, TableWithKind
 from .train_tables import TrainTable
 from .windup_tables import WindupTable
 
@@ -34,11 +34,11 @@ class TorsionFile:
     windup: WindupTable | None
     train: TrainTable | None
     parts_springs: dict[int, Spring]  # the shafts of the train, by their place in it
-    assumes_steel: bool  # for some density
+    assumes_steel: bool  # some part states no density
 
 
 def load_torsion(path: Path) -> TorsionFile:
-    """Raises InputError for a file that cannot be read, and for a coupling that cannot exist."""
+    """Load a torsion file. Raise InputError if it is unreadable or describes an impossible coupling."""
     file = load_toml(path, _File)
     sections: list[Section] = []
     elements: dict[str, DiscFile] = {}
@@ -73,7 +73,7 @@ def _load_pack(path: Path) -> DiscFile:
     return file
 
 
-class _Section(Kinded, RingKeys):
+class _Section(TableWithKind, RingKeys):
     kind: Annotated[Literal["tube", "web", "hub", "pack"], Word] = "tube"
     element: File | None = None
 

@@ -1,4 +1,4 @@
-"""The 3-D model of a torsion file, and what is asked of it."""
+"""Builds the 3-D model of a torsion file and computes its modes and stiffnesses."""
 
 import math
 from dataclasses import dataclass
@@ -25,15 +25,19 @@ TRUSTED_SHARE = 2 / 3  # of the cut-off, below which users expect a reduced mode
 
 @dataclass(frozen=True, eq=False)
 class NamedModes:
+    """Modes, each with its kind and the section that holds most of its strain energy."""
+
     modes: Modes
     kinds: list[str]
-    sections: list[str | None]  # of the most strain energy
+    sections: list[str | None]
 
     def rows(self) -> list[tuple[float, str, str | None]]:
         return list(zip(self.modes.frequencies_hz.tolist(), self.kinds, self.sections, strict=True))
 
 
 class SolidStudy:
+    """The results of the 3-D model, each computed when it is first needed."""
+
     def __init__(self, assembly: Assembly, table: SolidTable) -> None:
         self.assembly, self._table = assembly, table
         layout = lay_out(assembly, table.refine)
@@ -45,7 +49,7 @@ class SolidStudy:
 
     @cached_property
     def held(self) -> NamedModes:
-        """A pair is kept whole, or the reduced model would differ between x and y."""
+        """The modes with the ends held. Pairs stay whole, so that the reduced model is equal in x and y."""
         count = self._table.modes
         found = self.model.held_modes(count + 1)
         count += math.isclose(*found.frequencies_hz[-2:], rel_tol=1e-6)
@@ -61,12 +65,12 @@ class SolidStudy:
 
     @cached_property
     def reduced_hz(self) -> Array:
-        """Beside the free modes."""
+        """The reduced model's frequencies, one for each free mode of the full model."""
         return self.reduced.frequencies_hz()[: len(self.free.kinds)]
 
     @property
     def reduced_good_to_hz(self) -> float | None:
-        """The highest free mode up to which the reduced model has all within 1 %."""
+        """The highest frequency up to which the reduced model matches every free mode within 1 %."""
         full_hz = self.free.modes.frequencies_hz[RIGID_MODES:]
         is_good = np.abs(self.reduced_hz[RIGID_MODES:] / full_hz - 1) <= REDUCED_ERROR
         count = int(is_good.cumprod().sum())
@@ -84,7 +88,7 @@ class SolidStudy:
 
     @cached_property
     def by_discs(self) -> dict[int, Stiffness]:
-        """By the number of discs in the first pack; the others change in proportion."""
+        """The stiffness by the number of discs in the first pack. Other packs change in proportion."""
         if not self.assembly.packs:
             return {}
         found = {self.assembly.packs[0].discs.discs: self.model.stiffness}
@@ -92,7 +96,7 @@ class SolidStudy:
             try:
                 other = self.assembly.with_discs(share)
                 layout = lay_out(other, self._table.refine)
-            except ValueError:  # so thick a pack could not be modelled
+            except ValueError:  # the pack is too thick to model
                 continue
             if (discs := other.packs[0].discs.discs) not in found:
                 found[discs] = SolidModel(build_mesh(layout)).stiffness
@@ -100,7 +104,7 @@ class SolidStudy:
 
     def _named(self, modes: Modes) -> NamedModes:
         kinds, shares = mode_kinds(self.model, modes), self.model.energy_shares(modes.motions)
-        # Rounded, so that the first of two like sections is always the one named.
+        # Rounded, so that the first of two identical sections is always the one named.
         names = [self.assembly.sections[each].name for each in shares.round(3).argmax(axis=1)]
         return NamedModes(
             modes, kinds, [None if kind == "rigid" else name for kind, name in zip(kinds, names, strict=True)]

@@ -11,10 +11,10 @@ from couplingwatch.reliability.torsion.series import Spring, tube
 from ..element.fields import Table
 from ..plant.fields import Number, Speed, Word, key
 from ..plant.machine.torsion import Margin, OneOrMore, Orders
-from .fields import MATERIAL_KEYS, Inertia, Kinded, MaterialKeys, RingKeys, TorsionalStiffness
+from .fields import MATERIAL_KEYS, Inertia, MaterialKeys, RingKeys, TableWithKind, TorsionalStiffness
 
 
-class PartTable(Kinded, RingKeys):
+class PartTable(TableWithKind, RingKeys):
     kind: Annotated[Literal["inertia", "shaft", "coupling", "gear"], Word] = "inertia"
     inertia_kg_m2: Inertia = key("inertia", 0.0)
     driven_inertia_kg_m2: Inertia = key("driven_inertia", 0.0)
@@ -40,7 +40,7 @@ class PartTable(Kinded, RingKeys):
 
     @property
     def is_this_coupling(self) -> bool:
-        """The one that the rest of the file describes."""
+        """Whether this part is the coupling that the rest of the file describes."""
         return self.kind == "coupling" and self.stiffness_nm_per_rad is None
 
     def spring(self, material: MaterialKeys) -> Spring | None:
@@ -82,7 +82,7 @@ class TrainTable(Table):
         return min(self.speeds_hz), max(self.speeds_hz)
 
     def every_order(self) -> list[Order]:
-        """The train's orders on each of its shafts, and each part's own."""
+        """List the train's orders on each of its shafts, and each part's own orders."""
         orders, ratio = [Order(f"{each:g}X", each) for each in self.orders], 1.0
         for part in self.parts:
             orders += [Order(f"{each:g}X of {part.label}", each * ratio) for each in part.orders]

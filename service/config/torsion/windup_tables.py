@@ -52,7 +52,7 @@ class WindupTable(Table):
 
     @property
     def names(self) -> list[str]:
-        """Of the places that the twist is measured between."""
+        """The names of the places between which the twist is measured."""
         names = [each.name or f"indicator {number}" for number, each in enumerate(self.indicators, start=1)]
         return names if len(names) > 1 else ["ground", *names]
 

@@ -1,14 +1,17 @@
-"""Tells from a column's name and unit what it measures. Never from the size of its numbers."""
+"""Guesses what a column measures from its name and unit, never from the size of its numbers."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Literal
 
 from couplingwatch.service.common.units import NO_UNIT, Dimension, Unit
-from couplingwatch.service.config.plant.machine.channel import unit_for
+from couplingwatch.service.config.plant.machine.roles import ChannelRole, unit_for
 
 from .table import Column, Named
+
+ColumnRole = ChannelRole | Literal["other"]  # "other": a known quantity that is not watched
 
 
 def _words(text: str) -> re.Pattern[str]:
@@ -21,7 +24,7 @@ _TIME = _words(
     r"uhrzeit|horodat\w*|heure|temps|fecha\w*|hora|tiempo|tempo|data|ora|orario|tijd(?:stip|stempel)?"
 )
 _SHORT_TIME = re.compile(r"(?:t|ts|dt)(?: (?:local|s|ms|us|ns))?")
-_LEFT_ALONE = _words(
+_NOT_WATCHED = _words(
     r"id index idx seq\w* count\w* cnt \w*zahler compteur contador contatore teller snapshot samples? row "
     r"record batch serial starts cycles status state event\w* flag quality alarm anomaly changepoint label "
     r"kurtosis crest\w* skew\w* phase fase angle winkel \w*temp\w* thermo\w* press\w* \w*druck presion "
@@ -30,7 +33,9 @@ _LEFT_ALONE = _words(
     r"corrente src wind kwh k\swh mwh energy valve rssi (?:water|fuel|drum|sump|liquid)\slevel power\sfactor"
 )
 _PLACES = _words(r"oil tank valve wind flow\w* press\w* \w*druck presion position id")
-_FOREIGN_UNIT = re.compile(r"°?[cfk]|deg ?[cf]?|°|bar[ag]?|psi[ag]?|[km]?pa|k?a|ma|k?v|[km]wh", re.IGNORECASE)
+_UNWATCHED_UNIT = re.compile(
+    r"°?[cfk]|deg ?[cf]?|°|bar[ag]?|psi[ag]?|[km]?pa|k?a|ma|k?v|[km]wh", re.IGNORECASE
+)
 _NUMBERING = _words(r"no nr num numbers? numero nummer line")  # `No. 2 bearing vibration` is no counter
 _SET_POINT = _words(r"set\w* sp soll\w* cmd command ref\w* consigne consigna")
 _HOURS = _words(
@@ -92,7 +97,7 @@ _UNIT_ENDINGS = {
 
 
 def words_of(name: str) -> str:
-    """`meanAbs_speed2` gives `mean abs speed 2`."""
+    """Split a name into lower-case words without accents: `meanAbs_speed2` gives `mean abs speed 2`."""
     text = unicodedata.normalize("NFKD", name.replace("µ", "u").replace("μ", "u"))
     text = "".join(char for char in text if not unicodedata.combining(char))
     text = re.sub(r"RMS|OA(?=[A-Z][a-z])", r" \g<0> ", text)
@@ -108,12 +113,12 @@ def is_time_name(name: str) -> bool:
 
 
 def without_time_words(name: str) -> str:
-    """`VT1 Time` gives `VT1`."""
+    """Remove the words that mean time from a name: `VT1 Time` gives `VT1`."""
     return " ".join(word for word in re.split(r"[\s_]+", name) if not is_time_name(word))
 
 
-def unit_of(column: Column, measures: str) -> Unit:
-    """The unit that a column states, or none."""
+def unit_of(column: Column, measures: ChannelRole) -> Unit:
+    """Return the unit that a column states, or NO_UNIT if it states none that suits the role."""
     words, text = words_of(column.name), column.unit
     for ending, spelling in _UNIT_ENDINGS.items():
         if not text and (match := re.search(rf"\b(?:{ending})(?: (pp|pk|rms))?$", words)):
@@ -129,8 +134,8 @@ def unit_of(column: Column, measures: str) -> Unit:
     return unit
 
 
-def role_of(column: Column) -> str | None:
-    """Give `speed`, `running`, `current`, `hours`, `load`, `vibration`, `other` or, if unknown, None."""
+def role_of(column: Column) -> ColumnRole | None:
+    """Guess a column's role from its heading. Return None if the heading is not recognised."""
     words = words_of(f"{column.name} {column.unit}")
     vibration_unit = unit_of(column, "vibration")
     is_vibration_unit = vibration_unit.dimension is not None and (
@@ -143,15 +148,15 @@ def role_of(column: Column) -> str | None:
         return "hours"
     if not is_vibration and (role := _running_role(column, words)):
         return role
-    if _LEFT_ALONE.search(_PLACES.sub("", words) if is_vibration else words):
+    if _NOT_WATCHED.search(_PLACES.sub("", words) if is_vibration else words):
         return "other"
     if unit_of(column, "speed").dimension:
         return "other" if is_vibration or _STATISTICS.search(words) else "speed"
     if is_vibration:
         return "vibration"
-    if _FOREIGN_UNIT.fullmatch(column.unit):
+    if _UNWATCHED_UNIT.fullmatch(column.unit):
         return "other"
-    for role, pattern in (
+    by_name: tuple[tuple[ColumnRole, re.Pattern[str]], ...] = (
         ("load", _LOAD),
         ("speed", _SHAFT_SPEED),
         ("other", _NUMBERING),
@@ -160,13 +165,11 @@ def role_of(column: Column) -> str | None:
         ("load", _POWER_TAG),
         ("speed", _FREQUENCY),
         ("speed", _SPEED_OR_VELOCITY),
-    ):
-        if pattern.search(words):
-            return role
-    return None
+    )
+    return next((role for role, pattern in by_name if pattern.search(words)), None)
 
 
-def _running_role(column: Column, words: str) -> str | None:
+def _running_role(column: Column, words: str) -> ColumnRole | None:
     is_current = _CURRENT.search(words) or (column.unit in ("A", "kA") and not _VIBRATION.search(words))
     others = (
         _SHAFT_SPEED,
@@ -186,25 +189,25 @@ def is_power(column: Column) -> bool:
     return bool(_POWER.search(words_of(f"{column.name} {column.unit}")))
 
 
-def best_of(columns: list[Named]) -> Named | None:
-    """A measured value before a set point, and a shaft's speed before a frequency."""
+def best_column(columns: list[Named]) -> Named | None:
+    """Choose a column, preferring a measured value to a set point, and a shaft speed to a frequency."""
 
-    def doubts(column: Named) -> tuple[bool, bool]:
+    def rank(column: Named) -> tuple[bool, bool]:
         words = words_of(column.header)
         return bool(_SET_POINT.search(words)), not _SHAFT_SPEED.search(words)
 
-    return min(columns, key=doubts, default=None)
+    return min(columns, key=rank, default=None)
 
 
 def _place_of(column: Column) -> str:
-    """The same for `rms_h` and `peak_h`: a name without its units and statistics."""
+    """Remove units and statistics from a column's name, so that `rms_h` and `peak_h` give the same."""
     return " ".join(
         _ACCELERATION.sub("", _STATISTICS.sub("", _UNITS_AND_KINDS.sub("", words_of(column.name)))).split()
     )
 
 
 def sensors_of(columns: Sequence[Column]) -> list[str]:
-    """Name each column's sensor. Those that differ only in axis or quantity are one, and confirm nothing."""
+    """Name each column's sensor. Columns that differ only in axis or quantity share one sensor."""
     places = [
         _AXIS_WORDS.sub(
             lambda word: _AXIS_LETTERS.get("ax" if word[0] == "axial" else word[0][:3], ""), _place_of(each)
@@ -219,7 +222,7 @@ def sensors_of(columns: Sequence[Column]) -> list[str]:
 
 
 def _differ_in_axis(one: str, other: str) -> bool:
-    """As `1h` and `1v` do, or `vx` and `vy`; but not `pump a` and `pump b`."""
+    """Say whether two names differ only in an axis letter: `1h` and `1v` do, `pump a` and `pump b` do not."""
     one, other = one.replace(" ", ""), other.replace(" ", "")
     letters = [{a, b} for a, b in zip(one, other, strict=False) if a != b]
     return (
@@ -230,7 +233,7 @@ def _differ_in_axis(one: str, other: str) -> bool:
 
 
 def is_plainly_flag(column: Column) -> bool:
-    """Say whether a name means running and nothing else. Any other may be that of some auxiliary."""
+    """Say whether a name only means "running". A longer name may belong to an auxiliary machine."""
     return bool(
         re.fullmatch(
             r"(?:is )?(?:run|running)(?: (?:flag|status|state))?|status|state", words_of(column.name)
@@ -238,7 +241,7 @@ def is_plainly_flag(column: Column) -> bool:
     )
 
 
-def without_twin_peaks(columns: list[Named]) -> list[Named]:
-    """Peak values are the noisier, so they are left out where their probe has another level."""
+def without_redundant_peaks(columns: list[Named]) -> list[Named]:
+    """Drop the peak columns whose probe has another level, because peak values are noisier."""
     steady = {_place_of(each) for each in columns if not _PEAK.search(words_of(each.name))}
     return [each for each in columns if not (_PEAK.search(words_of(each.name)) and _place_of(each) in steady)]

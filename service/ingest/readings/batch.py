@@ -1,4 +1,4 @@
-"""The one shape in which readings travel."""
+"""The array form in which readings pass through the service."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Batch:
 
     @classmethod
     def join(cls, batches: Sequence["Batch"]) -> "Batch":
-        """All their readings, the earlier batch winning where two have the same."""
+        """Merge batches. Where two have a reading with the same tag and time, the earlier batch wins."""
         tags = tuple(dict.fromkeys(tag for batch in batches for tag in batch.tags))
         return cls.collect(
             tags,
@@ -77,7 +77,7 @@ class Batch:
         return Batch(tags, self.time_ns, values)
 
     def split_at(self, time_ns: int) -> tuple["Batch", "Batch"]:
-        """The rows before a time, and those from it on."""
+        """Split into the rows before a time and the rows from that time on."""
         row = int(self.time_ns.searchsorted(time_ns))
         return self[:row], self[row:]
 
@@ -89,7 +89,7 @@ class Batch:
         return self[~empty] if empty.any() else self
 
     def without(self, known: "Batch") -> "Batch":
-        """The readings whose tag and time are not in another batch."""
+        """Drop the readings whose tag and time are in another batch."""
         if not len(self) or not len(known) or self.first_ns > known.last_ns:
             return self
         row = np.searchsorted(known.time_ns, self.time_ns).clip(max=len(known) - 1)

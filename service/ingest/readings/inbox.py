@@ -36,15 +36,15 @@ class _Tag(NamedTuple):
     bounds: Bounds
 
 
-class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """Nearly every message has this form, which msgspec checks far faster than Python can."""
+class _PlainEntry(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """The form of nearly every message, which msgspec checks far faster than Python can."""
 
     train: str
     time: str
     values: dict[str, float]
 
 
-_decode_usual = msgspec.json.Decoder(_Usual | list[_Usual]).decode
+_decode_plain = msgspec.json.Decoder(_PlainEntry | list[_PlainEntry]).decode
 
 
 class _Layout:
@@ -59,12 +59,12 @@ class _Layout:
         self.sentinels = [
             (each.place, each.bounds.sentinels) for each in self.tags.values() if each.bounds.sentinels
         ]
-        self.flag_tags = {each.tag for each in train.measuring("running")}
+        self.flag_tags = {each.tag for each in train.channels if each.role.is_flag}
         self.scales = np.array([[channel.unit.scale] for channel in train.channels])
         self.offsets = np.array([[channel.unit.offset] for channel in train.channels])
 
     def row(self, values: dict[str, float]) -> list[float] | None:
-        """None if any of them is refused."""
+        """Arrange values in the order of the tags. Return None if any value is refused."""
         row, tags = [math.nan] * len(self.tags), self.tags
         try:
             for tag, value in values.items():
@@ -81,7 +81,7 @@ class _Layout:
 
 
 class MessageReader:
-    """What is needed to read one plant's messages, worked out once."""
+    """Holds the tag layouts of a plant's trains, and makes inboxes that share them."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
@@ -92,7 +92,7 @@ class MessageReader:
 
 
 class Inbox:
-    """Gathers messages into one batch for each train. A bad value costs only itself."""
+    """Gathers messages into one batch for each train. A bad value is refused, and the rest is kept."""
 
     def __init__(self, reader: MessageReader, latest_ns: int) -> None:
         self._plant, self._layouts, self._latest_ns = reader.plant, reader.layouts, latest_ns
@@ -103,7 +103,7 @@ class Inbox:
         self.reading_count = 0
 
     def add(self, payload: bytes, origin: str) -> None:
-        if len(payload) <= LARGEST_MESSAGE_BYTES and self._add_usual(payload):
+        if len(payload) <= LARGEST_MESSAGE_BYTES and self._add_plain(payload):
             return
         try:
             check_shape(document := decode(payload))
@@ -111,15 +111,15 @@ class Inbox:
             self.rejects.append(Reject(origin, [str(error)], 1, payload, unreadable=True))
             return
         reasons: list[str] = []
-        spoilt: list[Any] = []
+        faulty: list[Any] = []
         rejected = 0
         entries = document if isinstance(document, list) else [document]
         for entry in entries:
             if lost := self._add_entry(entry, reasons):
                 rejected += lost
-                spoilt.append(entry)
-        if spoilt:
-            kept = payload if len(spoilt) == len(entries) else encode(spoilt)
+                faulty.append(entry)
+        if faulty:
+            kept = payload if len(faulty) == len(entries) else encode(faulty)
             self.rejects.append(Reject(origin, list(dict.fromkeys(reasons))[:MOST_REASONS], rejected, kept))
 
     def batches(self) -> dict[str, Batch]:
@@ -133,11 +133,11 @@ class Inbox:
             )
         return batches
 
-    def _add_usual(self, payload: bytes) -> bool:
-        """Take a message that has no fault at all, or else nothing of it."""
+    def _add_plain(self, payload: bytes) -> bool:
+        """Take a whole message if it has no fault, and return whether it was taken."""
         taken = []
         try:
-            document = _decode_usual(payload)
+            document = _decode_plain(payload)
             for entry in document if isinstance(document, list) else (document,):
                 if (row := self._layouts[entry.train].row(entry.values)) is None:
                     return False
@@ -183,6 +183,7 @@ class Inbox:
         return refused
 
     def _envelope(self, entry: Any, *, hints: bool) -> tuple[str, int, dict[str, Any]]:
+        """Check an entry, and return its train, its time and its unchecked values."""
         if not isinstance(entry, dict):
             raise RefusedError(f"a message must be an object or a list of them, such as {SHAPE}")
         try:
@@ -191,7 +192,7 @@ class Inbox:
         except KeyError as error:
             raise RefusedError(f"the message has no {error}; send {SHAPE}") from None
         if not isinstance(train_id, str) or train_id not in self._layouts:
-            hint = suggestion(str(train_id), self._layouts) if hints else ""  # a search, among all trains
+            hint = suggestion(str(train_id), self._layouts) if hints else ""  # this searches all trains
             raise RefusedError(f"unknown train {quoted(train_id)}; {hint}")
         if not isinstance(values, dict):
             raise RefusedError(f"'values' must be an object of tags and numbers, as in {SHAPE}")
@@ -229,4 +230,4 @@ class Inbox:
         if type(value) not in (float, int) or (isinstance(value, float) and not math.isfinite(value)):
             shown = "null" if value is None else quoted(value).replace("nan", "NaN")
             return f"{tag}: {shown} is not a finite number; send a number, or leave the tag out"
-        return f"{tag}: {quoted(value)} is refused, as {tags[tag].bounds.why_not(value)}"
+        return f"{tag}: {quoted(value)} is refused, as {tags[tag].bounds.refusal_reason(value)}"

@@ -1,4 +1,4 @@
-"""The JSON or MessagePack in which readings come over HTTP and Kafka."""
+"""Decodes and encodes the JSON and MessagePack messages that carry readings."""
 
 import json
 import math
@@ -16,11 +16,11 @@ from .batch import Batch
 
 LARGEST_MESSAGE_BYTES = 16 * 2**20
 MOST_ENTRIES = 250_000
-DEEPEST = 32
+MOST_NESTING = 32
 SHAPE = '{"train": "K-101", "time": "2026-02-19T08:00:00Z", "values": {"K101.SPEED": 12000}}'
 MOST_REASONS = 20
 _TOO_MANY = f"the message has over {MOST_ENTRIES:,} entries; send it in parts"
-_TOO_DEEP = f"the message is nested over {DEEPEST} deep; send {SHAPE}"
+_TOO_DEEP = f"the message is nested over {MOST_NESTING} deep; send {SHAPE}"
 _MESSAGEPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # a map or an array
 
 
@@ -36,14 +36,14 @@ class Reject:
 
 
 class RefusedError(Exception):
-    """Says why a message, or an entry of one, cannot be taken."""
+    """A message, or one of its entries, cannot be accepted. The text says why."""
 
 
 def decode(payload: bytes) -> Any:
     if len(payload) > LARGEST_MESSAGE_BYTES:
         raise RefusedError(f"the message is over {LARGEST_MESSAGE_BYTES // 2**20} MB; send it in parts")
     if payload[:1] and payload[0] in _MESSAGEPACK_STARTS:
-        if payload[0] == 0xDD and int.from_bytes(payload[1:5]) > MOST_ENTRIES:  # a long array says so itself
+        if payload[0] == 0xDD and int.from_bytes(payload[1:5]) > MOST_ENTRIES:  # the array states its length
             raise RefusedError(_TOO_MANY)
         try:
             return msgspec.msgpack.decode(payload)
@@ -64,10 +64,11 @@ def decode(payload: bytes) -> Any:
 
 
 def check_shape(document: Any) -> None:
+    """Refuse a message that has too many entries or is nested too deeply."""
     if isinstance(document, list) and len(document) > MOST_ENTRIES:
         raise RefusedError(_TOO_MANY)
     level = [[document]]
-    for _ in range(DEEPEST + 1):
+    for _ in range(MOST_NESTING + 1):
         within = (each.values() if isinstance(each, dict) else each for each in level)
         if not (level := [each for part in within for each in part if type(each) in (dict, list)]):
             return
@@ -82,13 +83,13 @@ def encode(entries: list[Any]) -> bytes:
 
 
 def to_messages(train: Train, batch: Batch) -> Iterator[dict[str, Any]]:
-    """The rows of a batch as messages, in the units of the plant file."""
-    columns = [_plain_values(train.by_tag[tag].unit.from_si(batch.column(tag))) for tag in batch.tags]
+    """Yield the rows of a batch as messages, in the units of the plant file."""
+    columns = [_rounded(train.by_tag[tag].unit.from_si(batch.column(tag))) for tag in batch.tags]
     for time_ns, *row in zip(batch.time_ns.tolist(), *columns, strict=True):
         values = {tag: value for tag, value in zip(batch.tags, row, strict=True) if not math.isnan(value)}
         yield {"train": train.id, "time": iso(time_ns), "values": values}
 
 
-def _plain_values(values: np.typing.NDArray[np.float64]) -> list[float]:
-    """Values without the last digits, which the way to SI and back disturbs."""
+def _rounded(values: np.typing.NDArray[np.float64]) -> list[float]:
+    """Round to 13 digits, which removes the error of converting to SI and back."""
     return [float(f"{value:.13g}") for value in values.tolist()]

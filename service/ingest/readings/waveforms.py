@@ -1,4 +1,4 @@
-"""Blocks of samples, as they come in messages and as they are kept."""
+"""Checks the blocks of waveform samples in messages, and packs them for storage."""
 
 import math
 from typing import Any
@@ -15,7 +15,7 @@ from .quality import FASTEST
 
 MOST_SAMPLES = 2**20  # of each channel
 MOST_CHANNELS = 256
-MOST_HINTS = 20  # for one message, as each is a search
+MOST_HINTS = 20  # per message, because each suggestion needs a search
 SAMPLE = np.dtype("<f4")
 SHAPE = '"waveform": {"rate_hz": 5120, "samples": {"K101.VT1": [0.1, 0.3]}}'
 _KEYS = ("rate_hz", "samples", "tachometer", "speed_rpm")
@@ -31,15 +31,14 @@ class Waveform(msgspec.Struct, frozen=True):
     speed_hz: float | None = None
 
     def arrays(self) -> tuple[Floats, Floats | None]:
-        """`samples[channel, sample]` and the tachometer."""
+        """Return `samples[channel, sample]` and the tachometer signal as arrays."""
         samples = np.array([np.frombuffer(each, SAMPLE) for each in self.samples.values()], float)
-        return samples, None if self.tachometer is None else np.frombuffer(self.tachometer, SAMPLE).astype(
-            float
-        )
+        tachometer = None if self.tachometer is None else np.frombuffer(self.tachometer, SAMPLE).astype(float)
+        return samples, tachometer
 
 
 def read_waveform(train: Train, time_ns: int, given: Any, reasons: list[str]) -> tuple[Waveform | None, int]:
-    """The usable part of a message's `waveform`, and how many of its channels were refused."""
+    """Return the usable part of a message's `waveform`, and the number of refused channels."""
     try:
         rate_hz, speed_hz = _rate_and_speed(train, given, hints=len(reasons) < MOST_HINTS)
     except ValueError as error:

@@ -1,61 +1,18 @@
-"""One tag of a train."""
+"""The `[[train.channel]]` table: one measured tag of a train."""
 
 import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from couplingwatch.service.common.units import (
-    Dimension,
-    Unit,
-    parse_unit,
-    parse_vibration_unit,
-    split_quantity,
-)
+from couplingwatch.service.common.units import Unit, parse_vibration_unit, split_quantity
 
 from ..fields import Name, Number, Section, Word, key
-
-Measure = Literal[
-    "speed",
-    "hours",
-    "running",
-    "current",
-    "vibration",
-    "amplitude",
-    "phase",
-    "torque",
-    "power",
-    "load",
-    "angle",
-    "axial_position",
-    "temperature",
-]
-DIMENSIONS = {
-    "speed": Dimension.SPEED,
-    "hours": Dimension.TIME,
-    "torque": Dimension.TORQUE,
-    "power": Dimension.POWER,
-    "angle": Dimension.ANGLE,
-    "phase": Dimension.ANGLE,
-    "axial_position": Dimension.LENGTH,
-    "temperature": Dimension.TEMPERATURE,
-}
-
-
-def unit_for(measures: str, text: str) -> Unit:
-    if measures in ("vibration", "amplitude"):
-        return parse_vibration_unit(text)
-    if measures in (
-        "load",
-        "current",
-        "running",
-    ):  # any unit will do, as these are only compared with themselves
-        return Unit("" if text.strip().lower() == "none" else text.strip())
-    return parse_unit(text, DIMENSIONS[measures])
+from .roles import ROLES, ChannelRole, RoleProperties, unit_for
 
 
 def convert_level(value: float, given: Unit, wanted: Unit) -> float:
-    """A value in SI for a channel in the unit `wanted`, if the two measure the same thing."""
+    """Convert a value to SI for a channel in the unit `wanted`. Raise ValueError if the units do not fit."""
     kinds = {given.amplitude, wanted.amplitude}
     if given.dimension != wanted.dimension or ("rms" in kinds and kinds & {"pp", "pk"}):
         raise ValueError(f"{given.text!r} cannot be converted to the channel's unit, {wanted.text!r}")
@@ -92,7 +49,7 @@ Level = Annotated[float | None, PlainValidator(_level)]
 
 class Channel(Section):
     tag: Name
-    measures: Annotated[Measure, Word]
+    measures: Annotated[ChannelRole, Word]
     unit: Annotated[Unit, PlainValidator(_unit)]
     bearing: Name | None = None
     direction: Annotated[Literal["radial", "axial", "horizontal", "vertical"], Word] | None = None
@@ -109,18 +66,23 @@ class Channel(Section):
     @model_validator(mode="before")
     @classmethod
     def _flag_needs_no_unit(cls, keys: Any) -> Any:
-        is_flag = isinstance(keys, dict) and str(keys.get("measures")).strip().lower() == "running"
+        measures = str(keys.get("measures")).strip().lower() if isinstance(keys, dict) else None
+        is_flag = any(role.is_flag for name, role in ROLES.items() if name == measures)
         return {"unit": ""} | keys if is_flag else keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.waveform and self.measures != "vibration":
             raise ValueError("waveform is only for vibration channels; remove it")
-        if self.on_change and (self.waveform or self.measures in ("amplitude", "phase")):
+        if self.on_change and (self.waveform or self.role.has_order):
             raise ValueError("on_change is not for waveforms, amplitudes or phases; remove it")
-        if "order" in self.model_fields_set and self.measures not in ("amplitude", "phase"):
+        if "order" in self.model_fields_set and not self.role.has_order:
             raise ValueError("order is only for amplitude and phase channels; remove it")
         return self
+
+    @property
+    def role(self) -> RoleProperties:
+        return ROLES[self.measures]
 
     @property
     def sensor(self) -> str:

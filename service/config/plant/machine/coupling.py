@@ -59,13 +59,15 @@ class Coupling(Section):
         return self
 
     def adjust(self, material: Material) -> Material:
-        """The material with this coupling's own strength and scatter."""
+        """Apply this coupling's own strength and scatter to a material."""
         if self.strength_pa is not None:
             material = material.derated(self.strength_pa)
         return material if self.scatter_pa is None else replace(material, scatter_pa=self.scatter_pa)
 
 
 class FatigueRules(Section):
+    """The failure probabilities at which fatigue alarms are raised and at which life is quoted."""
+
     advisory: Probability = 0.001
     warning: Probability = 0.01
     shutdown: Probability = 0.1
@@ -79,6 +81,8 @@ class FatigueRules(Section):
 
 
 class FieldHistory(Section):
+    """A prior MTBF, and the plant's own operating hours and failures that update it."""
+
     prior_mtbf_hours: Annotated[Number, Field(ge=1)] = PUBLISHED_MTBF_HOURS
     hours: Annotated[Number, Field(ge=0)] = 0.0
     failures: Annotated[int, Field(ge=0)] = 0

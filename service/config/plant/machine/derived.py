@@ -1,21 +1,26 @@
-"""The tags that a waveform channel yields, each named after it: `VT1.rms`, `VT1.1x`, `VT1.1x_phase`."""
+"""The channels that are computed from a waveform, such as `VT1.rms`, `VT1.1x` and `VT1.1x_phase`."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from couplingwatch.detectors.waveforms.orders import ORDERS
 from couplingwatch.service.common.units import NO_UNIT, Amplitude, Dimension, Unit
 
 from .channel import Channel
+from .roles import ROLES, ChannelRole, RoleProperties
 
 DEGREES = Unit("deg", math.pi / 180, dimension=Dimension.ANGLE)
 VELOCITY = Unit("mm/s rms", 1e-3, dimension=Dimension.VELOCITY, amplitude="rms")
 
 
 class DerivedChannel(Channel):
-    """Its `measures` may also be `feature`: stored and sent on, but not watched."""
+    """A channel computed from a waveform. It may measure a `feature`, which is stored but not watched."""
+
+    @property
+    def role(self) -> RoleProperties:
+        return ROLES.get(self.measures) or RoleProperties()
 
 
 def order_tag(tag: str, order: float) -> str:
@@ -23,7 +28,9 @@ def order_tag(tag: str, order: float) -> str:
 
 
 def derived_channels(source: Channel) -> Iterator[Channel]:
-    def channel(tag: str, measures: str, unit: Unit, order: float = 1) -> Channel:
+    def channel(
+        tag: str, measures: ChannelRole | Literal["feature"], unit: Unit, order: float = 1
+    ) -> Channel:
         place = {key: getattr(source, key) for key in ("bearing", "direction", "side", "coupling")}
         fields: dict[str, Any] = {"tag": tag, "measures": measures, "unit": unit, "order": order}
         return DerivedChannel.model_construct(probe=source.sensor, **place, **fields)

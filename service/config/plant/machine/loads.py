@@ -51,7 +51,7 @@ class StatedLoads(Section):
         return self
 
     def restated(self, texts: Mapping[str, str]) -> "StatedLoads":
-        """With other values, written as in the plant file. A new angle or offset replaces both."""
+        """Return a copy with other values, written as in the plant file. An angle or offset replaces both."""
         kept = {
             "angle": (self.angle_rad, "rad", {"angle", "offset"}),
             "offset": (self.offset_m, "m", {"angle", "offset"}),
@@ -63,8 +63,8 @@ class StatedLoads(Section):
         }
         table = {
             name: f"{value!r} {unit}"
-            for name, (value, unit, rivals) in kept.items()
-            if value is not None and not texts.keys() & rivals
+            for name, (value, unit, replaced_by) in kept.items()
+            if value is not None and not texts.keys() & replaced_by
         }
         try:
             return StatedLoads.model_validate({**table, **texts, "axial_share": self.axial_share})
@@ -75,7 +75,7 @@ class StatedLoads(Section):
 
     @property
     def whole_angle_rad(self) -> float | None:
-        """A parallel offset bends both packs. At one of them it adds to an angle in the same plane."""
+        """The angle at the worse flexing plane, where the bend from a parallel offset adds to the angle."""
         if self.offset_m is None or self.spacer_length_m is None:
             return self.angle_rad
         return abs(self.angle_rad or 0.0) + math.atan(abs(self.offset_m) / self.spacer_length_m)
@@ -96,6 +96,8 @@ def _stress_at(dimension: Dimension, example: str, power: int = 1) -> BeforeVali
 
 
 class StressPer(Section):
+    """The maker's stress per unit of each load."""
+
     pa_per_rad: Annotated[float, _stress_at(Dimension.ANGLE, "30000 psi at 0.25 deg")] = key("angle")
     pa_per_m: Annotated[float, _stress_at(Dimension.LENGTH, "200 MPa per mm")] = key("axial", 0.0)
     pa_per_nm: Annotated[float, _stress_at(Dimension.TORQUE, "150 MPa at 2000 N*m")] = key("torque", 0.0)

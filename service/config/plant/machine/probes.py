@@ -32,16 +32,16 @@ class Probe:
         return [*self.levels, *(vector.amplitude for vector in self.vectors.values())]
 
     def stated(self, key: str) -> str:
-        """A key such as `bearing`, from whichever of its channels has it."""
+        """Return a key such as `bearing` from the first of the probe's channels that has it."""
         return next((value for each in self.channels if (value := getattr(each, key))), "")
 
     @property
     def side(self) -> str:
-        """Without a `side`, "turbine inboard" and "turbine outboard" are taken to be on one machine."""
+        """The stated side, or else the first word of the bearing: "turbine" for "turbine inboard"."""
         return self.stated("side") or self.stated("bearing").casefold().partition(" ")[0]
 
-    def whole_for(self, vector: Vector) -> list[tuple[str, float]]:
-        """Tags that show the size of the probe's vibration, with factors to the vector's own measure.
+    def level_tags_for(self, vector: Vector) -> list[tuple[str, float]]:
+        """List the tags that show the probe's vibration level, each with its factor to the vector's unit.
 
         Overall acceleration is left out: it is mostly high frequencies, and would dwarf any order.
         """
@@ -55,18 +55,14 @@ class Probe:
 
 
 def probes_of(channels: Sequence[Channel]) -> list[Probe]:
-    """Raises ValueError where amplitudes and phases do not pair up."""
+    """Group channels by probe. Raise ValueError if amplitudes and phases do not pair up."""
     probes = []
-    for name in dict.fromkeys(
-        each.sensor for each in channels if each.measures in ("vibration", "amplitude", "phase")
-    ):
+    for name in dict.fromkeys(each.sensor for each in channels if each.role.on_probe):
         mine = [each for each in channels if each.sensor == name]
         vectors = {}
-        for order in sorted({each.order for each in mine if each.measures in ("amplitude", "phase")}):
-            amplitudes, phases = (
-                [each for each in mine if (each.measures, each.order) == (kind, order)]
-                for kind in ("amplitude", "phase")
-            )
+        for order in sorted({each.order for each in mine if each.role.has_order}):
+            amplitudes = [each for each in mine if each.measures == "amplitude" and each.order == order]
+            phases = [each for each in mine if each.measures == "phase" and each.order == order]
             if len(amplitudes) != 1 or len(phases) > 1:
                 raise ValueError(
                     f"probe {name!r} needs one amplitude channel and at most one phase "

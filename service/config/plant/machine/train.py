@@ -24,14 +24,15 @@ from .channel import Channel
 from .coupling import Coupling
 from .derived import derived_channels
 from .probes import Probe, probes_of
+from .roles import DRIVE_ROLES, LOAD_ROLES, ROLES, ChannelRole
 from .torsion import Torsion
 
 STOPPED_SHARE = 0.01  # of rated speed: turning gear and the noise of a speed pick-up lie below it
 WATCHED_SHARE = 0.3  # of rated speed: slow roll and warm-up lie below it
-SHUTDOWN_DELAY_WITHOUT_SPEED_S = 900.0  # it outlasts an unseen passage through a resonance
+SHUTDOWN_DELAY_WITHOUT_SPEED_S = 900.0  # longer than a run-up through a resonance
 _DEFAULT = Settings()
 # In SI. A machine that stands reads less than this, even beside one that runs.
-QUIET = {Dimension.LENGTH: 10e-6, Dimension.VELOCITY: 1e-3, Dimension.ACCELERATION: 1.0}
+STANDSTILL_SI = {Dimension.LENGTH: 10e-6, Dimension.VELOCITY: 1e-3, Dimension.ACCELERATION: 1.0}
 
 IsoClass = Literal["large-flexible", "large-rigid", "medium-flexible", "medium-rigid", "none"]
 
@@ -99,8 +100,8 @@ class Train(Section):
                     f"{channel.tag}: this train has no coupling {named!r}; {suggestion(named, ids)}"
                 )
         probes_of(self.channels)
-        for measures in ("speed", "hours", "running"):
-            if len(self.measuring(measures)) > 1:
+        for measures, role in ROLES.items():
+            if role.one_per_train and len(self.measuring(measures)) > 1:
                 raise ValueError(
                     f"only one channel may measure {measures}; remove the others "
                     "(a coupling on another shaft takes a speed_ratio)"
@@ -118,7 +119,8 @@ class Train(Section):
             raise ValueError("torsion is watched by the speed; add a channel that measures it")
         return self
 
-    def measuring(self, *measures: str) -> list[Channel]:
+    def measuring(self, *measures: ChannelRole) -> list[Channel]:
+        """List the channels that have these roles, in the order of the roles."""
         return [channel for measure in measures for channel in self.channels if channel.measures == measure]
 
     @cached_property
@@ -135,7 +137,7 @@ class Train(Section):
 
     @cached_property
     def vibration(self) -> list[Channel]:
-        """The channels whose level is watched. Where a probe sends nothing else, that is its 1X."""
+        """The channels whose level is watched. A probe without an overall level contributes its 1X."""
         only_first = [
             each.vectors[1].amplitude for each in self.probes if not each.levels and 1 in each.vectors
         ]
@@ -155,7 +157,7 @@ class Train(Section):
 
     @cached_property
     def load(self) -> Channel | None:
-        return next(iter(self.measuring("load", "torque", "power", "current")), None)
+        return next(iter(self.measuring(*LOAD_ROLES)), None)
 
     @cached_property
     def running_flag(self) -> Channel | None:
@@ -164,17 +166,17 @@ class Train(Section):
     @cached_property
     def drive(self) -> Channel | None:
         """The motor current or the power, either of which shows whether the train runs."""
-        return next(iter(self.measuring("current", "power")), None)
+        return next(iter(self.measuring(*DRIVE_ROLES)), None)
 
     @cached_property
     def watched_channels(self) -> dict[str, VibrationChannel]:
-        """Every level and amplitude, as the detectors need to know it."""
+        """The detectors' description of each level and amplitude channel, by tag."""
         return {
             each.tag: VibrationChannel(
                 each.tag,
                 probe.name,
                 self.limits(each),
-                QUIET[each.unit.dimension] if each.unit.dimension and each.unit.text else math.inf,
+                STANDSTILL_SI[each.unit.dimension] if each.unit.dimension and each.unit.text else math.inf,
                 is_acceleration=each.unit.dimension is Dimension.ACCELERATION,
                 on_change=each.on_change,
             )
@@ -189,7 +191,7 @@ class Train(Section):
     @cached_property
     def vector_channels(self) -> list[VectorChannel]:
         return [
-            VectorChannel(vector.amplitude.tag, vector.phase_tag, probe.whole_for(vector))
+            VectorChannel(vector.amplitude.tag, vector.phase_tag, probe.level_tags_for(vector))
             for probe in self.probes
             for vector in probe.vectors.values()
         ]
@@ -210,15 +212,15 @@ class Train(Section):
     @cached_property
     def detector_settings(self) -> Settings:
         is_default = not self.speed and "shutdown_delay_s" not in self.detector.model_fields_set
-        unseen_ramps = {"shutdown_delay_s": SHUTDOWN_DELAY_WITHOUT_SPEED_S} if is_default else {}
+        longer_delay = {"shutdown_delay_s": SHUTDOWN_DELAY_WITHOUT_SPEED_S} if is_default else {}
         return Settings(
-            **self.detector.model_dump(exclude={"speed_wait_s"}) | unseen_ramps,
+            **self.detector.model_dump(exclude={"speed_wait_s"}) | longer_delay,
             stopped_below_hz=self.standstill_hz,
             watch_above_hz=self.watch_above_hz or WATCHED_SHARE * self.rated_speed_hz,
         )
 
     def limits(self, channel: Channel) -> Limits:
-        """A channel's own limits if it has any, or else those of ISO 20816 where its unit fits them."""
+        """Return a channel's own limits, or else those of ISO 20816 if they apply to its unit."""
         zones = Limits()
         kind = (channel.unit.dimension, channel.unit.amplitude)
         if channel.warning_si or channel.danger_si:
@@ -233,7 +235,7 @@ class Train(Section):
 
 
 class SurveyedTrain(Train):
-    """One that `scan` has made of a file's columns, and whose class nobody has stated."""
+    """A train that `scan` inferred from a file's columns. Its ISO class is a guess."""
 
     def limits(self, channel: Channel) -> Limits:
         return replace(super().limits(channel), is_stated=False, is_guess=True)

@@ -1,4 +1,4 @@
-"""Finds a plant's tags in history files, and the way from the files' units to SI."""
+"""Matches a plant's tags to the series in history files, and converts the files' units to SI."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -7,7 +7,8 @@ from pathlib import Path
 
 from couplingwatch.service.common.errors import InputError, quoted
 from couplingwatch.service.common.units import Dimension, parse_unit
-from couplingwatch.service.config.plant.machine.channel import Channel, convert_level, unit_for
+from couplingwatch.service.config.plant.machine.channel import Channel, convert_level
+from couplingwatch.service.config.plant.machine.roles import unit_for
 from couplingwatch.service.config.plant.plant import Plant
 
 from ..options import ReadOptions, Report, listed
@@ -46,7 +47,7 @@ def record_for_plant(
             )
         missing -= {(match.train, match.tag) for match in matches}
         file.switches = {
-            each.series for each in matches if plant.by_id[each.train].by_tag[each.tag].measures == "running"
+            each.series for each in matches if plant.by_id[each.train].by_tag[each.tag].role.is_flag
         }
         recording.add(file, matches, progress)
         used = {match.series for match in matches}
@@ -57,7 +58,7 @@ def record_for_plant(
 
 
 def _find(file: HistoryFile, train_id: str, tag: str, train_ids: set[str]) -> Series | None:
-    """Where rows name their train, a tag is taken from that train's rows alone."""
+    """Find a tag's series. If rows name their train, use only the rows of this train."""
 
     def trains_named(series: Series) -> set[str]:
         return train_ids.intersection(map(folded, series.key_names))
@@ -68,15 +69,15 @@ def _find(file: HistoryFile, train_id: str, tag: str, train_ids: set[str]) -> Se
 
 
 def match_units(source: str, train_id: str, channel: Channel, series: Series, report: Report) -> Match:
-    """A unit that the file states wins over the channel's, if it measures the same thing."""
+    """Work out a series' conversion to SI. A unit in the file overrides the channel's if the two fit."""
     unit, stated = channel.unit, series.unit
-    as_it_comes = Match(train_id, channel.tag, series, unit.scale, unit.offset)
+    in_channel_unit = Match(train_id, channel.tag, series, unit.scale, unit.offset)
     if not stated or (
         series.header == channel.tag and series.header != series.name and stated in channel.tag
     ):
-        return as_it_comes
+        return in_channel_unit
     if unit.dimension is None:
-        return replace(as_it_comes, scale=unit.scale * _load_ratio(source, channel, stated, report))
+        return replace(in_channel_unit, scale=unit.scale * _load_ratio(source, channel, stated, report))
     try:
         given = unit_for(channel.measures, f"{unit.base} {stated}" if is_amplitude(stated) else stated)
         offset = convert_level(0.0, given, unit)
@@ -89,11 +90,11 @@ def match_units(source: str, train_id: str, channel: Channel, series: Series, re
     report.remark(
         f"{source}: {quoted(stated)} is no known unit, so {channel.tag} is taken to be in {unit.text}"
     )
-    return as_it_comes
+    return in_channel_unit
 
 
 def _load_ratio(source: str, channel: Channel, stated: str, report: Report) -> float:
-    """A load may be in any unit, but must be in one throughout."""
+    """Return the factor from a file's load unit to the channel's, or 1 if it cannot be converted."""
     wanted = channel.unit.text
     if not wanted or folded(stated) == folded(wanted):
         return 1.0
