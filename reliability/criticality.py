@@ -10,7 +10,7 @@ def mode_ratios(
     field_per_hour: float,
     load_per_hour: float,
 ) -> list[float]:
-    """Each mode's alpha; they add up to 1.
+    """Return each failure mode's share of the failure rate (alpha). The shares add up to 1.
 
     The prior shares of the field rate weigh as one failure, as its gamma prior does.
     The load-driven rate goes wholly to the fatigue mode.
@@ -24,5 +24,5 @@ def mode_ratios(
 
 
 def criticality(beta: float, alpha: float, failures_per_hour: float, hours: float) -> float:
-    """Cm: the expected number of failures, in that many running hours, that have the mode's effect."""
+    """Return Cm, the expected number of failures with the mode's effect in `hours` of running."""
     return beta * alpha * failures_per_hour * hours

@@ -1,4 +1,4 @@
-"""An isotropic material, as far as stiffness and inertia need it."""
+"""The elastic constants and density of an isotropic material."""
 
 from dataclasses import dataclass
 
@@ -15,5 +15,5 @@ class Elastic:
 
     @property
     def plate_modulus_pa(self) -> float:
-        """Of a strip that is too wide to curl across as it bends."""
+        """The bending modulus of a wide strip, `E / (1 - poisson^2)`."""
         return self.modulus_pa / (1 - self.poisson**2)

@@ -16,6 +16,8 @@ OUTLOOK_HOURS = 720.0
 
 @dataclass(frozen=True)
 class FatigueCrossing:
+    """The reading at which the fatigue risk reached a higher alarm level."""
+
     time_ns: int
     level: int  # how many of the thresholds are reached
     damage: float
@@ -29,7 +31,10 @@ class FatigueCrossing:
 
 @dataclass(frozen=True)
 class FatigueWatch:
-    """The risk is the larger of the probability so far and that of the next 720 running hours."""
+    """Compares a coupling's fatigue risk with the alarm thresholds.
+
+    The risk is the larger of the failure probability so far and that of the next 720 running hours.
+    """
 
     model: FatigueModel
     rated_duty: CycleHistogram
@@ -39,7 +44,7 @@ class FatigueWatch:
         return ledger.recent_duty() or self.rated_duty
 
     def check(self, ledger: Ledger, latched_level: int, time_ns: int) -> list[FatigueCrossing]:
-        """A crossing, if the risk is now above the level already reached."""
+        """Return one crossing if the risk is above `latched_level`, or else none."""
         history = ledger.history()
         so_far = self.model.failure_probability(history)
         outlook = self.model.probability_within(history, self.duty(ledger), OUTLOOK_HOURS)
@@ -51,7 +56,7 @@ class FatigueWatch:
     def record(
         self, ledger: Ledger, latched_level: int, duty: Duty, stress_pa: NDArray[np.float64]
     ) -> tuple[Ledger, list[FatigueCrossing]]:
-        """Add duty to a ledger, with the crossings that a check after every reading would give.
+        """Add duty to a ledger, and return the crossings that a check after every reading would give.
 
         Stretches that cannot hold a crossing are passed over whole, and the others are halved.
         The bounds are exact for a material whose scatter spans several of the histogram's bins.
@@ -59,12 +64,12 @@ class FatigueWatch:
         after = ledger.with_duty(duty, stress_pa)
         if not len(duty) or latched_level == len(self.thresholds):
             return after, []
-        if self._rough_ceiling(ledger, after) < self.thresholds[latched_level]:
+        if self._quick_risk_bound(ledger, after) < self.thresholds[latched_level]:
             return after, []
         if len(duty) == 1:
             return after, self.check(after, latched_level, int(duty.time_ns[0]))
         added = CycleHistogram().with_cycles(stress_pa, duty.cycles)
-        if self._risk_ceiling(ledger, added) < self.thresholds[latched_level]:
+        if self._risk_bound(ledger, added) < self.thresholds[latched_level]:
             return after, []
         half = len(duty) // 2 if ledger.running_s else 1  # without any running there is no bound
         middle, early = self.record(ledger, latched_level, duty[:half], stress_pa[:half])
@@ -73,22 +78,22 @@ class FatigueWatch:
         )
         return after, early + late
 
-    def _rough_ceiling(self, before: Ledger, after: Ledger) -> float:
-        """A bound that is loose but quick, and enough for a coupling that is far from its limit.
+    def _quick_risk_bound(self, before: Ledger, after: Ledger) -> float:
+        """Return a loose but quick upper bound on the risk, enough for a coupling far from its limit.
 
-        No window on the way holds more than all that was ever recorded.
+        No window of recent duty can hold more cycles than were ever recorded.
         """
         if not before.running_s:
             return 1.0
         windows = OUTLOOK_HOURS / min(before.running_s / HOUR_S, RECENT_HOURS)
         return self.model.failure_probability(after.history().plus(after.recorded, windows))
 
-    def _risk_ceiling(self, before: Ledger, added: CycleHistogram) -> float:
-        """A bound on the risk at every reading while `added` is being recorded."""
+    def _risk_bound(self, before: Ledger, added: CycleHistogram) -> float:
+        """Return an upper bound on the risk at every reading while `added` is being recorded."""
         duty_before = before.recent_duty()
         if duty_before is None:
             return 1.0
-        # No window on the way holds more than the old one and all that is added.
+        # No window of recent duty can hold more than the old window plus all the added cycles.
         heaviest_duty = duty_before.plus(added, 1 / min(before.running_s / HOUR_S, RECENT_HOURS))
         history = before.history()
         return max(

@@ -16,7 +16,21 @@ VALID_CYCLES = (REFERENCE_CYCLES / 3, REFERENCE_CYCLES * 3)
 
 @dataclass(frozen=True)
 class FlreEstimate:
-    """A probability of failure over the run, and what the program derives from it."""
+    """FLRE's failure probability over a run, and the figures that Stocco's listing derives from it.
+
+    They are valid only if `FlreResult.near_reference` is true.
+
+    Attributes:
+        probability: The probability P of a fatigue failure during the run, from 0 to 1.
+        confidence: `1 - P`.
+        mtbf_hours: `0.5 * hours / P`, in running hours.
+        failures_per_hour: The inverse of the MTBF.
+
+    >>> printed = flre(speed_hz=5850 / 60, hours=28.7, stress_pa=193.0532e6, scf=1.45,
+    ...                strength_pa=420.5802e6, scatter_pa=32.7501e6).published  # the paper's run, in Pa
+    >>> round(printed.mtbf_hours), f"{printed.failures_per_hour:.4e}"
+    (1029856, '9.7101e-07')
+    """
 
     probability: float
     confidence: float
@@ -26,7 +40,20 @@ class FlreEstimate:
 
 @dataclass(frozen=True)
 class FlreResult:
-    """`published` repeats the listing's coarse sum; `exact` is the integral that it stands for."""
+    """The result of `flre`. It is valid only if `near_reference` is true.
+
+    Attributes:
+        cycles: The number of revolutions in the run.
+        deviations: The standard normal variable z. See `flre` for its formula.
+        published: The estimate from the coarse sum in Stocco's listing, which gives the printed figures.
+        exact: The estimate from the normal integral that the sum approximates.
+
+    At the fatigue strength, half of all parts fail by 1e7 cycles:
+
+    >>> run = flre(speed_hz=100, hours=1e5 / 3600, stress_pa=4e8, scf=1, strength_pa=4e8, scatter_pa=3e7)
+    >>> round(run.cycles), round(run.exact.probability, 6), run.near_reference
+    (10000000, 0.5, True)
+    """
 
     cycles: float
     deviations: float
@@ -35,22 +62,43 @@ class FlreResult:
 
     @property
     def near_reference(self) -> bool:
-        """Whether the run is near enough to 1e7 cycles for the result to mean anything."""
+        """Whether the run is within a factor of 3 of 1e7 cycles, where the result is valid."""
         return VALID_CYCLES[0] <= self.cycles <= VALID_CYCLES[1]
 
 
 def flre(
     *, speed_hz: float, hours: float, stress_pa: float, scf: float, strength_pa: float, scatter_pa: float
 ) -> FlreResult:
-    """Run FLRE A. `speed_hz` is revolutions per second, and `stress_pa` is nominal.
+    """Compute the fatigue failure probability and MTBF of a run at constant stress, by Stocco's FLRE A.
 
-    The other three variants differ only in what they put in:
+    `P = Phi(z)`, where `z = (scf * stress - strength) / scatter + ln(cycles / 1e7)`. The listing's reference
+    of 1e6 cycles is a misprint: only 1e7 gives its printed result. The formula is valid only near 1e7 cycles.
+    For longer service, use `FatigueModel`.
+
+    Args:
+        speed_hz: The shaft speed in revolutions a second. One revolution is one cycle.
+        hours: The length of the run in hours.
+        stress_pa: The nominal equivalent cyclic stress in Pa.
+        scf: The stress concentration factor, without unit.
+        strength_pa: The median fatigue strength at 1e7 cycles in Pa.
+        scatter_pa: The standard deviation of that strength in Pa.
+
+    Raises:
+        ValueError: If an argument is not finite and above zero.
+
+    The other three variants differ only in their inputs:
 
     - B: `strength_pa` is the stress survived in a substantiation test, and `scf` is 1.
     - C: `scf` is the strength over the nominal stress survived in an acceptance test.
     - D: `stress_pa` is a stated fraction of the strength.
 
-    The listing's reference of 1e6 cycles is a misprint: only 1e7 gives its printed result.
+    This is the run printed in the paper:
+
+    >>> from couplingwatch.reliability import PA_PER_PSI as PSI
+    >>> run = flre(speed_hz=5850 / 60, hours=28.7, stress_pa=28_000 * PSI, scf=1.45,
+    ...            strength_pa=61_000 * PSI, scatter_pa=4_750 * PSI)
+    >>> f"{run.published.probability:.6e}"
+    '1.393398e-05'
     """
     cycles = speed_hz * 3600 * hours
     if not all(0 < x < math.inf for x in (speed_hz, cycles, stress_pa, scf, strength_pa, scatter_pa)):
@@ -65,7 +113,7 @@ def flre(
 
 
 def _listing_sum(deviations: float) -> float:
-    """The normal integral as the listing takes it: in steps of 0.125, ending one step too late."""
+    """Sum the normal density as the listing does: in steps of 0.125, ending one step too late."""
     step = 0.125
     total = 0.0
     for index in range(1, 201):

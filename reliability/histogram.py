@@ -1,4 +1,4 @@
-"""Stress cycles, kept finely enough to work out the damage against any fatigue limit."""
+"""A histogram of stress cycles, fine enough to compute the damage against any fatigue limit."""
 
 import math
 from collections.abc import Iterable
@@ -16,36 +16,47 @@ BIN_WIDTH_PA = 0.5e6  # 2 % of the scatter of maraging steel; stored ledgers dep
 Moments = tuple[float, float, float]
 Bins = dict[int, Moments]
 
-FEW = 100
+_LOOP_LIMIT = 100  # up to this many values, a Python loop is faster than numpy
 _EMPTY = (0.0, 0.0, 0.0)
-_REFUSAL = "stress and cycles must be finite and not negative"
+_INVALID_INPUT = "stress and cycles must be finite and not negative"
 
 
 @dataclass(frozen=True)
 class CycleHistogram:
-    """An immutable, sparse histogram of cycles by peak stress, with the SCF already applied.
+    """An immutable, sparse histogram of cycles by peak stress in Pa, with the SCF already applied.
 
-    Cycles below the material's limit are kept too: a weak part's own limit may lie under them.
+    It supplies the sum in Stocco's Eq. 1 for any fatigue limit. Cycles below the material's limit are kept,
+    because a weak part's own limit may be lower. The order of the cycles is not kept. The sum is exact
+    unless the limit falls among different stresses within one bin of 0.5 MPa.
+
+    Args:
+        bins: The stored counts and moments. Leave it out, and add cycles with `with_cycles`.
+
+    >>> history = CycleHistogram().with_cycles([300e6, 402e6], [5000, 1000])
+    >>> history.cycles, history.excess_pa2(400e6) == 1000 * 2e6**2
+    (6000.0, True)
     """
 
     bins: Bins = field(default_factory=dict)
 
     def with_cycles(self, stress_pa: ArrayLike, cycles: ArrayLike) -> "CycleHistogram":
-        """Add `cycles` at `stress_pa`; either may be an array.
+        """Return a copy with `cycles` added at `stress_pa`. Either may be an array.
 
-        They are added one at a time and in order, so that the rounding is the same however a stream is cut.
+        Values are added in order, so that the rounding does not depend on the batch size.
+        A negative or non-finite value raises ValueError.
         """
         stress, counts = np.asarray(stress_pa, dtype=float), np.asarray(cycles, dtype=float)
         if stress.shape != counts.shape:
             stress, counts = np.broadcast_arrays(stress, counts)
-        add = _add_few if stress.size <= FEW else _add_many
+        add = _add_few if stress.size <= _LOOP_LIMIT else _add_many
         return CycleHistogram(add(dict(self.bins), stress.ravel(), counts.ravel()))
 
     def plus(self, other: "CycleHistogram", times: float = 1.0) -> "CycleHistogram":
-        """This history, followed by `times` repeats of another."""
+        """Return this history followed by `times` repeats of another."""
         return self.plus_all([(other, times)])
 
     def plus_all(self, repeats: Iterable[tuple["CycleHistogram", float]]) -> "CycleHistogram":
+        """Return this history followed by each (histogram, number of repeats) pair."""
         bins = dict(self.bins)
         for other, times in repeats:
             if times > 0:
@@ -63,7 +74,7 @@ class CycleHistogram:
         return self._points[0][0] if self.bins else 0.0
 
     def excess_pa2(self, limit_pa: float) -> float:
-        """The sum of `n * max(S - limit, 0)^2`: Stocco's Eq. 1 without its constant."""
+        """Return the sum of `n * max(S - limit, 0)^2` in Pa^2: Stocco's Eq. 1 without its constant."""
         total = 0.0
         for stress_pa, cycles in self._points:
             if stress_pa <= limit_pa:
@@ -72,7 +83,7 @@ class CycleHistogram:
         return total
 
     def limit_for_excess_pa(self, excess_pa2: float) -> float:
-        """The inverse of `excess_pa2`. With no cycles, no limit is low enough: minus infinity."""
+        """Return the limit in Pa at which `excess_pa2` has this value, or minus infinity without cycles."""
         if not self.bins:
             return -math.inf
         # Between neighbouring stresses the excess is a quadratic in the limit.
@@ -88,7 +99,7 @@ class CycleHistogram:
 
     @cached_property
     def _points(self) -> list[tuple[float, float]]:
-        """Stresses, highest first, and their cycles.
+        """The (stress, cycles) pairs, highest stress first.
 
         A bin becomes two equal points, a deviation either side of its mean. That keeps its moments,
         so the result is exact unless the limit falls among the different stresses of one bin.
@@ -105,13 +116,13 @@ class CycleHistogram:
 def _add_few(bins: Bins, stress_pa: NDArray[np.float64], cycles: NDArray[np.float64]) -> Bins:
     for stress, spells in groupby(zip(stress_pa.tolist(), cycles.tolist(), strict=True), itemgetter(0)):
         if not 0.0 <= stress < math.inf:
-            raise ValueError(_REFUSAL)
+            raise ValueError(_INVALID_INPUT)
         index, offset_pa = divmod(stress, BIN_WIDTH_PA)
         n, first, second = bins.get(key := int(index), _EMPTY)
         offset_pa2 = offset_pa * offset_pa
         for _, count in spells:
             if not 0.0 <= count < math.inf:
-                raise ValueError(_REFUSAL)
+                raise ValueError(_INVALID_INPUT)
             n, first, second = n + count, first + count * offset_pa, second + count * offset_pa2
         if n:
             bins[key] = (n, first, second)
@@ -119,10 +130,10 @@ def _add_few(bins: Bins, stress_pa: NDArray[np.float64], cycles: NDArray[np.floa
 
 
 def _add_many(bins: Bins, stress_pa: NDArray[np.float64], cycles: NDArray[np.float64]) -> Bins:
-    """The same to the last bit, at a higher cost for the first and a lower one for each further."""
+    """Add cycles with numpy. The result equals that of `_add_few` to the last bit."""
     both = np.concatenate([stress_pa, cycles])
     if not (both.min() >= 0 and both.max() < math.inf):
-        raise ValueError(_REFUSAL)
+        raise ValueError(_INVALID_INPUT)
     index, offset_pa = np.divmod(stress_pa, BIN_WIDTH_PA)
     moments = np.array([cycles, cycles * offset_pa, cycles * (offset_pa * offset_pa)])
     touched = [index[0]] if (index == index[0]).all() else np.unique(index)

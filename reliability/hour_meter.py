@@ -1,4 +1,4 @@
-"""Which readings of an hour meter can be believed, and what it has counted."""
+"""Checks an hour meter's readings, and tracks the running time that it has counted."""
 
 from dataclasses import dataclass
 
@@ -7,24 +7,25 @@ METER_TICK_S = 3600.0  # the coarsest meter counts whole hours
 
 
 def follows(earlier: tuple[int, float], time_ns: int, reading_s: float) -> bool:
+    """Return whether a meter could have counted from an earlier (time, reading) to this one."""
     return 0 <= reading_s - earlier[1] <= (time_ns - earlier[0]) / NS_PER_S + METER_TICK_S
 
 
 @dataclass
 class HourMeter:
-    """What an hour meter has counted that is not yet charged."""
+    """An hour meter's last valid reading, and the running time that is not yet in the ledger."""
 
     time_ns: int | None = None
     reading_s: float = 0.0
     leap: tuple[int, float] | None = None  # a spike, or the first reading of another meter
     balance_s: float = 0.0
     trusted: bool = False  # false from a reset or a jump until the balance starts afresh
-    spare_s: float = 0.0  # time that passed uncharged, into which a coarse meter may yet tick
+    spare_s: float = 0.0  # elapsed time not counted as running, which a coarse meter may still report
 
     def read(self, time_ns: int, reading_s: float) -> bool:
-        """Take a reading, and say whether it counts.
+        """Process a reading, and return whether it is valid.
 
-        A blink to zero and a small step back do not. A leap counts once the next reading follows on from it.
+        A dropout to zero or a small step back is not. A jump is valid once the next reading agrees with it.
         """
         if self.time_ns is None or follows((self.time_ns, self.reading_s), time_ns, reading_s):
             self.balance_s += reading_s - self.reading_s
@@ -42,7 +43,7 @@ class HourMeter:
         self.balance_s, self.trusted, self.spare_s = balance_s, True, 0.0
 
     def spend(self, gap_s: float, reserved_s: float) -> float:
-        """The running time within a gap, which over all gaps never exceeds the time that passed."""
+        """Take a gap's running time from the balance. The sum over all gaps never exceeds elapsed time."""
         room_s = gap_s + self.spare_s
         running_s = min(max(self.balance_s - reserved_s, 0.0), room_s)
         self.balance_s = min(self.balance_s - running_s, METER_TICK_S + reserved_s)

@@ -13,7 +13,7 @@ RECENT_HOURS = 24
 
 
 def running_sum(start: float, values: NDArray[np.float64]) -> float:
-    """It rounds the same way however a stream is cut; np.sum does not."""
+    """Add values to `start` one by one. Unlike np.sum, the rounding does not depend on the batch size."""
     return float(_running_sums(start, values)[-1]) if np.count_nonzero(values) else start
 
 
@@ -32,14 +32,17 @@ class PriorService:
 
 @dataclass(frozen=True)
 class Ledger:
-    """Immutable and bounded in size. It holds stresses, not damage, so any S-N curve can read it."""
+    """One coupling's running time and stress cycles. It is immutable and bounded in size.
+
+    It holds stresses, not damage, so that any S-N curve can be applied to it.
+    """
 
     prior: PriorService = PriorService()
     running_s: float = 0.0
     unobserved_s: float = 0.0
     starts: int = 0
-    slow_cycles: int = 0  # of starts and torque; they are among the recorded ones
-    residue_pa: tuple[float, ...] = ()  # the swings of steady stress that are not yet closed
+    slow_cycles: int = 0  # from starts and torque changes; they are included in `recorded`
+    residue_pa: tuple[float, ...] = ()  # the rainflow residue of the steady stress
     outside_s: float = 0.0  # running at loads for which the stress is extrapolated
     overloaded_s: float = 0.0  # running at measured loads that would break it
     resonant_s: float = 0.0  # running within the margin of a torsional resonance
@@ -52,13 +55,13 @@ class Ledger:
         return self.prior.hours + self.running_s / HOUR_S
 
     def history(self) -> CycleHistogram:
-        """Every cycle, prior service included."""
+        """Return all cycles, including those of prior service."""
         if not self.prior.cycles:
             return self.recorded
         return self.recorded.with_cycles(self.prior.stress_pa, self.prior.cycles)
 
     def recent_duty(self) -> CycleHistogram | None:
-        """The cycles of a mean hour among the last 24 running ones; None before any running."""
+        """Return the mean cycles per hour over the last 24 running hours, or None before any running."""
         if not self.running_s:
             return None
         hours = self.running_s / HOUR_S
@@ -70,7 +73,7 @@ class Ledger:
         )
 
     def with_duty(self, duty: Duty, stress_pa: NDArray[np.float64]) -> "Ledger":
-        """Record spells of running, each at its peak stress. One that takes no time is a slow cycle."""
+        """Add running intervals, each at its peak stress. An interval of zero length is a slow cycle."""
         if not len(duty):
             return self
         edges_s = _running_sums(self.running_s, duty.running_s)

@@ -14,49 +14,64 @@ LN_2 = math.log(2)
 
 @dataclass(frozen=True)
 class FatigueModel:
-    """Stocco's damage law (Eqs. 1 and 5), for parts whose own limit Z is normally distributed.
+    """Computes fatigue damage, failure probability and failure rate from stress cycles.
 
-    At 1e7 cycles of constant stress it gives FLRE's exact result. Unlike FLRE it levels off:
+    It applies Stocco's damage law (Eqs. 1 and 5) to parts whose own limit Z is normally distributed.
+    At 1e7 cycles of constant stress it gives FLRE's exact result. Unlike FLRE it levels off, because
     a part that has not failed by 1e10 cycles most likely has its limit above the stress.
 
-    `history` is every cycle so far. `duty` is the cycles of one running hour from now on.
+    It holds for diaphragms and disc packs up to `material.highest_fitted_pa`. It does not hold for couplings
+    that wear out (gear, grid, elastomer), and it leaves out failures that load does not explain.
+
+    Args:
+        material: The S-N curve and its scatter.
+
+    In the methods, `history` holds all cycles so far, and `duty` holds the cycles of one future running hour.
+    In this example, the paper's median life at 110,000 psi is 1e7 cycles, and a tenth of it fails 6.7 %:
 
     >>> from couplingwatch.reliability import MARAGING_250, PA_PER_PSI
-    >>> history = CycleHistogram().with_cycles(110_000 * PA_PER_PSI, 1e7)
-    >>> round(FatigueModel(MARAGING_250).failure_probability(history), 6)
-    0.5
+    >>> model = FatigueModel(MARAGING_250)
+    >>> history = CycleHistogram().with_cycles(110_000 * PA_PER_PSI, 1e6)
+    >>> round(model.damage(history), 6), round(model.failure_probability(history), 3)
+    (0.1, 0.067)
+    >>> duty = CycleHistogram().with_cycles(110_000 * PA_PER_PSI, 360_000)  # 6,000 rpm
+    >>> round(model.hours_to_probability(history, duty, 0.5), 6)  # 9e6 cycles remain
+    25.0
     """
 
     material: Material
 
     def damage(self, history: CycleHistogram) -> float:
-        """D, which is 1 at the median life."""
+        """Return `D = sum(n * max(S - Z, 0)^2) / C^2` (Eq. 1), which is 1 at the median life."""
         return self._damage_against(history, self.material.zero_damage_limit_pa)
 
     def damage_probability(self, history: CycleHistogram) -> float:
-        """`1 - 2^-D`, Eq. 5."""
+        """Return the failure probability from damage alone, `1 - 2^-D` (Eq. 5)."""
         return -math.expm1(-LN_2 * self.damage(history))
 
     def scatter_probability(self, history: CycleHistogram) -> float:
-        """The share of parts whose own limit is so low that this history takes them to D = 1."""
+        """Return the fraction of parts whose own limit is so low that this history takes them to D = 1."""
         return -math.expm1(-self._scatter_hazard(history))
 
     def failure_probability(self, history: CycleHistogram) -> float:
-        """The probability of a fatigue failure so far."""
+        """Return the probability of a fatigue failure so far: the larger of those from damage and scatter."""
         return max(self.damage_probability(history), self.scatter_probability(history))
 
     def probability_within(self, history: CycleHistogram, duty: CycleHistogram, hours: float) -> float:
-        """The probability of a fatigue failure in the next running hours, given none so far."""
+        """Return the probability of a fatigue failure in the next `hours` of running, given none so far."""
         return -math.expm1(-self._hazard_within(history, duty, hours))
 
     def failures_per_hour(self, history: CycleHistogram, duty: CycleHistogram) -> float:
-        """The load-driven rate: the mean hazard over the coming running year."""
+        """Return the load-driven failure rate: the mean hazard over the next 8,760 running hours."""
         return self._hazard_within(history, duty, HOURS_PER_YEAR) / HOURS_PER_YEAR
 
     def hours_to_probability(
         self, history: CycleHistogram, duty: CycleHistogram, probability: float
     ) -> float:
-        """Running hours until `failure_probability` reaches a value: 0 if it has, infinite if never."""
+        """Return the running hours until `failure_probability` reaches `probability` (between 0 and 1).
+
+        The result is 0 if it already has, and infinite if it never will.
+        """
         if not 0 < probability < 1:
             raise ValueError("the probability must lie between 0 and 1")
         limit_pa = self.material.zero_damage_limit_pa
@@ -75,7 +90,7 @@ class FatigueModel:
         return history.excess_pa2(limit_pa) / self.material.coefficient_pa**2
 
     def _scatter_hazard(self, history: CycleHistogram) -> float:
-        """Minus the log of survival, which keeps its digits at both ends of the distribution."""
+        """Return the cumulative hazard, `-ln(survival)`, which stays accurate in both tails."""
         failing_limit_pa = history.limit_for_excess_pa(self.material.coefficient_pa**2)
         margin_pa = self.material.zero_damage_limit_pa - failing_limit_pa
         return abs(float(log_ndtr(margin_pa / self.material.scatter_pa)))

@@ -14,18 +14,27 @@ DEFAULT_SCF = 1.333  # Stocco: a worse defect is easily seen at inspection
 
 @dataclass(frozen=True)
 class Material:
-    """The median S-N curve `S(N) = Z + C / sqrt(N)` and its scatter.
+    """A material's median S-N curve `S(N) = Z + C / sqrt(N)`, with its scatter (Stocco, Eqs. 1 and 2).
 
-    Stocco, Sisson and Findlay, Eqs. 1 and 2. It holds up to the highest stress that it was fitted on.
+    Args:
+        name: The name shown in results.
+        zero_damage_limit_pa: Z in Pa. Cycles at or below this stress do no damage to a median part.
+        coefficient_pa: C, in Pa times the square root of cycles.
+        scatter_pa: The standard deviation of Z between parts in Pa.
+        highest_fitted_pa: The highest stress of the fitted points in Pa. The curve is not valid above it.
 
-    >>> round(MARAGING_250.strength_pa(1e6) / PA_PER_PSI)
-    115500
+    Raises:
+        ValueError: If Z, C or the scatter is not finite and above zero.
+
+    >>> steel = Material("steel", 400e6, coefficient_pa=50e9, scatter_pa=20e6, highest_fitted_pa=500e6)
+    >>> steel.strength_pa(1e6) / 1e6  # in MPa: 400 + 50,000 / sqrt(1e6)
+    450.0
     """
 
     name: str
-    zero_damage_limit_pa: float  # Z
-    coefficient_pa: float  # C
-    scatter_pa: float  # s, the standard deviation of Z between parts
+    zero_damage_limit_pa: float
+    coefficient_pa: float
+    scatter_pa: float
     highest_fitted_pa: float
 
     def __post_init__(self) -> None:
@@ -43,10 +52,14 @@ class Material:
     def fit(
         cls, name: str, points: Sequence[tuple[float, float]], *, scatter_pa: float | None = None
     ) -> Self:
-        """Fit `(stress_pa, cycles)` points by least squares in stress; two points are met exactly.
+        """Fit a curve to two or more `(stress_pa, cycles)` points, by least squares in stress.
 
-        Without a scatter, Eq. 5 gives one: a tenth of the median life fails 6.7 % of parts,
-        which is 1.5 deviations.
+        Without `scatter_pa`, Eq. 5 gives the scatter: a tenth of the median life fails 6.7 % of parts,
+        which is 1.5 standard deviations. These are the paper's points for maraging steel:
+
+        >>> steel = Material.fit("steel", [(115_500 * PA_PER_PSI, 1e6), (110_000 * PA_PER_PSI, 1e7)])
+        >>> round(steel.zero_damage_limit_pa / PA_PER_PSI), round(steel.scatter_pa / PA_PER_PSI)
+        (107456, 3667)
         """
         if not all(0 < value < math.inf for point in points for value in point):
             raise ValueError("every S-N point needs a stress and a number of cycles above zero")
@@ -62,16 +75,16 @@ class Material:
         return cls(name, limit_pa, coefficient_pa, scatter_pa, float(stress_pa.max()))
 
     def strength_pa(self, cycles: float = REFERENCE_CYCLES) -> float:
-        """The stress that fails half of all parts by `cycles`."""
+        """Return the stress in Pa that fails half of all parts by `cycles`."""
         return self.zero_damage_limit_pa + self.coefficient_pa / math.sqrt(cycles)
 
     def median_life_cycles(self, stress_pa: float) -> float:
-        """The cycles that fail half of all parts; infinite at or below Z."""
+        """Return the cycles that fail half of all parts at `stress_pa`; infinite at or below Z."""
         excess_pa = stress_pa - self.zero_damage_limit_pa
         return (self.coefficient_pa / excess_pa) ** 2 if excess_pa > 0 else math.inf
 
     def derated(self, strength_pa: float) -> Self:
-        """The same curve, moved so that its strength at 1e7 cycles is `strength_pa`."""
+        """Return the curve shifted so that its strength at 1e7 cycles is `strength_pa`. C stays the same."""
         shift_pa = strength_pa - self.strength_pa()
         return replace(
             self,
@@ -80,7 +93,7 @@ class Material:
         )
 
     def published_scatter_pa(self, cycles: float) -> float:
-        """The scatter of Eqs. 4 and 6, which falls as `1 / sqrt(N)`.
+        """Return the scatter in Pa at `cycles` by Eqs. 4 and 6, where it falls as `1 / sqrt(N)`.
 
         It would vanish at plant lives, so the live model does not use it.
         """

@@ -17,9 +17,9 @@ class Cycle(NamedTuple):
 def count_cycles(
     residue: Sequence[float], values: Sequence[float], gate: float
 ) -> tuple[tuple[float, ...], list[Cycle]]:
-    """The new residue, and the cycles that `values` close.
+    """Return the new residue and the cycles that `values` close.
 
-    A reversal of no more than `gate` is noise. That also bounds the residue's length.
+    A reversal of no more than `gate` is ignored as noise. That also bounds the residue's length.
     """
     turns, cycles = list(residue), []
     for row, value in enumerate(values):

@@ -22,11 +22,11 @@ LARGEST_SLOPE = 0.1  # a link's offset over its length, up to which slopes count
 
 @dataclass(frozen=True, eq=False)
 class LinkStress:
-    """The first four add up to the steady stress."""
+    """The stress in a link, by cause. The first four fields add up to the steady stress."""
 
     torque_pa: Array
     stretch_pa: Array  # from axial travel
-    bending_pa: Array  # likewise
+    bending_pa: Array  # from axial travel
     spin_pa: Array
     alternating_pa: Array
     reach: Array  # over 1 where the outermost disc buckles or slopes are steep, so the model no longer holds
@@ -38,13 +38,15 @@ class LinkStress:
 
 @dataclass(frozen=True)
 class Links:
+    """The stress model of a disc pack."""
+
     pack: DiscPack
     ultimate_strength_pa: float
 
     def stresses(
         self, axial_m: ArrayLike, angle_rad: ArrayLike, torque_nm: ArrayLike, speed_hz: ArrayLike
     ) -> Stresses:
-        """The loads broadcast together. Each row's result depends on that row alone."""
+        """Return the stresses for loads that broadcast together. Rows do not affect each other."""
         found = link_stress(self.pack, axial_m, angle_rad, torque_nm, speed_hz)
         steady_pa = found.steady_pa
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -61,7 +63,10 @@ def link_stress(
     speed_hz: ArrayLike,
     across: float = 1.0,
 ) -> LinkStress:
-    """Nominal, without fretting or the washer's notch. `across` is 0 on a link's middle and 1 at its edge."""
+    """Compute a link's nominal stress, without fretting or the notch effect of the washer.
+
+    `across` is 0 on the link's centre line and 1 at its edge.
+    """
     loads = np.abs(np.array(np.broadcast_arrays(axial_m, angle_rad, torque_nm, speed_hz), float))
     axial, angle, torque, speed = loads + 0 * loads.sum(axis=0)  # one unknown load leaves all unknown
     length_m, material = pack.link_length_m, pack.material
@@ -104,17 +109,17 @@ def link_stress(
 
 
 def buckling_pa(pack: DiscPack) -> float:
-    """Euler's stress for one disc, clamped at both ends."""
+    """Return Euler's buckling stress for one disc, clamped at both ends."""
     return pack.material.plate_modulus_pa * (math.pi * pack.disc_thickness_m / pack.link_length_m) ** 2 / 3
 
 
 def slack_torque_nm(pack: DiscPack, axial_m: float) -> float:
-    """Past this the trailing links buckle, and the pack has half its torsional stiffness."""
+    """Return the torque at which the trailing links buckle, which halves the pack's torsional stiffness."""
     return 2 * _nm_per_pa(pack) * float(buckling_pa(pack) + _stretch_pa(pack, np.array(axial_m)))
 
 
 def axial_force_n(pack: DiscPack, axial_m: Array) -> Array:
-    """Without torque or spin. The links stiffen as the travel pulls them taut."""
+    """Return the axial force at a travel, without torque or spin. The links stiffen as they stretch."""
     u = _tautness(pack, _stretch_pa(pack, axial_m))
     return np.asarray(pack.bolts * pack.link_axial_n_per_m * axial_m * u**3 / (3 * (u - np.tanh(u))))
 
@@ -124,12 +129,12 @@ def _nm_per_pa(pack: DiscPack) -> float:
 
 
 def _tautness(pack: DiscPack, tension_pa: Array) -> Array:
-    """Half the length times sqrt(N / EI), kept just off zero, where its formulas are zero over zero."""
+    """Return `L / 2 * sqrt(N / EI)`, kept just above zero, where the formulas that use it give 0 / 0."""
     return np.asarray(np.maximum(math.pi * np.sqrt(tension_pa / buckling_pa(pack)), 1e-2))
 
 
 def _stretch_pa(pack: DiscPack, axial_m: Array) -> Array:
-    """First as if the strip were slack, and then from its shape under that tension."""
+    """Return the tension from axial travel: estimate it for a slack strip, then correct the shape once."""
     scale_pa = pack.material.modulus_pa * (axial_m / pack.link_length_m) ** 2
     u = _tautness(pack, STRETCH * scale_pa)
     tanh = np.tanh(u)
@@ -137,7 +142,7 @@ def _stretch_pa(pack: DiscPack, axial_m: Array) -> Array:
 
 
 def _bending(pack: DiscPack, tension_pa: Array) -> tuple[Array, Array]:
-    """At the clamp of a strip in tension, for each metre of offset and each radian between its ends."""
+    """Return the bending stress at the clamp of a strip in tension, per metre of offset and per radian."""
     u = _tautness(pack, tension_pa)
     tanh, length_m = np.tanh(u), pack.link_length_m
     pa_per_rad = pack.material.plate_modulus_pa * pack.disc_thickness_m / (2 * length_m)

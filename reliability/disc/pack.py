@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..elastic import Elastic
 
 SHEAR_COEFFICIENT = 5 / 6  # of a rectangle
-# A link's free length over a disc's thickness. Below the first it is no beam; above the second, a foil.
+# Limits of a link's free length over a disc's thickness. A thicker link is not a beam; a thinner is a foil.
 STOCKIEST, SLENDEREST = 10, 2000
 
 
@@ -22,7 +22,7 @@ class Stiffness:
 
 @dataclass(frozen=True)
 class DiscPack:
-    """The bolts go to the two flanges in turn. Raises ValueError, with the cure, for an impossible shape."""
+    """A pack of discs, bolted to the two flanges alternately. An impossible shape raises ValueError."""
 
     bolts: int
     bolt_radius_m: float
@@ -69,12 +69,12 @@ class DiscPack:
 
     @property
     def link_length_m(self) -> float:
-        """Free, from washer to washer."""
+        """A link's free length, from washer to washer."""
         return self.chord_m - self.washer_diameter_m
 
     @property
     def lever_m(self) -> float:
-        """From the axis to the middle of a link."""
+        """The distance from the axis to the middle of a link."""
         return self.bolt_radius_m * math.cos(math.pi / self.bolts)
 
     @property
@@ -87,7 +87,7 @@ class DiscPack:
 
     @property
     def inertia_kg_m2(self) -> float:
-        """Of the discs, and of one washer at each bolt."""
+        """The polar inertia of the discs, with one washer at each bolt."""
         gyration_m2 = self.lever_m**2 + (self.chord_m**2 + self.link_width_m**2) / 12
         washer_m3 = math.pi * self.washer_diameter_m**2 / 4 * self.washer_thickness_m
         each_m5 = self.link_area_m2 * self.chord_m * gyration_m2 + washer_m3 * self.bolt_radius_m**2
@@ -95,7 +95,7 @@ class DiscPack:
 
     @property
     def link_axial_n_per_m(self) -> float:
-        """Along the shafts, where each disc bends by itself."""
+        """One link's stiffness along the shaft axis, with each disc bending by itself."""
         return self._guided_n_per_m(self.disc_thickness_m, self.material.plate_modulus_pa)
 
     @property
@@ -104,7 +104,7 @@ class DiscPack:
 
     @property
     def effective_shear_modulus_pa(self) -> float:
-        """Across the discs, of the solid link that gives way to a force as the stack does."""
+        """The transverse shear modulus that makes a solid link as flexible as the stack of discs."""
         rigidity_nm2 = self.material.modulus_pa * self.link_area_m2 * self.thickness_m**2 / 12
         # Under 1 N, the washers keep the tip level with a moment of half the length.
         tip = 1 / self.link_axial_n_per_m, 0.0, -self.link_length_m / 2
@@ -112,7 +112,7 @@ class DiscPack:
 
     @property
     def stiffness(self) -> Stiffness:
-        """Between rigid flanges, with every link straight."""
+        """The pack's stiffnesses between rigid flanges, with every link straight."""
         width_m, lever_m2, stack_m2 = self.link_width_m, self.lever_m**2, self.thickness_m**2 / 12
         pull_n_per_m = self.material.modulus_pa * self.link_area_m2 / self.link_length_m
         offsets_m2 = stack_m2 - self.disc_thickness_m**2 / 12  # the discs' mean square, from the middle
@@ -133,7 +133,7 @@ class DiscPack:
         )
 
     def _guided_n_per_m(self, depth_m: float, modulus_pa: float) -> float:
-        """A Timoshenko beam whose ends stay parallel (Francis 2014, Eq. 4.2)."""
+        """Return the stiffness of a Timoshenko beam whose ends stay parallel (Francis 2014, Eq. 4.2)."""
         bending_per_pa = (self.link_length_m / depth_m) ** 2 / modulus_pa
         shear_per_pa = 1 / (SHEAR_COEFFICIENT * self.material.shear_modulus_pa)
         return self.link_area_m2 / self.link_length_m / (bending_per_pa + shear_per_pa)
@@ -147,7 +147,7 @@ def shear_modulus_from_tip_pa(
     rotation_rad: float,
     moment_nm: float,
 ) -> float:
-    """Francis (2014), Eq. 4.7: from the motion of a cantilever's tip, and the moment there.
+    """Compute a cantilever's shear modulus from the motion and moment at its tip (Francis 2014, Eq. 4.7).
 
     The tip must also bear a force. Under a moment alone there is no shear, and this is zero over zero.
     """

@@ -25,7 +25,9 @@ def accelerated_test(
     test_amplitude_m: float,
     exponent: float = EXPONENT,
 ) -> AcceleratedTest:
-    """Eq. 7, with frequencies where it misprints times: the factor is the ratio of accelerations^k.
+    """Plan an accelerated test by Eq. 7, reading frequencies where the paper misprints times.
+
+    The factor is the ratio of the test and service accelerations, to the power of `exponent`.
 
     This is a rule for shaker tests. It holds where stress follows acceleration, which it does not
     in a diaphragm that is bent through a set distance.
@@ -43,5 +45,5 @@ def accelerated_test(
 
 
 def stiffness_loss(before_n_per_m: float, after_n_per_m: float) -> float:
-    """The share of axial stiffness lost, as in Table 3."""
+    """Return the fraction of axial stiffness lost, as in Table 3."""
     return 1 - after_n_per_m / before_n_per_m

@@ -18,10 +18,10 @@ class SpinningMembrane:
 def spinning_membrane(
     profile: Profile, material: ElementMaterial, speed_hz: float, radius_m: Array
 ) -> SpinningMembrane:
-    """Eqs. 47, 48 and 50, in SI. Each ring is free, so this does not hold near a clamped edge.
+    """Compute hoop stress, radial growth and axial shift from spin (Eqs. 47, 48 and 50).
 
-    Eq. 50 is taken without its stray thickness, and from zero at the outer edge: the constant that
-    Eq. 52 sets to zero is not zero in general.
+    Each ring is taken as free, so this does not hold near a clamped edge. Eq. 50 is taken without its stray
+    thickness, and from zero at the outer edge: the constant that Eq. 52 sets to zero is not zero in general.
     """
     pa_per_m2 = material.density_kg_per_m3 * (2 * np.pi * speed_hz) ** 2
     integral_m3 = integral_to_rim(profile, lambda at_m: profile.height_m(at_m, 1) * at_m**2, radius_m)

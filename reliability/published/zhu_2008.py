@@ -13,7 +13,7 @@ from ..stress.profile import Array, Profile, integral_to_rim
 
 @dataclass(frozen=True, eq=False)
 class StressField:
-    """Physical components. The axial normal stress equals the hoop stress."""
+    """Stress components in the web. The axial normal stress equals the hoop stress."""
 
     radial_pa: Array
     hoop_pa: Array
@@ -28,20 +28,22 @@ class StressField:
 
 @dataclass(frozen=True)
 class TiltingCircles:
+    """Zhu and Zhu's model of a flat diaphragm, in which each circle tilts as a rigid ring."""
+
     profile: Profile
     material: ElementMaterial
 
     def rotation_rad(self, moment_nm: float, radius_m: Array) -> Array:
-        """Eq. 13, integrated to the outer edge, where Eq. 11 holds it at zero."""
+        """Return the tilt at each radius (Eq. 13). It is zero at the outer edge (Eq. 11)."""
         return moment_nm * integral_to_rim(self.profile, self._compliance, radius_m)
 
     @property
     def stiffness_nm_per_rad(self) -> float:
-        """Eq. 15."""
+        """The angular stiffness (Eq. 15)."""
         return float(1 / self.rotation_rad(1.0, np.array([self.profile.inner_radius_m]))[0])
 
     def stress(self, moment_nm: float, radius_m: Array, around_rad: float, depth: float) -> StressField:
-        """Eqs. 5 and 6 as printed. `depth` runs from -1 on the bottom face to 1 on the top."""
+        """Return the stress by Eqs. 5 and 6. `depth` runs from -1 on the bottom face to 1 on the top."""
         slope = -moment_nm * self._compliance(radius_m)
         bending = slope * depth * self.profile.thickness_m(radius_m) / 2
         shearing = slope * radius_m * np.cos(around_rad)
@@ -55,7 +57,7 @@ class TiltingCircles:
         )
 
     def _compliance(self, radius_m: Array) -> Array:
-        """Eq. 12: the fall of the rotation with radius, for a unit moment."""
+        """Return the fall of the rotation with radius, for a unit moment (Eq. 12)."""
         lame_pa, shear_pa = self.material.lame_modulus_pa, self.material.shear_modulus_pa
         thickness_m = self.profile.thickness_m(radius_m)
         shearing = 12 * shear_pa * radius_m**3 * thickness_m

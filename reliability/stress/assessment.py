@@ -19,6 +19,8 @@ class Method:
 
 @dataclass(frozen=True)
 class Place:
+    """The stresses and safety factor at one point of a face."""
+
     radius_m: float
     face: str
     steady_pa: float
@@ -29,7 +31,7 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """Arrays are [face, station]."""
+    """The stresses and safety factors under one set of loads. Arrays are [face, station]."""
 
     loads: Loads
     method: Method
@@ -43,7 +45,7 @@ class Assessment:
 
     @property
     def by_load_pa(self) -> dict[str, Array]:
-        """Each load's own stress, as [component, face, station]. The angle's is of the pack's middle."""
+        """The stress from each load, as [component, face, station]. The angle's is at mid-pack."""
         return {
             "axial": self.state.axial_pa,
             "angle": self.state.pa_per_rad * self.loads.angle_rad,
@@ -53,11 +55,11 @@ class Assessment:
 
 
 def assess(solver: Solver, loads: Loads, method: Method) -> Assessment:
-    """Raises ValueError, with the cure, for loads that the element cannot carry."""
+    """Compute the stresses and safety factors. Raise ValueError if the element cannot carry the loads."""
     material, state = solver.material, _state_at(solver, loads.axial_m)
     steady_pa = state.steady_pa(loads, method.criterion)
     if steady_pa.max() >= material.ultimate_strength_pa:
-        raise ValueError(_overload(solver, state, loads, method.criterion))
+        raise ValueError(_overload_message(solver, state, loads, method.criterion))
     alternating_pa = abs(loads.angle_rad) * state.alternating_pa_per_rad(method.criterion)
     equivalent_pa = equivalent_cyclic_pa(alternating_pa, steady_pa, material.ultimate_strength_pa)
     with np.errstate(divide="ignore", over="ignore"):
@@ -83,15 +85,16 @@ def assess(solver: Solver, loads: Loads, method: Method) -> Assessment:
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """The angle of a safety factor of 1 against axial travel, at one torque and speed."""
+    """The allowed angle (safety factor 1) against axial travel, at one torque and speed."""
 
     axial_m: Array
     angle_rad: Array  # negative just past the ends, where no angle is allowed
     force_n: Array
-    cut_short: bool  # by buckling or snapping through, before the stress closed it
+    cut_short: bool  # the web buckled or snapped through before the allowed angle fell to zero
 
 
 def envelope(solver: Solver, loads: Loads, method: Method) -> Envelope:
+    """Compute the allowed angle over the axial travel in both directions."""
     rows = [(0.0, _allowed_angle_rad(solver, solver.at_rest, loads, method), 0.0)]
     cut_short = False
     for sign in (-1, 1):
@@ -130,7 +133,7 @@ def _state_at(solver: Solver, axial_m: float) -> State:
     )
 
 
-def _overload(solver: Solver, state: State, loads: Loads, criterion: Criterion) -> str:
+def _overload_message(solver: Solver, state: State, loads: Loads, criterion: Criterion) -> str:
     station = state.steady_pa(loads, criterion).max(axis=0).argmax()
     alone_pa = {
         "axial travel": state.axial_pa,

@@ -10,11 +10,11 @@ from .stresses import Stresses
 
 @dataclass(frozen=True)
 class LoadCoefficients:
-    """The stresses are taken to act at one place and in one direction, which errs on the safe side.
+    """A maker's stress per unit of each load, combined as in Cao et al. (2021).
 
-    As in Cao et al. (2021): axial and spin stress add, torque shears, Tresca reduces them, the angle
-    alternates, and Goodman's line gives the equivalent. It is linear in travel, so the figure for that
-    should be the one at the travel in service.
+    Axial and spin stress add, torque gives shear, and Tresca's criterion combines them. The angle gives the
+    alternating stress, and Goodman's line the equivalent. All act at one place and in one direction, which
+    errs on the safe side. Stress is linear in travel, so give `pa_per_m` at the travel in service.
     """
 
     pa_per_rad: float

@@ -1,4 +1,4 @@
-"""From plane stress to one figure, and from steady and alternating stress to a margin. All in Pa."""
+"""Equivalent stress criteria and mean stress rules. All stresses are in Pa."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from .profile import Array
 
 
 def tresca_pa(meridional_pa: Array, hoop_pa: Array, shear_pa: Array) -> Array:
-    """Cao et al. (2021), Eqs. 2, 4 and 5. For plane stress."""
+    """Return the Tresca equivalent of a plane stress (Cao et al. 2021, Eqs. 2, 4 and 5)."""
     radius_pa = np.sqrt((meridional_pa - hoop_pa) ** 2 / 4 + shear_pa**2)
     return radius_pa + np.maximum(radius_pa, np.abs(meridional_pa + hoop_pa) / 2)
 
 
 def von_mises_pa(meridional_pa: Array, hoop_pa: Array, shear_pa: Array) -> Array:
-    """The distortion energy criterion, which Stocco uses. For plane stress."""
+    """Return the von Mises equivalent of a plane stress. Stocco uses this criterion."""
     return np.sqrt(meridional_pa**2 - meridional_pa * hoop_pa + hoop_pa**2 + 3 * shear_pa**2)
 
 
@@ -21,7 +21,7 @@ REDUCTIONS = {"tresca": tresca_pa, "von-mises": von_mises_pa}
 
 
 def amplitude_pa(stress_pa: Array, criterion: Criterion) -> Array:
-    """The greatest reduced stress in a revolution, where the shear lags the normal stresses by 90 degrees.
+    """Return the peak equivalent stress in a revolution, with shear 90 degrees behind the normal stresses.
 
     Without shear this is Cao et al. (2021), Eq. 3.
     """
@@ -37,17 +37,18 @@ def amplitude_pa(stress_pa: Array, criterion: Criterion) -> Array:
 
 
 def pack_amplitude_pa(middle_pa: Array, offset_pa: Array, criterion: Criterion) -> Array:
-    """Of the worse end of a pack. Both criteria are convex, so no diaphragm between them has more."""
+    """Return the amplitude in the worse end diaphragm. Both criteria are convex, so no other has more."""
     first_pa, last_pa = middle_pa - offset_pa, middle_pa + offset_pa
     return np.maximum(amplitude_pa(first_pa, criterion), amplitude_pa(last_pa, criterion))
 
 
 def equivalent_cyclic_pa(alternating_pa: Array, steady_pa: Array, ultimate_pa: float) -> Array:
-    """The fully reversed stress of the same life, by Goodman's line. For steady stress under the ultimate."""
+    """Return the fully reversed stress of equal life (Goodman). Steady stress must be under the ultimate."""
     return alternating_pa / (1 - steady_pa / ultimate_pa)
 
 
 def steady_limit_pa(material: ElementMaterial, rule: MeanStressRule) -> float:
+    """Return the strength at which the rule allows no alternating stress."""
     if rule != "soderberg":
         return material.ultimate_strength_pa
     if material.yield_strength_pa is None:
@@ -58,7 +59,7 @@ def steady_limit_pa(material: ElementMaterial, rule: MeanStressRule) -> float:
 def utilisation(
     alternating_pa: Array, steady_pa: Array, material: ElementMaterial, rule: MeanStressRule
 ) -> Array:
-    """One over the safety factor, as both stresses grow together (Cao et al. 2021, Eq. 6 and Fig. 2)."""
+    """Return 1 / safety factor, with both stresses growing together (Cao et al. 2021, Eq. 6 and Fig. 2)."""
     cyclic, steady = (
         alternating_pa / material.fatigue_strength_pa,
         steady_pa / steady_limit_pa(material, rule),
@@ -67,6 +68,6 @@ def utilisation(
 
 
 def allowed_alternating_pa(steady_pa: Array, material: ElementMaterial, rule: MeanStressRule) -> Array:
-    """The line of a safety factor of 1. It is negative where the steady stress alone is too much."""
+    """Return the alternating stress at a safety factor of 1; negative if the steady stress is too high."""
     steady = steady_pa / steady_limit_pa(material, rule)
     return material.fatigue_strength_pa * (1 - (steady**2 if rule == "gerber" else steady))

@@ -1,4 +1,4 @@
-"""A flexible element: a pack of like diaphragms, their material and their loads."""
+"""A flexible element: a pack of identical diaphragms, their material and their loads."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ import numpy as np
 from .flange import Flange, check_flange
 from .profile import Array, Profile, curvature_per_m, sample_radii_m, width_m
 
-# Web width over thickness. Below the first it is no plate; above the second, rounding spoils the solution.
+# Limits of web width over thickness. A thicker web is not a plate, and rounding spoils a thinner one.
 STOCKIEST, SLENDEREST = 8, 3000
 STEEPEST_WEB_DEG = 75
 
@@ -18,7 +18,7 @@ MeanStressRule = Literal["goodman", "gerber", "soderberg"]
 
 @dataclass(frozen=True)
 class Element:
-    """Raises ValueError, with the cure, for a shape that cannot exist or cannot be solved."""
+    """The geometry of a diaphragm pack. A shape that is impossible or unsolvable raises ValueError."""
 
     profile: Profile
     count: int = 1
@@ -43,7 +43,7 @@ class Element:
 
     @property
     def offsets_m(self) -> Array:
-        """Of each diaphragm along the axis, from the middle of the pack."""
+        """The axial distance of each diaphragm from the middle of the pack."""
         return (np.arange(self.count, dtype=np.float64) - (self.count - 1) / 2) * (self.pitch_m or 0.0)
 
     @property
@@ -77,7 +77,7 @@ class ElementMaterial:
 
 @dataclass(frozen=True)
 class Loads:
-    """Of one pack. Positive axial travel moves the hub to +z; the torque is shared by its diaphragms."""
+    """The loads on one pack. Positive travel moves the hub to +z, and the diaphragms share the torque."""
 
     axial_m: float = 0.0
     angle_rad: float = 0.0

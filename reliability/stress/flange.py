@@ -15,7 +15,7 @@ STEEPEST_JOINT_DEG = 60
 
 @dataclass(frozen=True)
 class Flange:
-    """It runs from the end of the web to `radius_m`, and is centred on the height of that end."""
+    """A hub or rim, from the edge of the web to `radius_m`, centred on the height of that edge."""
 
     radius_m: float
     thickness_m: float
@@ -25,7 +25,7 @@ class Flange:
 
 @dataclass(frozen=True)
 class Shoulder:
-    """One face on its way from the web to a flange: a tangent arc, a draft, then flat.
+    """The transition of one face from the web to a flange: a tangent arc, a draft, then a flat.
 
     Runs are radial, away from the web; rises are axial, away from the middle surface.
     """
@@ -58,7 +58,7 @@ class Shoulder:
 
 
 def shoulders(profile: Profile, flange: Flange, *, is_hub: bool) -> tuple[Shoulder, Shoulder]:
-    """Of the bottom face and of the top face."""
+    """Return the shoulders of the bottom face and the top face."""
     edge_m = profile.inner_radius_m if is_hub else profile.outer_radius_m
     inside_m = edge_m * (1 + 1e-6 if is_hub else 1 - 1e-6)
     end_m, near_m = faces_m(profile, np.array([edge_m, inside_m]))
@@ -73,6 +73,7 @@ def shoulders(profile: Profile, flange: Flange, *, is_hub: bool) -> tuple[Should
 
 
 def check_flange(profile: Profile, flange: Flange, name: str) -> None:
+    """Raise ValueError if the hub or rim does not fit the web."""
     is_hub = name == "hub"
     edge_m = profile.inner_radius_m if is_hub else profile.outer_radius_m
     outwards = -1 if is_hub else 1

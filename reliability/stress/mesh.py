@@ -31,6 +31,8 @@ class Corner:
 
 @dataclass(frozen=True, eq=False)
 class Section:
+    """The mesh of a diaphragm's meridian section."""
+
     nodes_m: Array  # [column, row from the bottom face up, r or z]; a cell spans three of each
     hub_nodes: Mask  # [column, row], moved as one rigid ring
     rim_nodes: Mask  # fixed
@@ -41,7 +43,7 @@ class Section:
 
 @dataclass(frozen=True, eq=False)
 class _End:
-    """What lies beyond one end of the web, in order away from it. Column 0 is the web's own."""
+    """The mesh columns beyond one edge of the web, in order away from it. Column 0 belongs to the web."""
 
     faces_m: Array
     held_faces: Mask  # [column, bottom or top]
@@ -50,7 +52,7 @@ class _End:
 
 
 def mesh_section(element: Element, refinement: int = 1) -> Section:
-    """`refinement` divides every cell, along the section and through it."""
+    """Mesh an element's meridian section. `refinement` divides every cell in both directions."""
     profile = element.profile
     corner_m = _corner_thicknesses_m(profile)
     radii_m = _with_midpoints(_web_cuts_m(element, corner_m), refinement)
@@ -79,7 +81,7 @@ def mesh_section(element: Element, refinement: int = 1) -> Section:
 
 
 def _corner_thicknesses_m(profile: Profile) -> list[float]:
-    """The least thickness near each edge, so that a flared edge does not hide the thin web beside it."""
+    """Return the least thickness near each edge, so that a flared edge does not hide a thin web beside it."""
     radius_m = sample_radii_m(profile)
     thickness_m = profile.thickness_m(radius_m)
     near = (np.abs(radius_m - radius_m[end]) <= CORNER_REACH * thickness_m[end] for end in (0, -1))
@@ -87,7 +89,7 @@ def _corner_thicknesses_m(profile: Profile) -> list[float]:
 
 
 def _layer_cuts(element: Element, corner_m: list[float]) -> Array:
-    """As shares of the thickness. A tight corner crowds its stress into a thin skin."""
+    """Return the layer boundaries as fractions of the thickness. A tight corner needs thin outer layers."""
     ends = [(each, web_m) for each, web_m in zip((element.hub, element.rim), corner_m, strict=True) if each]
     if any(flange.fillet_m < 1.5 * web_m for flange, web_m in ends):
         return np.array([0, 0.03, 0.18, 0.5, 0.82, 0.97, 1])
@@ -121,7 +123,7 @@ def _first_cell_m(flange: Flange | None, web_m: float) -> float:
 
 
 def _cuts_m(along_m: Array, size_m: Array) -> Array:
-    """Cell boundaries, with no cell longer than `size_m` nor much longer than its neighbour."""
+    """Return cell boundaries, with no cell longer than `size_m` or much longer than its neighbour."""
     slope_m = GROWTH * along_m
     size_m = np.minimum.accumulate(size_m - slope_m) + slope_m
     size_m = np.minimum.accumulate((size_m + slope_m)[::-1])[::-1] - slope_m

@@ -21,14 +21,14 @@ class Profile(Protocol):
     def outer_radius_m(self) -> float: ...
 
     def height_m(self, radius_m: Array, derivative: int = 0) -> Array:
-        """z of the middle surface, or a derivative of it by the radius."""
+        """Return z of the middle surface, or its derivative with respect to the radius."""
 
     def thickness_m(self, radius_m: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
 class FormulaProfile:
-    """Thickness as 1 / r^exponent, about a sine that leaves the hub towards +z.
+    """A web with thickness proportional to 1 / r^exponent, on a sine wave that leaves the hub towards +z.
 
     Without an amplitude it is the contoured web of Zhu and Zhu (2008), and without an exponent
     the corrugated web of Cao et al. (2021).
@@ -52,7 +52,7 @@ class FormulaProfile:
 
 @dataclass(frozen=True)
 class TabulatedProfile:
-    """Smooth curves through points, given from the hub outwards."""
+    """A web interpolated smoothly through points that are given from the hub outwards."""
 
     radii_m: tuple[float, ...]
     thicknesses_m: tuple[float, ...]
@@ -90,7 +90,7 @@ def sample_radii_m(profile: Profile, count: int = 4001) -> Array:
 
 
 def integral_to_rim(profile: Profile, function: Callable[[Array], Array], radius_m: Array) -> Array:
-    """Of a function of the radius, from each given radius to the web's outer edge."""
+    """Integrate a function of the radius from each given radius to the web's outer edge."""
     dense_m = sample_radii_m(profile)
     from_hub = cumulative_simpson(function(dense_m), x=dense_m, initial=0)
     return np.asarray(from_hub[-1] - np.interp(radius_m, dense_m, from_hub))
@@ -102,7 +102,7 @@ def curvature_per_m(profile: Profile, radius_m: Array) -> Array:
 
 
 def faces_m(profile: Profile, radius_m: Array) -> Array:
-    """Points of the two faces, as [radius, bottom or top, r or z]."""
+    """Return points on the two faces, as [radius, bottom or top, r or z]."""
     slope_rad = np.arctan(profile.height_m(radius_m, 1))
     middle_m = np.stack([radius_m, profile.height_m(radius_m)], axis=-1)
     normal = np.stack([-np.sin(slope_rad), np.cos(slope_rad)], axis=-1)

@@ -23,10 +23,10 @@ _THREADS = ThreadpoolController()
 
 
 def _quadrature(nodes_m: Array) -> tuple[Array, Array]:
-    """Points and weights for each cell, three through the section and two or three along it.
+    """Return integration points and weights for each cell: three through it, and two or three along it.
 
-    Three Gauss points lock a cell that is much longer than the section is thick, and two let ripples
-    from a corner run on through short ones. So the rule slides from the one to the other.
+    Three Gauss points lock a cell that is much longer than the section is thick. Two let ripples from
+    a corner spread through short cells. So the rule changes gradually from one to the other.
     """
     length_m = np.hypot(*np.diff(nodes_m[::2].mean(axis=1), axis=0).T)
     thickness_m = np.hypot(*(nodes_m[1::2, -1] - nodes_m[1::2, 0]).T)
@@ -39,9 +39,10 @@ def _quadrature(nodes_m: Array) -> tuple[Array, Array]:
 
 
 class Solid:
-    """Vectors hold U, V and W of each node, column by column, which keeps the matrices narrowly banded.
+    """The finite element model of one diaphragm.
 
-    scikit-fem gives the cells' shape functions. Its forms would loop over 729 pairs of them in Python,
+    Vectors hold U, V and W of each node, column by column, which keeps the matrices narrowly banded.
+    scikit-fem gives the shape functions. Its forms would loop over 729 pairs of them in Python,
     so the cell matrices are batched products here.
     """
 
@@ -68,7 +69,7 @@ class Solid:
         self._band_places = (column * self._bands + row - column).ravel()[self._in_band]
 
     def deform(self, displacement_m: Array) -> "Deformation":
-        """The state at an axisymmetric displacement without twist."""
+        """Return the deformation and stress at an axisymmetric displacement without twist."""
         gradient = self._gradients[0] @ displacement_m[self._unknowns][:, None, :, None]
         gradient = gradient.reshape(*self._radius_m.shape, 3, 3)
         strain = (gradient + gradient.mT + gradient.mT @ gradient) / 2
@@ -82,12 +83,12 @@ class Solid:
         return self._gather(nominal.reshape(cells, 1, -1) @ self._gradients[0].reshape(cells, -1, 27))
 
     def spin_force_n(self) -> Array:
-        """The centrifugal load at one revolution a second."""
+        """Return the centrifugal load at one revolution a second."""
         pull_n = self.material.density_kg_per_m3 * (2 * np.pi) ** 2 * self._radius_m * self._volume_m3
         return self._gather(np.einsum("cp,cpn,i->cni", pull_n, self._values, _UNIT[R]))
 
     def tangent(self, state: "Deformation", harmonic: int) -> "Tangent":
-        """Raises LinAlgError if the state is unstable in that harmonic."""
+        """Return the tangent stiffness in one harmonic. Raise LinAlgError if the state is unstable in it."""
         stretch, shear_pa = state.stretch, self.material.shear_modulus_pa
         pairs = stretch[..., :, :, None, None] * stretch[..., None, None, :, :]
         moduli_pa = self.material.lame_modulus_pa * pairs + shear_pa * pairs.swapaxes(-3, -1)
@@ -112,7 +113,7 @@ class Solid:
         return np.bincount(self._unknowns.ravel(), by_cell.ravel(), self.size).astype(np.float64)
 
     def _gradient_operator(self, slopes: Array, harmonic: int) -> Array:
-        """From a cell's 27 unknowns to the 9 terms of the displacement gradient, at each of its points."""
+        """Return the matrices from a cell's 27 unknowns to the 9 displacement gradients at its points."""
         over_radius = self._values / self._radius_m[..., None]
         operator = np.zeros((*self._radius_m.shape, 3, 3, 9, 3))
         for axis in range(3):
@@ -131,17 +132,19 @@ class Deformation:
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
+    """A factorised tangent stiffness, for small displacements about a deformed state."""
+
     solid: Solid
     matrices: Array
     factor: Array
 
     def under_force(self, force_n: Array) -> Array:
-        """The small displacement under a force, with the hub and the rim held."""
+        """Return the small displacement under a force, with the hub and the rim fixed."""
         return np.asarray(
             cho_solve_banded((self.factor, True), force_n * self.solid.free, check_finite=False)
         )
 
     def under_motion(self, motion: Array) -> tuple[Array, float]:
-        """The small displacement that follows a unit motion of the hub, and the load that it takes."""
+        """Return the small displacement for a unit motion of the hub, and the load that this needs."""
         displacement = motion - self.under_force(self.solid.multiply(self.matrices, motion))
         return displacement, float(displacement @ self.solid.multiply(self.matrices, displacement))

@@ -1,4 +1,4 @@
-"""Pushes the hub along the axis, and finds the response to angle, torque and spin at each step."""
+"""Moves the hub along the axis in steps, and solves for angle, torque and spin at each step."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ TOLERANCE = 1e-6  # of the last correction, over the travel
 
 @dataclass(frozen=True)
 class Stiffness:
-    """Of the whole pack, for a small further motion."""
+    """The tangent stiffnesses of the whole pack."""
 
     axial_n_per_m: float
     angular_nm_per_rad: float
@@ -44,17 +44,17 @@ class State:
     pa_per_hz2: Array
 
     def steady_pa(self, loads: Loads, criterion: Criterion) -> Array:
-        """Travel, spin and torque together (Cao et al. 2021, Eqs. 1 and 2), as [face, station]."""
+        """Return the stress from travel, spin and torque as [face, station] (Cao et al. 2021, Eqs. 1, 2)."""
         stress_pa = self.axial_pa + loads.speed_hz**2 * self.pa_per_hz2 + loads.torque_nm * self.pa_per_nm
         return REDUCTIONS[criterion](*stress_pa)
 
     def alternating_pa_per_rad(self, criterion: Criterion) -> Array:
-        """As [face, station]."""
+        """Return the alternating stress per radian of misalignment, as [face, station]."""
         return pack_amplitude_pa(self.pa_per_rad, self.offset_pa_per_rad, criterion)
 
 
 class Solver:
-    """Making one solves the four linear load cases, which are `at_rest`."""
+    """Solves one element at any axial travel. `at_rest` holds the four linear load cases at zero travel."""
 
     def __init__(self, element: Element, material: ElementMaterial, refinement: int = 1) -> None:
         self.element, self.material = element, material
@@ -78,7 +78,7 @@ class Solver:
         self.at_rest, self._rate_at_rest = self._linearise(0.0, np.zeros(self._solid.size))
 
     def path(self, axial_m: float) -> Iterator[State]:
-        """The states on the way to a travel, close enough together to interpolate.
+        """Yield the states from zero to an axial travel, close enough together to interpolate.
 
         It ends short of that travel where the web buckles or snaps through, where the stress from
         travel alone has passed the ultimate strength, or at a travel of the web's own width.
@@ -91,7 +91,7 @@ class Solver:
             step_m = min(max(thickness_m / 2, STEP_GROWTH * done_m), target_m / FEWEST_STEPS) / 2**halvings
             next_m = target_m if done_m + 1.3 * step_m > target_m else done_m + step_m
             try:
-                balanced_m = self._balance(displacement_m + sign * (next_m - done_m) * rate, next_m)
+                balanced_m = self._equilibrium(displacement_m + sign * (next_m - done_m) * rate, next_m)
                 state, rate = self._linearise(float(sign * next_m), balanced_m)
             except LinAlgError:
                 halvings += 1
@@ -103,11 +103,11 @@ class Solver:
             done_m, displacement_m, halvings = next_m, balanced_m, max(0, halvings - 0.5)
 
     def is_broken(self, state: State) -> bool:
-        """By both criteria: von Mises is never above Tresca."""
+        """Return whether travel alone reaches the ultimate strength by von Mises, and so by Tresca too."""
         return bool(von_mises_pa(*state.axial_pa).max() >= self.material.ultimate_strength_pa)
 
-    def _balance(self, displacement_m: Array, travel_m: float) -> Array:
-        """Newton's method."""
+    def _equilibrium(self, displacement_m: Array, travel_m: float) -> Array:
+        """Find the equilibrium displacement by Newton's method."""
         for _ in range(MOST_ITERATIONS):
             deformed = self._solid.deform(displacement_m)
             correction_m = self._solid.tangent(deformed, 0).under_force(
@@ -119,7 +119,7 @@ class Solver:
         raise LinAlgError("no equilibrium nearby")
 
     def _linearise(self, axial_m: float, displacement_m: Array) -> tuple[State, Array]:
-        """The state, and the rate at which its displacement changes with travel."""
+        """Return the state, and the rate at which its displacement changes with travel."""
         deformed, count = self._solid.deform(displacement_m), self.element.count
         symmetric = self._solid.tangent(deformed, 0)
         pushed, axial = symmetric.under_motion(self._push)

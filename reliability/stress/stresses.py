@@ -1,4 +1,4 @@
-"""What any model of a coupling's stress gives."""
+"""The result type that all stress models share."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Stresses:
-    """For each row, at the place of the greatest equivalent cyclic stress. No SCF is included.
+    """The stresses for each row of loads, where the equivalent cyclic stress is greatest. No SCF is applied.
 
     Without an angle, or past the ultimate strength, that is the place of the greatest steady stress.
     A row with a load that is not finite has NaN.
@@ -20,4 +20,4 @@ class Stresses:
     steady_pa: Array
     equivalent_cyclic_pa: Array  # infinite where the steady stress has reached the ultimate strength
     highest_steady_pa: Array  # anywhere on the element
-    outside: NDArray[np.bool_]  # of the solved range, so the figures are extrapolated
+    outside: NDArray[np.bool_]  # the loads are outside the solved range, so the figures are extrapolated

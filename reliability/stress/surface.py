@@ -19,6 +19,8 @@ _SLOPES = np.stack([_POINTS - 0.5, -2 * _POINTS, _POINTS + 0.5], axis=-1)
 
 
 class Surface:
+    """Computes the stress on both faces from nodal displacements."""
+
     def __init__(self, section: Section, material: ElementMaterial) -> None:
         self._material, self._shape = material, (*section.nodes_m.shape[:2], 3)
         self._radius_m = _at_points(section.nodes_m, _VALUES)[0]
@@ -28,14 +30,14 @@ class Surface:
         self.radius_m, self._to_stations = _stations(section)
 
     def stress_pa(self, displacement_m: Array) -> Array:
-        """At a large axisymmetric displacement, along the face as it then lies."""
+        """Return the stress along the deformed faces at a large axisymmetric displacement."""
         (radial_m, _, _), (radial, _, axial) = self._sample(displacement_m)
         meridional = self._tangent[0] * radial + self._tangent[1] * axial + (radial**2 + axial**2) / 2
         hoop = radial_m / self._radius_m
         return self._hooke(meridional, hoop + hoop**2 / 2, np.zeros_like(hoop))
 
     def change_pa(self, displacement_m: Array, change_m: Array, harmonic: int) -> Array:
-        """What a small further displacement adds. In harmonic 1, shear lags the others by a quarter turn."""
+        """Return the stress that a small further displacement adds. In harmonic 1, shear lags 90 degrees."""
         (growth_m, _, _), (turn_r, _, turn_z) = self._sample(displacement_m)
         along_r, along_z = self._tangent[0] + turn_r, self._tangent[1] + turn_z
         hoop_stretch = 1 + growth_m / self._radius_m
@@ -48,7 +50,7 @@ class Surface:
         )
 
     def _sample(self, vector: Array) -> tuple[Array, Array]:
-        """A displacement, and its slope along the face."""
+        """Return a displacement at the Gauss points, and its slope along the face."""
         nodes = vector.reshape(self._shape)
         return _at_points(nodes, _VALUES), _at_points(nodes, _SLOPES) / self._scale_m
 
@@ -64,14 +66,14 @@ class Surface:
 
 
 def _at_points(nodes: Array, weights: Array) -> Array:
-    """From [column, row, component] to [component, face, point]."""
+    """Interpolate nodal values [column, row, component] to Gauss points [component, face, point]."""
     faces = nodes[:, [0, -1]].T
     by_cell = np.stack([faces[..., :-1:2], faces[..., 1::2], faces[..., 2::2]], axis=-1)
     return (by_cell @ weights.T).reshape(*faces.shape[:2], -1)
 
 
 def _stations(section: Section) -> tuple[Array, Array]:
-    """The radii at which stress is reported, and the matrix that takes it there from the Gauss points.
+    """Return the radii at which stress is reported, and the matrix that maps the Gauss points to them.
 
     Within one thickness of a sharp corner the stress grows with every refinement. There it is replaced
     by a parabola through the stress further off, which is the nominal stress of plate theory.

@@ -1,4 +1,4 @@
-"""An element solved once over its axial travel, for stress at any loads after that.
+"""A lookup table of an element's stress, solved once over its axial travel and then used for any loads.
 
 Only travel is nonlinear. At each travel, stress is proportional to angle, torque and speed squared.
 """
@@ -38,7 +38,7 @@ class StressTable:
     def stresses(
         self, axial_m: ArrayLike, angle_rad: ArrayLike, torque_nm: ArrayLike, speed_hz: ArrayLike
     ) -> Stresses:
-        """The loads broadcast together. Each row's result depends on that row alone."""
+        """Return the stresses for loads that broadcast together. Rows do not affect each other."""
         loads = np.array(np.broadcast_arrays(axial_m, angle_rad, torque_nm, speed_hz), dtype=np.float64)
         search = _compiled_search(self.criterion)
         found_pa = search(self.travels_m, self.terms, self.ultimate_strength_pa, loads.reshape(4, -1))
@@ -54,7 +54,7 @@ def solve_table(
     axial_range_m: tuple[float, float],
     criterion: Criterion = "tresca",
 ) -> StressTable:
-    """The table's own range always holds zero, and stops where the element would break or buckle."""
+    """Build an element's stress table. Its range includes zero, and ends where the web breaks or buckles."""
     if not np.isfinite(axial_range_m).all():
         raise ValueError("the range of axial travel must be finite")
     solver = Solver(element, material)
@@ -92,13 +92,13 @@ Search = Callable[[Array, NDArray[np.float32], float, Array], Array]
 
 @cache
 def _compiled_search(criterion: Criterion) -> Search:
-    """Every place is tried for every row, as the critical one moves with the mix of loads."""
+    """Compile the search for the critical place. It tries every place, as the worst moves with the loads."""
     compiled = numba.njit(error_model="numpy", nogil=True)
     reduced, equivalent = compiled(REDUCTIONS[criterion]), compiled(equivalent_cyclic_pa)
 
     def search(travels_m: Array, terms: NDArray[np.float32], ultimate_pa: float, loads: Array) -> Array:
         found_pa, places = np.empty(loads.shape), terms.shape[2]
-        steady, per_rad, worth = np.empty(places), np.empty(places), np.empty(places)
+        steady, per_rad, severity = np.empty(places), np.empty(places), np.empty(places)
         step = 0
         for row in range(loads.shape[1]):
             axial_m, angle_rad, torque_nm = loads[0, row], abs(loads[1, row]), loads[2, row]
@@ -116,14 +116,14 @@ def _compiled_search(criterion: Criterion) -> Search:
                     torque_nm * (down * low[4, at] + up * high[4, at]),
                 )
                 per_rad[at] = abs(down * low[5, at] + up * high[5, at])
-                worth[at] = equivalent(per_rad[at], steady[at], ultimate_pa)
-            highest, worst = _first_greatest(steady), _first_greatest(worth)
+                severity[at] = equivalent(per_rad[at], steady[at], ultimate_pa)
+            highest, worst = _first_greatest(steady), _first_greatest(severity)
             broken = not steady[highest] < ultimate_pa
             worst = highest if broken or angle_rad == 0 else worst
             unknown = 0 * axial_m + 0 * angle_rad + 0 * torque_nm + 0 * loads[3, row]  # zero, or NaN
             found_pa[0, row] = unknown + angle_rad * per_rad[worst]
             found_pa[1, row] = unknown + steady[worst]
-            found_pa[2, row] = unknown + (np.inf if broken else angle_rad * worth[worst])
+            found_pa[2, row] = unknown + (np.inf if broken else angle_rad * severity[worst])
             found_pa[3, row] = unknown + steady[highest]
         return found_pa
 
@@ -132,7 +132,7 @@ def _compiled_search(criterion: Criterion) -> Search:
 
 @numba.njit  # type: ignore[untyped-decorator]
 def _first_greatest(values: Array) -> int:
-    """Quicker than numba's argmax, which looks for NaN."""
+    """Return the index of the first maximum. It is faster than numba's argmax, which looks for NaN."""
     best, greatest = 0, values[0]
     for index in range(1, len(values)):
         if values[index] > greatest:

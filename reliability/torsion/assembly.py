@@ -17,7 +17,10 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class Ring:
-    """A tube passes torque along the axis, a web along the radius, and a hub takes it from a shaft."""
+    """An axisymmetric section of a coupling.
+
+    A tube passes torque along the axis, a web along the radius, and a hub takes it from a shaft.
+    """
 
     name: str
     kind: Literal["tube", "web", "hub"]
@@ -52,7 +55,7 @@ class Pack:
 
     @property
     def radii_m(self) -> Span:
-        """Where it meets its neighbours."""
+        """The radii at which the pack joins its neighbours. Both are the bolt radius."""
         return self.discs.bolt_radius_m, self.discs.bolt_radius_m
 
 
@@ -61,7 +64,7 @@ Section = Ring | Pack
 
 @dataclass(frozen=True)
 class Assembly:
-    """Raises ValueError, with the cure, for sections that do not join."""
+    """A coupling's sections in axial order. Sections that do not join raise ValueError."""
 
     sections: tuple[Section, ...]
 
@@ -77,7 +80,7 @@ class Assembly:
 
     @property
     def edges_m(self) -> list[float]:
-        """Where each section starts along the axis, and where the last ends."""
+        """The axial position of the start of each section, and of the end of the last."""
         return list(accumulate((each.length_m for each in self.sections), initial=0.0))
 
     @property
@@ -85,7 +88,7 @@ class Assembly:
         return [each for each in self.sections if isinstance(each, Pack)]
 
     def shaft_side(self, index: int) -> int:
-        """Whether a hub's shaft comes from before it (-1) or after it (1)."""
+        """Return -1 if a hub's shaft enters from the side before it, or 1 if from the side after it."""
         for side in (-1, 1):
             if self._is_shaft_of(index + side, index):
                 return side
@@ -98,7 +101,7 @@ class Assembly:
         )
 
     def web_ends_m(self, index: int) -> Span:
-        """The radii at which torque enters and leaves a web. They are equal if it passes straight through."""
+        """Return the radii at which torque enters and leaves a web; equal if it passes straight through."""
         inner_m, outer_m = self.sections[index].radii_m
         before = self.sections[index - 1].radii_m if index else None
         after = self.sections[index + 1].radii_m if index + 1 < len(self.sections) else None
@@ -115,7 +118,7 @@ class Assembly:
         return outer_m, outer_m
 
     def with_discs(self, share: float) -> "Assembly":
-        """With that share of the discs in every pack."""
+        """Return a copy with the number of discs in every pack multiplied by `share`."""
 
         def changed(pack: Pack) -> Pack:
             return replace(pack, discs=replace(pack.discs, discs=max(1, round(share * pack.discs.discs))))

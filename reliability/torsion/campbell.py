@@ -1,4 +1,4 @@
-"""Where the orders of a train's speed meet its modes. Speeds are revolutions a second."""
+"""The crossings of a Campbell diagram. Speeds are in revolutions a second."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ class Order:
 
 @dataclass(frozen=True)
 class Crossing:
+    """A speed at which an excitation order meets a torsional mode."""
+
     mode: int  # from 1
     frequency_hz: float
     order: Order
@@ -24,16 +26,16 @@ class Crossing:
         return self.frequency_hz / self.order.per_revolution
 
     def separation(self, lowest_hz: float, highest_hz: float) -> float:
-        """From the mode to the nearest excitation in a range of speed, over that excitation."""
+        """Return the separation margin from a speed range, as a fraction of the nearest excitation."""
         return abs(self.speed_hz / min(max(self.speed_hz, lowest_hz), highest_hz) - 1)
 
     def band_hz(self, margin: float) -> tuple[float, float]:
-        """The speeds between which the separation is under a margin."""
+        """Return the speeds between which the separation is under `margin`."""
         return self.speed_hz / (1 + margin), self.speed_hz / (1 - margin)
 
 
 def crossings(frequencies_hz: Iterable[float], orders: Sequence[Order]) -> list[Crossing]:
-    """The slowest first."""
+    """Return the crossing of every mode with every order, from the lowest speed up."""
     every = (
         Crossing(mode, frequency_hz, order)
         for mode, frequency_hz in enumerate(sorted(frequencies_hz), start=1)

@@ -1,4 +1,4 @@
-"""Running near a torsional resonance: the time spent there, and when it has gone on too long."""
+"""Detects running near a torsional resonance, and reports when it has lasted too long."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,11 +12,11 @@ from ..stress.stresses import Array
 from .campbell import Crossing
 
 CLEAR = -1  # in place of a zone's number
-DEADBAND = 1.2  # times the margin: how far the speed must move off to have left
+DEADBAND = 1.2  # times the margin: how far the speed must move away to leave a zone
 
 
 class Resonances:
-    """Bands of speed about crossings. Those that nearly touch make one zone."""
+    """The speed bands around Campbell crossings. Bands that nearly touch form one zone."""
 
     def __init__(self, crossings: Sequence[Crossing], margin: float) -> None:
         self.crossings, self.margin = crossings, margin
@@ -27,31 +27,36 @@ class Resonances:
         return np.asarray(self.edges_hz.searchsorted(speed_hz) % 2 == 1)
 
     def zones(self, speed_hz: Array) -> NDArray[np.intp]:
+        """Return the zone number of each speed, or CLEAR. A zone includes its deadband."""
         places = self._zone_edges_hz.searchsorted(speed_hz)
         return np.where(places % 2, places // 2, CLEAR)
 
     def near_s(self, duty: Duty) -> Array:
-        """The length of each spell that was near one."""
+        """Return the length of each running interval that was inside a band."""
         return duty.running_s[self.are_near(duty.cycles / duty.running_s)]
 
     def nearest(self, speed_hz: float) -> Crossing:
         return min(self.crossings, key=lambda each: each.separation(speed_hz, speed_hz))
 
     def band_around_hz(self, speed_hz: float) -> tuple[float, float]:
-        """The nearest clear speeds, below and above one that is near."""
+        """Return the lower and upper edge of the band that contains a speed."""
         place = self.edges_hz.searchsorted(speed_hz)
         return float(self.edges_hz[place - 1]), float(self.edges_hz[place])
 
 
 @dataclass(frozen=True)
 class Patience:
+    """The on-delay and off-delay of the resonance alarm."""
+
     raise_after_ns: int
     clear_after_ns: int
-    gap_limit_ns: int  # across a longer one, nobody knows where the train ran
+    gap_limit_ns: int  # a longer gap restarts the on-delay, as the speed in it is unknown
 
 
 @dataclass(frozen=True)
 class Change:
+    """A confirmed entry into a resonance zone, or exit from it."""
+
     time_ns: int
     onset_ns: int
     speed_hz: float
@@ -60,18 +65,18 @@ class Change:
 
 @dataclass
 class Dwell:
-    """One train's place in its stream of speeds."""
+    """Tracks which resonance zone one train is in, and since when."""
 
-    edges_hz: list[float]  # of the bands that the zones are of
+    edges_hz: list[float]  # the band edges for which the zone numbers hold
     newest_ns: int | None = None
-    standing: int = CLEAR  # the zone that has been told of
-    visited: int = CLEAR  # the zone that it is in
+    standing: int = CLEAR  # the zone that has been reported
+    visited: int = CLEAR  # the zone that the train is in
     since_ns: int = 0
 
     def advance(
         self, resonances: Resonances, patience: Patience, time_ns: NDArray[np.int64], speed_hz: Array
     ) -> list[Change]:
-        """Take readings in time order, at least one, and all newer than the last."""
+        """Process one or more new readings in time order, and return the confirmed entries and exits."""
         zones, near = resonances.zones(speed_hz), resonances.are_near(speed_hz)
         before_ns, self.newest_ns = self.newest_ns, int(time_ns[-1])
         if self.visited == self.standing and (zones == self.standing).all():
@@ -97,7 +102,7 @@ class Dwell:
 
 
 def _merged(bands_hz: list[tuple[float, float]]) -> Array:
-    """The lower and the upper edge of each, in turn."""
+    """Merge overlapping bands, and return their lower and upper edges alternately."""
     edges_hz: list[float] = []
     for low_hz, high_hz in sorted(bands_hz):
         if edges_hz and low_hz <= edges_hz[-1]:

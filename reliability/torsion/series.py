@@ -15,7 +15,7 @@ from .assembly import PENETRATION, Assembly, Pack, Ring
 
 @dataclass(frozen=True)
 class Spring:
-    """Its inertia is spread evenly along its twist."""
+    """A torsional spring, with its inertia spread evenly along it."""
 
     name: str
     stiffness_nm_per_rad: float
@@ -27,12 +27,12 @@ def in_series(stiffnesses: Iterable[float]) -> float:
 
 
 def springs(assembly: Assembly) -> list[Spring]:
-    """One for each section."""
+    """Return one spring for each section."""
     return list(_springs(assembly))
 
 
 def tube(ring: Ring) -> Spring:
-    """Eq. 3.3."""
+    """Return the spring of a tube (Eq. 3.3)."""
     polar_m4, material = _polar_m4(*ring.radii_m), ring.material
     return Spring(
         ring.name,
@@ -42,7 +42,7 @@ def tube(ring: Ring) -> Spring:
 
 
 def stiffness_of_packs(assembly: Assembly) -> Stiffness:
-    """Of the whole coupling, if all but its packs were rigid. It must have one."""
+    """Return the coupling's stiffnesses if all but its packs were rigid. It needs at least one pack."""
     edges_m, flexibility = assembly.edges_m, np.zeros((2, 2))  # to offset and tilt at the middle
     for section, start_m in zip(assembly.sections, edges_m, strict=False):
         if isinstance(section, Pack):
@@ -74,7 +74,7 @@ def _springs(assembly: Assembly) -> Iterator[Spring]:
 
 
 def _hub(ring: Ring) -> Spring:
-    """The shaft bears the torque for a third of the length, and the hub for the rest. Both have inertia."""
+    """Return the spring of a hub. The shaft carries the torque for a third of it, and both add inertia."""
     body, shaft_share = tube(ring), _polar_m4(0, ring.inner_radius_m) / _polar_m4(*ring.radii_m)
     return Spring(
         ring.name,
@@ -84,7 +84,7 @@ def _hub(ring: Ring) -> Spring:
 
 
 def _web(ring: Ring, inner_m: float, outer_m: float) -> Spring:
-    """Eq. 3.7, in radii."""
+    """Return the spring of a web (Eq. 3.7, written with radii)."""
     whole = tube(ring)
     if inner_m == outer_m:
         return whole

@@ -40,7 +40,7 @@ Part = Spring | Inertia | Gear
 
 @dataclass(frozen=True, eq=False)
 class TrainModes:
-    """From the lowest up, without the rigid turning of the whole."""
+    """A train's torsional modes from the lowest up, without the rigid-body mode."""
 
     frequencies_hz: Array
     places: Array  # along the train; part n reaches from n - 0.5 to n + 0.5
@@ -49,14 +49,14 @@ class TrainModes:
 
 
 def speed_ratios(parts: Sequence[Part]) -> list[float]:
-    """Of each part, and at the end of what comes after the last, to the first."""
+    """Return the speed at the input of each part and after the last, as ratios to the first."""
     return list(
         accumulate((each.ratio if isinstance(each, Gear) else 1.0 for each in parts), mul, initial=1.0)
     )
 
 
 def train_modes(parts: Sequence[Part]) -> TrainModes:
-    """Raises ValueError, with the cure, for a train that cannot vibrate."""
+    """Compute the train's torsional modes. Raise ValueError if it has none, or they cannot be solved."""
     inertia, cell_nm_per_rad, owners = _chain(parts)
     if np.count_nonzero(inertia.diagonal()) < 2:
         raise ValueError(
@@ -89,7 +89,7 @@ def train_modes(parts: Sequence[Part]) -> TrainModes:
 
 
 def _chain(parts: Sequence[Part]) -> tuple[Array, Array, list[int]]:
-    """The inertia matrix, and each cell's stiffness and part, as seen at the first part's speed."""
+    """Return the inertia matrix, and each cell's stiffness and part, referred to the first part's speed."""
     transits_s = [
         (each.inertia_kg_m2 / each.stiffness_nm_per_rad) ** 0.5 if isinstance(each, Spring) else 0.0
         for each in parts

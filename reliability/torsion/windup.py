@@ -20,9 +20,9 @@ class Windup:
 
 
 def wind_up(torque_nm: Sequence[float], turns_rad: Sequence[Sequence[float]]) -> Windup:
-    """`turns_rad` is [indicator, torque], in order along the axis. A lone indicator reads against the ground.
+    """Fit a torsional stiffness to wind-up readings. Raise ValueError if they give none.
 
-    Raises ValueError, with the cure, if the readings give no stiffness.
+    `turns_rad` is [indicator, torque], in order along the axis. A single indicator reads against the ground.
     """
     torque, turns = np.array(torque_nm), np.array(turns_rad)
     if not torque.any():

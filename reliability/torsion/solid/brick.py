@@ -24,7 +24,7 @@ _STRAINS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 @dataclass(frozen=True)
 class Solid:
-    """Isotropic, unless it stands for a stack of discs and so shears easily across the axis."""
+    """A brick's material: isotropic, except that a stack of discs has a low transverse shear modulus."""
 
     material: Elastic
     stack_shear_pa: float | None = None
@@ -65,12 +65,12 @@ _REDUCED, _FULL = _quadrature(2), _quadrature(3)
 
 
 def volumes_m3(points_m: Array, rule: _Quadrature = _FULL) -> Array:
-    """That each Gauss point stands for, from [brick, node, xyz]."""
+    """Return the volume that belongs to each Gauss point, from points as [brick, node, xyz]."""
     return np.asarray(np.linalg.det(rule.slopes @ points_m[:, None]) * rule.weights)
 
 
 def matrices(points_m: Array, solid: Solid) -> tuple[Array, Array]:
-    """Stiffness [brick, 60, 60], and mass [brick, 20, 20], which is the same in each direction."""
+    """Return the stiffness [brick, 60, 60] and the mass [brick, 20, 20], the same in each direction."""
     reduced, full = (_stiffness(points_m, solid, rule) for rule in (_REDUCED, _FULL))
     volume_m3 = (_FULL.shapes.T * volumes_m3(points_m)[:, None]) @ _FULL.shapes
     return reduced + FULL_SHARE * (full - reduced), solid.material.density_kg_per_m3 * volume_m3

@@ -13,14 +13,14 @@ from .mesh import Indices
 
 @dataclass(frozen=True, eq=False)
 class Cyclic:
-    """It acts on arrays of [sector, unknown, column], each sector in its own axes."""
+    """A block-circulant matrix. It acts on [sector, unknown, column], each sector in its own axes."""
 
     own: sparse.csr_array
     onward: sparse.csr_array  # to the next sector
 
     @classmethod
     def folded(cls, both: sparse.csr_array) -> "Cyclic":
-        """From one sector's bricks, whose unknowns count on into the next."""
+        """Build it from the matrix of one sector's bricks, whose unknowns extend into the next sector."""
         size = both.shape[0] // 2
         return cls(both[:size, :size] + both[size:, size:], both[:size, size:])
 
@@ -44,7 +44,7 @@ class Cyclic:
 
 class CyclicSolver:
     def __init__(self, matrix: Cyclic, sectors: int) -> None:
-        """The matrix must be positive definite."""
+        """Factorise each harmonic of a positive definite matrix."""
         self._factors = [_factor(matrix, harmonic, sectors) for harmonic in range(sectors // 2 + 1)]
 
     def solve(self, loads: Array) -> Array:

@@ -7,14 +7,14 @@ from .model import Modes, SolidModel
 
 
 def displacements(model: SolidModel, modes: Modes) -> Array:
-    """[mode, node of the whole mesh, xyz]."""
+    """Return the mode shapes as [mode, node of the whole mesh, xyz]."""
     mesh, count = model.mesh, len(modes.frequencies_hz)
     own = modes.motions.reshape(mesh.sectors, -1, 3, count)
     return np.asarray(np.einsum("sij,snjm->msni", mesh.turns, own).reshape(count, -1, 3))
 
 
 def mode_kinds(model: SolidModel, modes: Modes) -> list[str]:
-    """`rigid`, `torsional`, `axial`, `lateral`, or `flexure`, in which circles lose their shape."""
+    """Name each mode `rigid`, `torsional`, `axial`, `lateral` or `flexure` (circles lose their shape)."""
     mesh, momenta = model.mesh, model.mass @ modes.motions
     rigid = model.rigid_motions()
     overlap = np.tensordot(rigid, momenta, ((0, 1), (0, 1)))
@@ -27,7 +27,7 @@ def mode_kinds(model: SolidModel, modes: Modes) -> list[str]:
     motions, momenta = (each.reshape(len(rings), -1) for each in (modes.motions, momenta))
 
     def share(pattern: Array) -> Array:
-        """Of the energy, in the part of each ring's motion that follows a pattern."""
+        """Return the fraction of the energy in the part of each ring's motion that follows a pattern."""
         pattern = pattern.ravel()
         sizes = np.bincount(rings, pattern**2)
         return np.array(

@@ -14,7 +14,7 @@ from ..assembly import PENETRATION, Assembly, Pack, Span
 
 MOST_BRICKS = 12_000
 SLENDEREST = 300  # length over diameter; past it, rounding spoils the bending
-THINNEST = 1e-3  # a block's length over the greatest radius; likewise
+THINNEST = 1e-3  # a block's length over the greatest radius; below it, rounding spoils the bending
 PINHOLE = 0.01  # of a solid section's radius, so that no node lies on the axis
 FIRST_CELL = 1 / 5  # of the greatest radius, beside each corner
 GROWTH = 3
@@ -53,16 +53,16 @@ class Layout:
 
     @property
     def arc_cells(self) -> int:
-        """Around the axis under one washer, and as many along one link."""
+        """The number of cells around the axis under one washer, and also along one link."""
         return self.refinement + 1
 
     @property
     def bolt_of_cell(self) -> list[int]:
-        """Around one sector: 0 or 1 under a washer, and -1 between them."""
+        """The bolt of each cell around one sector: 0 or 1 under a washer, and -1 between washers."""
         return [each for each in (0, -1, 1, -1) for _ in range(self.arc_cells)] if self.pack else [-1]
 
     def cells(self, block: Block) -> tuple[range, list[int], range]:
-        """Its cells in one sector: outwards, around and along."""
+        """Return a block's radial, circumferential and axial cell indices in one sector."""
         bolt = {Role.EVEN_WASHERS: 0, Role.ODD_WASHERS: 1}.get(block.role)
         around = [cell for cell, each in enumerate(self.bolt_of_cell) if bolt in (None, each)]
         return _between(self.radii_m, block.radii_m), around, _between(self.along_m, block.along_m)
@@ -73,7 +73,7 @@ class Layout:
 
 
 def lay_out(assembly: Assembly, refinement: int = 1) -> Layout:
-    """Raises ValueError, with the cure, for a mesh that would be too large or could not be solved."""
+    """Plan the mesh. Raise ValueError if it would be too large or could not be solved."""
     shapes = {_outline(each.discs) for each in assembly.packs}
     if len(shapes) > 1:
         raise ValueError(
@@ -121,7 +121,7 @@ def lay_out(assembly: Assembly, refinement: int = 1) -> Layout:
 
 
 def band_m(pack: DiscPack) -> Span:
-    """The radii of a link's inner and outer corners."""
+    """Return the radii of a link's inner and outer corners."""
     half_m = pack.link_length_m / 2
     return (
         math.hypot(pack.lever_m - pack.link_width_m / 2, half_m),
@@ -156,7 +156,7 @@ def blocks_of(assembly: Assembly) -> Iterator[Block]:
 
 
 def _edges_m(spans_m: list[Span], first_m: float, longest_m: float, whole: list[Span]) -> Array:
-    """Cells grow from each corner towards the middle between it and the next."""
+    """Return cell edges. Cells grow from each corner towards the midpoint between it and the next."""
     corners_m = np.unique(spans_m)
     corners_m = corners_m[np.append(True, np.diff(corners_m) > 1e-5 * corners_m[1:])]
     edges_m = [corners_m[:1]]

@@ -21,7 +21,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Bricks of one section and one material. Their nodes count on into the next sector."""
+    """Bricks of one section and one material. Their node numbers extend into the next sector."""
 
     section: int
     solid: Solid
@@ -39,7 +39,7 @@ class Mesh:
 
     @property
     def turns(self) -> Array:
-        """[sector, 3, 3]: from a sector's own axes to those of the first."""
+        """The rotation from each sector's axes to those of the first, as [sector, 3, 3]."""
         angle = 2 * np.pi * np.arange(self.sectors) / self.sectors
         cos, sin, zero = np.cos(angle), np.sin(angle), 0 * angle
         return np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]).transpose(2, 0, 1)
@@ -49,7 +49,7 @@ class Mesh:
         return (self.points_m @ self.turns.swapaxes(1, 2)).reshape(-1, 3)
 
     def repeated(self, nodes: Indices) -> Indices:
-        """The same nodes, or bricks, in every sector."""
+        """Return the same nodes or bricks in every sector."""
         count = len(self.points_m)
         return np.concatenate(
             [(nodes + count * each) % (count * self.sectors) for each in range(self.sectors)]
@@ -75,7 +75,10 @@ def build_mesh(layout: Layout) -> Mesh:
 
 
 def _node_keys(layout: Layout, block: Block) -> Indices:
-    """[brick, node, 4]: half cells outwards, around and along, and 1 on the loose part of a hub's bore."""
+    """Return the grid position of each node, as [brick, node, 4].
+
+    The four values are half cells outwards, around and along, and 1 on the loose part of a hub's bore.
+    """
     outwards, around, along = layout.cells(block)
     steps = 2 * np.array(list(product(outwards, around, along)), np.intp).reshape(-1, 1, 3) + STEPS
     is_loose = np.zeros(steps.shape[:2], bool)
@@ -114,7 +117,7 @@ def _points_m(layout: Layout, nodes: Indices) -> Array:
 
 
 def _end_nodes(layout: Layout, nodes: Indices, end: int) -> Indices:
-    """Of the first section (0) or the last (-1): a hub's shaft, a web's free edge, or else its face."""
+    """Return the nodes of end 0 or -1: a hub's shaft, a web's free edge, or else the section's face."""
     assembly = layout.assembly
     index = end % len(assembly.sections)
     section, own = assembly.sections[index], [each for each in layout.blocks if each.section == index]

@@ -32,14 +32,14 @@ class Modes:
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """In SI. The unknowns are those of the two ends, and then the amplitudes of the held modes."""
+    """A Craig-Bampton model in SI units. Its unknowns are the two ends, then the fixed-interface modes."""
 
     mass: Array
     stiffness: Array
     cutoff_hz: float  # of the highest mode kept
 
     def frequencies_hz(self) -> Array:
-        """Free at both ends."""
+        """Return the natural frequencies with both ends free."""
         return _hertz(eigh(self.stiffness, self.mass, eigvals_only=True))
 
 
@@ -68,7 +68,7 @@ class SolidModel:
         return self.mesh.sectors * len(self._inside) + END_UNKNOWNS
 
     def rigid_motions(self, about_m: float = 0.0) -> Array:
-        """The six of the whole, turning about that place on the axis."""
+        """Return the six rigid-body motions, with rotations about the axial position `about_m`."""
         arms_m = self.mesh.points_m - [0, 0, about_m]
         axes = self.mesh.turns[:, None]  # its rows are the fixed axes, as each sector sees them
         turning = np.cross(axes, arms_m[:, None])
@@ -84,26 +84,26 @@ class SolidModel:
         return Stiffness(twist, axial, float(tilt @ ends @ tilt), radial)
 
     def twist_shares(self) -> Array:
-        """Of each section. This is also the per cent of stiffness that one per cent of its modulus gives."""
+        """Return each section's share of the twist, which is also the stiffness's sensitivity to it."""
         return np.asarray(self.energy_shares(self._static_motions[..., [_FAR_TWIST]])[0])
 
     def energy_shares(self, motions: Array) -> Array:
-        """[column, section]: of the strain energy."""
+        """Return each section's share of the strain energy, as [column, section]."""
         energies = np.zeros((motions.shape[2], self.mesh.groups[-1].section + 1))
         for group, stiffness in zip(self.mesh.groups, self._of_groups, strict=True):
             energies[:, group.section] += (motions * (stiffness @ motions)).sum(axis=(0, 1))
         return np.asarray(energies / energies.sum(axis=1, keepdims=True))
 
     def held_modes(self, count: int) -> Modes:
-        """With both end faces fixed."""
+        """Return the lowest modes with both end faces fixed."""
         return self._lowest_modes(self._held, count, 0.0)
 
     def free_modes(self, count: int) -> Modes:
-        """The rigid ones are among them, and are found like any other."""
+        """Return the lowest modes with both ends free, including the rigid-body modes."""
         along = self.rigid_motions()[..., [2]]
         shift = self.stiffness.axial_n_per_m / _projected(self.mass, along).item() / 100
         shifted = self._stiffness.plus(self.mass, shift)
-        held = self._holding(shifted)
+        held = self._fixed_end_solver(shifted)
         following = self._end_motions - held(shifted @ self._end_motions)
         end_flexibility = np.linalg.inv(_projected(shifted, following))
 
@@ -115,7 +115,7 @@ class SolidModel:
         return self._lowest_modes(solve, count, shift)
 
     def reduced(self, held: Modes) -> Reduced:
-        """Fixed-interface component mode synthesis (Francis 2014, section 5.1)."""
+        """Reduce the model by fixed-interface component mode synthesis (Francis 2014, section 5.1)."""
         basis = np.concatenate([self._static_motions, held.motions], axis=2)
         return Reduced(
             _projected(self.mass, basis), _projected(self._stiffness, basis), float(held.frequencies_hz[-1])
@@ -123,14 +123,14 @@ class SolidModel:
 
     @cached_property
     def _held(self) -> Callable[[Array], Array]:
-        return self._holding(self._stiffness)
+        return self._fixed_end_solver(self._stiffness)
 
     @cached_property
     def _static_motions(self) -> Array:
         return self._end_motions - self._held(self._stiffness @ self._end_motions)
 
-    def _holding(self, matrix: Cyclic) -> Callable[[Array], Array]:
-        """From loads to the motion that they give while the ends are fixed."""
+    def _fixed_end_solver(self, matrix: Cyclic) -> Callable[[Array], Array]:
+        """Return a function that solves for the motion under loads, with both ends fixed."""
         solver = CyclicSolver(matrix.among(self._inside), self.mesh.sectors)
 
         def solve(loads: Array) -> Array:
@@ -164,7 +164,7 @@ class SolidModel:
 
 
 def _assemble(mesh: Mesh, group: Group, points_m: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Stiffness and mass over two sectors, each in its own axes."""
+    """Return the stiffness and mass over two sectors, each in its own axes."""
     stiffness, mass = matrices(points_m[group.bricks], group.solid)
     count = len(mesh.points_m)
     unknowns = (3 * group.bricks[..., None] + np.arange(3)).reshape(-1, 60)
@@ -188,5 +188,5 @@ def _projected(matrix: Cyclic, motions: Array) -> Array:
 
 
 def _hertz(squares: Array) -> Array:
-    """From squared radians a second, which rounding can take just under zero for a rigid mode."""
+    """Convert eigenvalues in (rad/s)^2 to Hz. Rounding can make a rigid mode's slightly negative."""
     return np.asarray(np.sqrt(np.abs(squares)) / (2 * np.pi))

@@ -34,7 +34,7 @@ def _one_thread():
 
 
 def test_the_example_against_calculix_and_against_its_own_reduction(tmp_path):
-    """One test, as parallel workers would each solve the model again."""
+    """Check everything in one test, as parallel workers would each solve the model again."""
     model = model_of(
         *load_torsion(Path(__file__).parents[3] / "examples/disc-coupling.toml").assembly.sections
     )
