@@ -1,4 +1,4 @@
-"""The two thresholds that Grafana applies itself. All else is judged by the service."""
+"""The two thresholds that Grafana applies itself. The service applies all others."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Limits:
     damage: float = round(-math.log2(1 - 0.01), 4)  # where 1 - 2^-D reaches 1 %, the default warning
-    mtbf_hours: float = 1e6  # a tenth of the default field record's
+    mtbf_hours: float = 1e6  # a tenth of the default field MTBF
 
     @property
     def failures_per_hour(self) -> float:

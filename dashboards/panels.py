@@ -1,10 +1,10 @@
-"""The kinds of panel that the dashboards are made of, and the frame around them."""
+"""Builders for the dashboards' panels, variables and common settings."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from grafana_foundation_sdk.builders import bargauge, common, dashboard, stat, table, timeseries
-from grafana_foundation_sdk.models import common as style
+from grafana_foundation_sdk.models import common as enums
 from grafana_foundation_sdk.models import dashboard as model
 
 from .queries import SOURCE, Query, last_values, names, newest_points
@@ -19,6 +19,7 @@ def uid_of(name: str) -> str:
 
 
 def board(name: str, title: str, description: str, since: str) -> dashboard.Dashboard:
+    """Start a dashboard with the common settings, showing the last `since` of time."""
     others = dashboard.DashboardLink("couplingwatch").type(model.DashboardLinkType.DASHBOARDS).tags([TAG])
     return (
         dashboard.Dashboard(title)
@@ -50,46 +51,48 @@ def train_link(train: str) -> dashboard.DashboardLink:
     return dashboard.DashboardLink("Open this train").type(model.DashboardLinkType.LINK).url(url)
 
 
-def figure(title: str, description: str, query: str, look: Style, base: str = PLAIN) -> stat.Panel:
+def stat_panel(title: str, description: str, query: str, style: Style, base: str = PLAIN) -> stat.Panel:
+    """Build a panel that shows the latest value as one number or word."""
     panel = stat.Panel().title(title).description(description).datasource(SOURCE).span(4).height(4)
-    return look.applied_to(
+    return style.applied_to(
         panel.with_target(Query(query))
-        .graph_mode(style.BigValueGraphMode.NONE)
+        .graph_mode(enums.BigValueGraphMode.NONE)
         .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"])),
         base,
     )
 
 
-def trend(title: str, description: str, look: Style, *queries: Query) -> timeseries.Panel:
-    legend = common.VizLegendOptions().show_legend(True).display_mode(style.LegendDisplayMode.LIST)
-    tooltip = common.VizTooltipOptions().mode(style.TooltipDisplayMode.MULTI)
+def time_series_panel(title: str, description: str, style: Style, *queries: Query) -> timeseries.Panel:
+    """Build a time series panel, with the style's thresholds as dashed lines."""
+    legend = common.VizLegendOptions().show_legend(True).display_mode(enums.LegendDisplayMode.LIST)
+    tooltip = common.VizTooltipOptions().mode(enums.TooltipDisplayMode.MULTI)
     panel = timeseries.Panel().title(title).description(description).datasource(SOURCE).span(12).height(8)
-    if look.steps:
-        dashed = common.GraphThresholdsStyleConfig().mode(style.GraphThresholdsStyleMode.DASHED)
+    if style.steps:
+        dashed = common.GraphThresholdsStyleConfig().mode(enums.GraphThresholdsStyleMode.DASHED)
         panel.thresholds_style(dashed)
-    return look.applied_to(
+    return style.applied_to(
         panel.targets(list(queries))
         .interval(FINEST_INTERVAL)
-        .legend(legend.placement(style.LegendPlacement.BOTTOM))
-        .tooltip(tooltip.sort(style.SortOrder.DESCENDING))
+        .legend(legend.placement(enums.LegendPlacement.BOTTOM))
+        .tooltip(tooltip.sort(enums.SortOrder.DESCENDING))
     )
 
 
 def logarithmic(panel: timeseries.Panel) -> timeseries.Panel:
     return panel.scale_distribution(
-        common.ScaleDistributionConfig().type(style.ScaleDistribution.LOG).log(10)
+        common.ScaleDistributionConfig().type(enums.ScaleDistribution.LOG).log(10)
     )
 
 
-def ranking(title: str, description: str, query: str, by: str, look: Style) -> bargauge.Panel:
-    """A bar for each row, the longest first."""
+def bar_panel(title: str, description: str, query: str, by: str, style: Style) -> bargauge.Panel:
+    """Build a bar chart with a bar for each row, the longest first."""
     panel = bargauge.Panel().title(title).description(description).datasource(SOURCE).span(12).height(9)
-    return look.applied_to(
+    return style.applied_to(
         panel.with_target(Query(query, shape="table"))
         .with_transformation(transformation("sortBy", sort=[{"field": by, "desc": True}]))
         .reduce_options(common.ReduceDataOptions().values(True).limit(15).calcs([]))
-        .orientation(style.VizOrientation.HORIZONTAL)
-        .display_mode(style.BarGaugeDisplayMode.BASIC)
+        .orientation(enums.VizOrientation.HORIZONTAL)
+        .display_mode(enums.BarGaugeDisplayMode.BASIC)
         .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.THRESHOLDS))
         .min(0),
         GREY,
@@ -103,19 +106,19 @@ def transformation(name: str, **options: object) -> model.DataTransformerConfig:
 class Column(NamedTuple):
     key: str  # of a field or a tag, or `Time`
     heading: str
-    look: Style = NUMBER
+    style: Style = NUMBER
     width: int | None = None
 
 
 AS_OF = Column("Time", "As of", AGO, 130)
 
 
-def grid(title: str, description: str, query: str) -> table.Panel:
+def table_panel(title: str, description: str, query: str) -> table.Panel:
     panel = table.Panel().title(title).description(description).datasource(SOURCE).span(24).height(8)
     return panel.with_target(Query(query, shape="table"))
 
 
-def listing(
+def latest_values_table(
     title: str,
     description: str,
     measurement: str,
@@ -126,9 +129,10 @@ def listing(
     worst: str,
     only: tuple[str, str] | None = None,
 ) -> table.Panel:
-    """A row for each series, as it last was.
+    """Build a table with the latest values of each series.
 
-    The highest `worst` comes first, or with a minus the lowest. `only` is a field and a test of its value.
+    Rows are sorted by the field `worst`: highest first, or lowest first if its name starts with a minus.
+    `only` filters the rows by a field and an InfluxQL comparison.
     """
     fields = [column.key for column in columns if column.key not in (*by, "Time")]
     query = newest_points(fields, measurement, where, by)
@@ -136,9 +140,11 @@ def listing(
         last = last_values([*dict.fromkeys([*fields, only[0]])], measurement, where, by)
         query = f'SELECT {names(fields)} FROM ({last}) WHERE "{only[0]}" {only[1]} GROUP BY {names(by)}'
     headings = {column.key: column.heading for column in columns}
-    panel = grid(title, description, query).with_transformation(_arranged(headings, ["Time", *by]))
+    panel = table_panel(title, description, query).with_transformation(
+        _arrange_columns(headings, ["Time", *by])
+    )
     for column in columns:
-        settings = column.look.as_overrides() if column.look is not NUMBER else {}
+        settings = column.style.as_overrides() if column.style is not NUMBER else {}
         settings |= {"custom.width": column.width} if column.width else {}
         settings |= {"links": [train_link("__value.raw").build()]} if column.key == "train" else {}
         if settings:
@@ -147,8 +153,8 @@ def listing(
     return panel.sort_by([order.desc(not worst.startswith("-"))])
 
 
-def _arranged(headings: Mapping[str, str], unasked: Sequence[str]) -> model.DataTransformerConfig:
-    """Grafana gives the time and the tags in any case, the tags in no fixed order."""
+def _arrange_columns(headings: Mapping[str, str], unasked: Sequence[str]) -> model.DataTransformerConfig:
+    """Order and rename the columns, and hide the time and tag columns that Grafana adds unasked."""
     return transformation(
         "organize",
         excludeByName={key: True for key in unasked if key not in headings},

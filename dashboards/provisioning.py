@@ -1,4 +1,4 @@
-"""The same resources as the files that Grafana reads when it starts."""
+"""Renders the resources as the provisioning files that Grafana reads when it starts."""
 
 import json
 
@@ -12,7 +12,7 @@ _HEADER = "# Written by `couplingwatch grafana export`.\n"
 
 
 def literal(text: str) -> str:
-    """Text from which Grafana will not expand `$name`. It leaves queries and annotations alone."""
+    """Escape text so that Grafana does not expand `$name`. Queries and annotations need no escaping."""
     return text.replace("$", "$$")
 
 
@@ -21,7 +21,7 @@ def from_environment(variable: str) -> str:
 
 
 def provisioning_files(resources: Resources, seen_at: str) -> dict[str, str]:
-    """The text of each file, by its path in the folder that Grafana knows as `seen_at`."""
+    """Return the text of each file by relative path. `seen_at` is the folder's path as Grafana sees it."""
     provider = {
         "name": "couplingwatch",
         "folder": FOLDER,  # by title, as the rules go; a uid would make a second folder
@@ -33,7 +33,7 @@ def provisioning_files(resources: Resources, seen_at: str) -> dict[str, str]:
         "name": GROUP,
         "folder": FOLDER,
         "interval": INTERVAL,
-        "rules": [_as_in_a_file(rule) for rule in resources.rules()],
+        "rules": [_to_file_format(rule) for rule in resources.rules()],
     }
     alerting: Json = {"groups": [group]}
     if receivers := [_without(each, "name") for each in resources.contact_points()]:
@@ -48,7 +48,7 @@ def provisioning_files(resources: Resources, seen_at: str) -> dict[str, str]:
     }
 
 
-def _as_in_a_file(rule: Json) -> Json:
+def _to_file_format(rule: Json) -> Json:
     notes = rule["annotations"]
     link = {"dashboardUid": notes["__dashboardUid__"], "panelId": int(notes["__panelId__"])}
     return (

@@ -1,4 +1,4 @@
-"""InfluxQL, which InfluxDB 1, 2 and 3 all speak."""
+"""Builds queries in InfluxQL, which InfluxDB 1, 2 and 3 all support."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from grafana_foundation_sdk.models.common import DataSourceRef
 SOURCE_UID = "couplingwatch-influxdb"
 SOURCE = DataSourceRef(type_val="influxdb", uid=SOURCE_UID)
 
-# The service writes its status every 30 s. The last word stays in view long after it has stopped.
+# The service writes its status every 30 s. The last status stays visible long after it has stopped.
 LAST_KNOWN_S = 2 * 86400
 LAST_KNOWN = f"time > now() - {LAST_KNOWN_S // 86400}d"
 JUST_NOW = "time > now() - 2m"
@@ -20,7 +20,7 @@ IN_RANGE = "$timeFilter"
 
 @dataclass(frozen=True)
 class Query(Builder[UnknownDataquery]):
-    """The SDK has no builder for InfluxDB."""
+    """An InfluxQL query for a panel or rule. The Grafana SDK has no builder for InfluxDB."""
 
     text: str
     alias: str = ""
@@ -34,8 +34,8 @@ class Query(Builder[UnknownDataquery]):
         )
 
 
-def chosen(tag: str, variable: str = "") -> str:
-    """A tag is one of a variable's values. Without `:regex`, one that starts with a digit goes unescaped."""
+def tag_filter(tag: str, variable: str = "") -> str:
+    """Match a tag to a variable's values. `:regex` also escapes values that start with a digit."""
     return f'"{tag}" =~ /^${{{variable or tag}:regex}}$/'
 
 
@@ -52,7 +52,7 @@ def over_time(
 
 
 def newest_points(fields: Sequence[str], measurement: str, where: str, by: Sequence[str]) -> str:
-    """Each series' newest point, whole: `last()` would bring back a field that the point lacks."""
+    """Select each series' newest point. `last()` would fill a field that it lacks from an older point."""
     series = f'FROM "{measurement}" WHERE {where} GROUP BY {names(by)}'
     return f"SELECT {names(fields)} {series} ORDER BY time DESC LIMIT 1"
 

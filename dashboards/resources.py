@@ -1,4 +1,4 @@
-"""All that goes into a Grafana, as plain data in the shape of its HTTP API."""
+"""The data source, dashboards, rules and contact points, as plain data for Grafana's HTTP API."""
 
 import json
 from collections.abc import Callable
@@ -30,7 +30,7 @@ class Resources:
     limits: Limits = field(default_factory=Limits)
 
     def filled(self, text: Callable[[str], str], variable: Callable[[str], str]) -> Self:
-        """Where `secret`, `email` and `webhook` name environment variables, put in what stands for them."""
+        """Apply `text` to the plain settings, and `variable` to those that name environment variables."""
         return replace(
             self,
             url=text(self.url),
@@ -65,10 +65,10 @@ class Resources:
             fmeca.build(),
             service.build(),
         ]
-        return [_numbered(_plain(each)) for each in boards]
+        return [_with_panel_ids(_plain(each)) for each in boards]
 
     def contact_points(self) -> list[Json]:
-        """They share a name, which makes them one to Grafana."""
+        """Return the email and webhook receivers. Their shared name makes them one contact point."""
         points = []
         if self.email:
             points.append(_contact_point("email").type("email").settings({"addresses": self.email}))
@@ -90,8 +90,8 @@ def _plain(builder: Builder[object]) -> Json:
     return plain
 
 
-def _numbered(dashboard: Json) -> Json:
-    """Panels that rules link to have fixed numbers, from 100 on."""
+def _with_panel_ids(dashboard: Json) -> Json:
+    """Give an id to each panel without one. Panels that rules link to have fixed ids from 100 up."""
     numbers = count(1)
     for panel in dashboard["panels"]:
         panel["id"] = panel.get("id") or next(numbers)

@@ -26,6 +26,8 @@ _TRAIN = "Train {{ $labels.train }}"
 
 @dataclass(frozen=True)
 class Rule:
+    """A Grafana alert rule that compares a query's last value with a threshold."""
+
     name: str
     title: str
     severity: str

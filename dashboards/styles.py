@@ -15,6 +15,8 @@ Panel = TypeVar("Panel", bargauge.Panel, stat.Panel, statetimeline.Panel, timese
 
 @dataclass(frozen=True)
 class Style:
+    """The unit, decimals, colours and words with which a value is shown."""
+
     unit: str = units.NoUnit
     decimals: int | None = None
     steps: tuple[tuple[float, str], ...] = ()  # a colour from each value up
@@ -36,7 +38,7 @@ class Style:
         return panel.no_value(self.absent) if self.absent else panel
 
     def as_overrides(self) -> dict[str, object]:
-        """For one column of a table."""
+        """Return the style as field overrides for one table column."""
         settings: dict[str, object] = {
             "unit": self.unit,
             "decimals": self.decimals,
@@ -56,7 +58,7 @@ def overrides(settings: Mapping[str, object]) -> list[model.DynamicConfigValue]:
 
 
 def count(colour: str) -> Style:
-    """Of things that should be none."""
+    """Return the style of a count that should be zero, which takes `colour` from 1 up."""
     return Style(decimals=0, steps=((1, colour),))
 
 

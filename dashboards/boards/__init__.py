@@ -1,1 +1,1 @@
-"""One dashboard a file."""
+"""The dashboards, one in each module."""

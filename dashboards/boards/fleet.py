@@ -1,10 +1,18 @@
-"""Does any train need somebody now, and can this picture be trusted?"""
+"""The fleet dashboard: which trains need attention, and whether their data is current."""
 
 from grafana_foundation_sdk.builders import common, dashboard, stat, statetimeline, table
 from grafana_foundation_sdk.models import dashboard as model
 
 from .. import styles
-from ..panels import FINEST_INTERVAL, Column, board, figure, listing, train_link, trend
+from ..panels import (
+    FINEST_INTERVAL,
+    Column,
+    board,
+    latest_values_table,
+    stat_panel,
+    time_series_panel,
+    train_link,
+)
 from ..queries import IN_RANGE, LAST_KNOWN, SOURCE, Query, last_values, over_time
 from ..styles import Style
 from .shared import TRAIN, couplings, heartbeat, standing_alarms
@@ -13,7 +21,7 @@ TRAINS_PANEL = 100
 
 
 def build() -> dashboard.Dashboard:
-    over_baseline = trend(
+    over_baseline = time_series_panel(
         "Vibration over baseline",
         "Each train's highest channel, as a multiple of its baseline at that speed, or the nearest known. "
         "A coupling crack shows as a step. The line is at twice the baseline.",
@@ -39,12 +47,12 @@ def build() -> dashboard.Dashboard:
 
 def _total(title: str, description: str, field: str, colour: str = styles.AMBER) -> stat.Panel:
     last = last_values([field], "train_status", LAST_KNOWN, ["train"])
-    return figure(title, description, f'SELECT sum("{field}") FROM ({last})', styles.count(colour))
+    return stat_panel(title, description, f'SELECT sum("{field}") FROM ({last})', styles.count(colour))
 
 
 def _trains() -> table.Panel:
     return (
-        listing(
+        latest_values_table(
             "Trains, the worst first",
             "Each train's gravest alarm whose cause stands. It stays here for two days if the service stops.",
             "train_status",
@@ -68,7 +76,7 @@ def _trains() -> table.Panel:
 
 def _unwatched() -> table.Panel:
     return (
-        listing(
+        latest_values_table(
             "Channels that are not being watched",
             "No step can be found on a channel that is learning, stopped or faulty.",
             "channel_status",

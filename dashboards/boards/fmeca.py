@@ -1,4 +1,4 @@
-"""Which failure modes, on which couplings, carry the plant's risk?"""
+"""The FMECA dashboard: the failure modes and couplings that carry the plant's risk."""
 
 from grafana_foundation_sdk.builders import dashboard, table
 
@@ -6,25 +6,25 @@ from .. import styles
 from ..panels import (
     AS_OF,
     Column,
+    bar_panel,
     board,
-    grid,
-    listing,
+    latest_values_table,
     logarithmic,
-    ranking,
+    table_panel,
+    time_series_panel,
     transformation,
-    trend,
     variable,
 )
-from ..queries import IN_RANGE, Query, chosen, last_values, names, over_time, tag_values
+from ..queries import IN_RANGE, Query, last_values, names, over_time, tag_filter, tag_values
 from ..styles import Style, overrides
 from .shared import TRAIN
 
-CHOSEN = f"{chosen('train')} AND {chosen('severity')}"
+CHOSEN = f"{tag_filter('train')} AND {tag_filter('severity')}"
 SHARE = Style(decimals=3)
 
 
 def build() -> dashboard.Dashboard:
-    history = trend(
+    history = time_series_panel(
         "Highest criticality over time",
         "Of each coupling's modes. A rise comes from higher stress, or from a failure in the fleet.",
         styles.TINY,
@@ -37,9 +37,9 @@ def build() -> dashboard.Dashboard:
         .with_variable(variable("train", "Trains", tag_values("fmeca", "train"), many=True).all_value(".*"))
         .with_variable(variable("severity", "Severity", tag_values("fmeca", "severity"), many=True))
         .with_panel(
-            ranking("By coupling", "The 15 most critical.", _sum("coupling"), "criticality", styles.TINY)
+            bar_panel("By coupling", "The 15 most critical.", _sum("coupling"), "criticality", styles.TINY)
         )
-        .with_panel(ranking("By mode", "Over all couplings.", _sum("mode"), "criticality", styles.TINY))
+        .with_panel(bar_panel("By mode", "Over all couplings.", _sum("mode"), "criticality", styles.TINY))
         .with_panel(_matrix())
         .with_panel(logarithmic(history))
         .with_panel(_worksheet())
@@ -55,7 +55,7 @@ def _matrix() -> table.Panel:
     description = "Cr: the sum over a coupling's modes of one severity, from I (catastrophic) to IV (minor)."
     cells = {"rowField": "coupling", "columnField": "severity", "valueField": "criticality"}
     return (
-        grid("Item criticality by severity", description, _sum("coupling", "severity"))
+        table_panel("Item criticality by severity", description, _sum("coupling", "severity"))
         .with_transformation(transformation("groupingToMatrix", **cells, emptyValue="null"))
         .override_by_field_type("number", overrides(styles.TINY.as_overrides()))
         .span(12)
@@ -64,7 +64,7 @@ def _matrix() -> table.Panel:
 
 def _worksheet() -> table.Panel:
     return (
-        listing(
+        latest_values_table(
             "Worksheet",
             "Cm = beta x alpha x rate x hours, after MIL-STD-1629A. Alpha is the mode's share of the rate, "
             "and beta the chance that it has its effect.",

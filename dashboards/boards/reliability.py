@@ -1,4 +1,4 @@
-"""Which coupling is using up its life, how fast, and how long is there to plan?"""
+"""The reliability dashboard: how fast each coupling uses up its life, and how much is left."""
 
 from dataclasses import replace
 
@@ -7,13 +7,13 @@ from grafana_foundation_sdk.models import units
 
 from .. import styles
 from ..limits import Limits
-from ..panels import board, figure, logarithmic, train_link, trend, variable
-from ..queries import LAST_KNOWN, Query, chosen, last_values, over_time, tag_values
+from ..panels import board, logarithmic, stat_panel, time_series_panel, train_link, variable
+from ..queries import LAST_KNOWN, Query, last_values, over_time, tag_filter, tag_values
 from ..styles import Style
 from .shared import couplings, heartbeat
 
 DAMAGE_PANEL, RATE_PANEL = 100, 101
-TRAINS = chosen("train")
+TRAINS = tag_filter("train")
 
 
 def build(limits: Limits) -> dashboard.Dashboard:
@@ -30,13 +30,13 @@ def build(limits: Limits) -> dashboard.Dashboard:
         .with_variable(trains)
         .with_panel(heartbeat())
         .with_panel(
-            figure("Gravest fatigue alarm", fatigue, worst("max", "fatigue_level"), styles.FATIGUE_STATE)
+            stat_panel("Gravest fatigue alarm", fatigue, worst("max", "fatigue_level"), styles.FATIGUE_STATE)
         )
-        .with_panel(figure("Highest risk", fatigue, worst("max", "risk"), styles.PROBABILITY))
-        .with_panel(figure("Highest damage", fatigue, worst("max", "damage"), damage))
-        .with_panel(figure("Lowest MTBF, h", fatigue, worst("min", "mtbf_hours"), styles.WHOLE))
+        .with_panel(stat_panel("Highest risk", fatigue, worst("max", "risk"), styles.PROBABILITY))
+        .with_panel(stat_panel("Highest damage", fatigue, worst("max", "damage"), damage))
+        .with_panel(stat_panel("Lowest MTBF, h", fatigue, worst("min", "mtbf_hours"), styles.WHOLE))
         .with_panel(
-            figure(
+            stat_panel(
                 "Failures an hour",
                 "The sum of the couplings' rates, if all run.",
                 worst("sum", "failures_per_hour"),
@@ -102,7 +102,7 @@ def build(limits: Limits) -> dashboard.Dashboard:
     )
 
 
-def _history(title: str, description: str, field: str, look: Style) -> timeseries.Panel:
+def _history(title: str, description: str, field: str, style: Style) -> timeseries.Panel:
     query = over_time(f'last("{field}")', "coupling", TRAINS, ["train", "coupling", "serial"])
-    panel = trend(title, description, look, Query(query, "$tag_coupling, serial $tag_serial"))
+    panel = time_series_panel(title, description, style, Query(query, "$tag_coupling, serial $tag_serial"))
     return panel.data_links([train_link("__field.labels.train")])

@@ -1,10 +1,10 @@
-"""Is the watcher itself keeping up, and do its alarms get out?"""
+"""The service dashboard: whether the service keeps up with its data and delivers its alarms."""
 
 from grafana_foundation_sdk.builders import dashboard, table, timeseries
 from grafana_foundation_sdk.models import units
 
 from .. import styles
-from ..panels import Column, board, figure, listing, trend
+from ..panels import Column, board, latest_values_table, stat_panel, time_series_panel
 from ..queries import JUST_NOW, Query, last_values, over_time
 from ..styles import Style
 from .shared import heartbeat
@@ -26,24 +26,24 @@ def build() -> dashboard.Dashboard:
         board("service", "Service health", "Whether couplingwatch keeps up, and its alarms get out.", "6h")
         .with_panel(heartbeat())
         .with_panel(
-            figure(
+            stat_panel(
                 "Workers", "Those that report.", f'SELECT count("troubles") FROM ({workers})', styles.WHOLE
             )
         )
         .with_panel(
-            figure(
+            stat_panel(
                 "Connections in trouble",
                 "Sources and sinks that fail or refuse, on the worst worker.",
                 f'SELECT max("troubles") FROM ({workers})',
                 styles.count(styles.RED),
             )
         )
-        .with_panel(figure("Waiting", "Entries yet to be sent.", queues("sum", "waiting"), SHORT))
+        .with_panel(stat_panel("Waiting", "Entries yet to be sent.", queues("sum", "waiting"), SHORT))
         .with_panel(
-            figure("Longest wait", "Of the oldest entry.", queues("max", "oldest_age_s"), STALE_QUEUE)
+            stat_panel("Longest wait", "Of the oldest entry.", queues("max", "oldest_age_s"), STALE_QUEUE)
         )
         .with_panel(
-            figure(
+            stat_panel(
                 "Parked",
                 "Entries that a receiver refused. They are tried again at the next start.",
                 queues("sum", "parked"),
@@ -69,7 +69,7 @@ def build() -> dashboard.Dashboard:
             )
         )
         .with_panel(
-            trend(
+            time_series_panel(
                 "Processor",
                 "Each worker's share of one core. Near 100 %, add a worker.",
                 Style(units.PercentUnit),
@@ -91,7 +91,7 @@ def build() -> dashboard.Dashboard:
 
 def _connections() -> table.Panel:
     return (
-        listing(
+        latest_values_table(
             "Sources and sinks",
             "As each worker sees them.",
             "connection",
@@ -113,15 +113,17 @@ def _connections() -> table.Panel:
 
 
 def _rate(field: str) -> str:
-    """Of a running count, which starts again if the store or the worker does."""
+    """Select the rate of a counter that resets when the store or the worker restarts."""
     return f'non_negative_derivative(max("{field}"), 1s)'
 
 
 def _rates(title: str, description: str, *fields: str) -> timeseries.Panel:
     selection = ", ".join(f'{_rate(field)} AS "{field}"' for field in fields)
-    return trend(title, description, PER_SECOND, Query(over_time(selection, "worker"), "$col")).min(0)
+    return time_series_panel(
+        title, description, PER_SECOND, Query(over_time(selection, "worker"), "$col")
+    ).min(0)
 
 
-def _each(title: str, description: str, field: str, by: list[str], look: Style) -> timeseries.Panel:
+def _each(title: str, description: str, field: str, by: list[str], style: Style) -> timeseries.Panel:
     query = Query(over_time(f'max("{field}")', "connection", by=by), " ".join(f"$tag_{tag}" for tag in by))
-    return trend(title, description, look, query).min(0)
+    return time_series_panel(title, description, style, query).min(0)

@@ -4,7 +4,7 @@ from grafana_foundation_sdk.builders import stat, table
 from grafana_foundation_sdk.models import dashboard as model
 
 from .. import styles
-from ..panels import AS_OF, Column, figure, listing
+from ..panels import AS_OF, Column, latest_values_table, stat_panel
 from ..queries import JUST_NOW, LAST_KNOWN
 from ..styles import Style
 
@@ -12,8 +12,9 @@ TRAIN = Column("train", "Train", width=110)
 
 
 def heartbeat() -> stat.Panel:
+    """Build the panel that shows whether the service is reporting."""
     heard = model.DashboardRangeMapOptions(1, None, model.ValueMappingResult("Reporting", styles.GREY))
-    return figure(
+    return stat_panel(
         "Service",
         "Whether couplingwatch has reported in the last two minutes. If not, all else here is its last word.",
         f'SELECT count("level") FROM "train_status" WHERE {JUST_NOW}',
@@ -24,7 +25,7 @@ def heartbeat() -> stat.Panel:
 
 def standing_alarms(where: str = "") -> table.Panel:
     return (
-        listing(
+        latest_values_table(
             "Standing alarms",
             "Acknowledge, shelve and reset them on the service's pages. One that ends lingers two minutes.",
             "alarm",
@@ -47,7 +48,7 @@ def standing_alarms(where: str = "") -> table.Panel:
 
 
 def couplings(where: str = "") -> table.Panel:
-    return listing(
+    return latest_values_table(
         "Couplings",
         "Risk is the larger of the fatigue probability so far and that of the next 720 running hours. "
         "Damage is 1 at the median life. Life left is running hours until the plant file's "

@@ -1,16 +1,26 @@
-"""What changed on this train, when, and did the speed change with it?"""
+"""The train dashboard: one train's vibration, speed and events over time."""
 
 from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
 from grafana_foundation_sdk.cog.runtime import UnknownDataquery
-from grafana_foundation_sdk.models import common as style
+from grafana_foundation_sdk.models import common as enums
 
 from .. import styles
-from ..panels import AS_OF, Column, board, figure, grid, listing, transformation, trend, variable
-from ..queries import IN_RANGE, LAST_KNOWN, SOURCE, Query, chosen, over_time, tag_values
+from ..panels import (
+    AS_OF,
+    Column,
+    board,
+    latest_values_table,
+    stat_panel,
+    table_panel,
+    time_series_panel,
+    transformation,
+    variable,
+)
+from ..queries import IN_RANGE, LAST_KNOWN, SOURCE, Query, over_time, tag_filter, tag_values
 from ..styles import NUMBER, Style, overrides
 from .shared import couplings, heartbeat, standing_alarms
 
-THIS_TRAIN = chosen("train")
+THIS_TRAIN = tag_filter("train")
 NAMED = "$tag_channel, $tag_unit"
 PROCESS = '"measures" =~ /^(running|current|torque|power|load|angle|axial_position|temperature)$/'
 
@@ -53,7 +63,7 @@ def build() -> dashboard.Dashboard:
 
 
 class _Events(dashboard.AnnotationQuery):
-    """Grafana takes the first column that has no other part for the title."""
+    """Event annotations of one severity. Grafana takes the first unassigned column as the title."""
 
     def __init__(self, name: str, severity: str, colour: str) -> None:
         super().__init__()
@@ -71,9 +81,9 @@ class _Events(dashboard.AnnotationQuery):
         )
 
 
-def _last(title: str, description: str, field: str, look: Style) -> stat.Panel:
+def _last(title: str, description: str, field: str, style: Style) -> stat.Panel:
     query = f'SELECT last("{field}") FROM "train_status" WHERE {THIS_TRAIN} AND {LAST_KNOWN}'
-    return figure(title, description, query, look)
+    return stat_panel(title, description, query, style)
 
 
 def _readings(selection: str, where: str) -> Query:
@@ -82,11 +92,13 @@ def _readings(selection: str, where: str) -> Query:
 
 def _speed() -> timeseries.Panel:
     description = "Slowing down can hide a crack, so read every change of level against this."
-    return trend("Speed", description, styles.WHOLE, _readings('mean("value")', "\"measures\" = 'speed'"))
+    return time_series_panel(
+        "Speed", description, styles.WHOLE, _readings('mean("value")', "\"measures\" = 'speed'")
+    )
 
 
 def _channels() -> table.Panel:
-    return listing(
+    return latest_values_table(
         "Channels",
         "Each one's newest level. The baseline is blank at a speed where none was measured.",
         "channel_status",
@@ -111,13 +123,13 @@ def _level() -> timeseries.Panel:
         "C": ("warning_limit", "Warning limit", styles.AMBER),
         "D": ("danger_limit", "Danger limit", styles.RED),
     }
-    where = f"{THIS_TRAIN} AND {chosen('channel')}"
-    panel = trend(
+    where = f"{THIS_TRAIN} AND {tag_filter('channel')}"
+    panel = time_series_panel(
         "$channel",
         "The highest reading of each interval, so that peaks survive. Baseline and limits follow the speed. "
         "A crack can double the level far below the limits: click the legend to see it without them.",
         NUMBER,
-        _readings('max("value")', chosen("channel")),
+        _readings('max("value")', tag_filter("channel")),
         *(
             Query(over_time(f'mean("{field}")', "reference", where), name, ref_id)
             for ref_id, (field, name, _) in lines.items()
@@ -136,23 +148,23 @@ def _level() -> timeseries.Panel:
 
 def _amplitude(order: int, meaning: str) -> timeseries.Panel:
     query = _readings('max("value")', f"\"measures\" = 'amplitude' AND \"order\" = '{order}'")
-    return trend(f"{order}X amplitude", meaning, Style(absent="No probe gives it"), query).min(0)
+    return time_series_panel(f"{order}X amplitude", meaning, Style(absent="No probe gives it"), query).min(0)
 
 
 def _phase(order: int) -> timeseries.Panel:
     query = _readings(
         'last("value")', f"\"measures\" = 'phase' AND \"order\" = '{order}'"
-    )  # no mean: it wraps
+    )  # a phase wraps around, so it has no mean
     description = "The lag. If it turns at a steady speed, the rotor has changed, even at the same amplitude."
-    panel = trend(f"{order}X phase", description, Style(absent="No probe gives it"), query)
-    return panel.draw_style(style.GraphDrawStyle.POINTS).point_size(3)
+    panel = time_series_panel(f"{order}X phase", description, Style(absent="No probe gives it"), query)
+    return panel.draw_style(enums.GraphDrawStyle.POINTS).point_size(3)
 
 
 def _events() -> table.Panel:
     where = f"{THIS_TRAIN} AND {IN_RANGE} ORDER BY time DESC LIMIT 200"
     query = f'SELECT "level", "kind", "channel", "message" FROM "event" WHERE {where}'
     headings = {"level": "Severity", "kind": "Kind", "channel": "Of", "message": "Message"}
-    panel = grid("Events", "The newest 200 in the time range.", query).inspect(True).no_value("None")
+    panel = table_panel("Events", "The newest 200 in the time range.", query).inspect(True).no_value("None")
     panel.with_transformation(
         transformation("organize", excludeByName={}, indexByName={}, renameByName=headings)
     )
@@ -162,9 +174,11 @@ def _events() -> table.Panel:
 
 
 def _process() -> timeseries.Panel:
-    query = _readings('mean("value")', f"{PROCESS} AND {chosen('channel', 'process')}")
+    query = _readings('mean("value")', f"{PROCESS} AND {tag_filter('channel', 'process')}")
     description = "A change of load or of alignment can explain a change of vibration."
-    return _repeated(trend("$process", description, Style(absent="This train has none"), query), "process")
+    return _repeated(
+        time_series_panel("$process", description, Style(absent="This train has none"), query), "process"
+    )
 
 
 def _repeated(panel: timeseries.Panel, name: str) -> timeseries.Panel:
