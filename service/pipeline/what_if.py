@@ -11,6 +11,7 @@ from couplingwatch.reliability.ledger import HOUR_S, Ledger
 from couplingwatch.reliability.live_model import HOURS_PER_YEAR, FatigueModel
 from couplingwatch.service.common.errors import InputError, suggestion
 from couplingwatch.service.config.plant.machine.coupling import Coupling
+from couplingwatch.service.config.plant.machine.roles import ChannelRole
 from couplingwatch.service.config.plant.machine.train import Train
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.store.database import Store
@@ -22,7 +23,7 @@ from .resonance import nearness
 from .state import COUPLING_STATES, TRAIN_STATES
 
 # The keys of `loads` that stand for each kind of channel.
-_KEYS = {
+_KEYS: dict[ChannelRole, tuple[str, ...]] = {
     "angle": ("angle", "offset"),
     "axial_position": ("axial",),
     "torque": ("torque", "power"),

@@ -44,7 +44,7 @@ class Waiting:
         self._speed_tag, self._load_tag = (
             each.tag if each and not each.on_change else None for each in (train.speed, train.load)
         )
-        sent = [each for each in train.measuring("amplitude", "phase") if type(each) is Channel]
+        sent = [each for each in train.channels if each.role.has_order and type(each) is Channel]
         awaited = (train.speed, train.load, train.running_flag, train.drive, *sent)
         self._awaited = [each.tag for each in awaited if each and not each.on_change]
         self._is_regular = np.array([not each.on_change for each in train.vibration], bool)

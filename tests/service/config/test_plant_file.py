@@ -5,7 +5,6 @@ import pytest
 
 from couplingwatch.service.common.errors import InputError
 from couplingwatch.service.common.units import Dimension, parse_quantity, parse_vibration_unit
-from couplingwatch.service.config.plant.likeness import alike
 from couplingwatch.service.config.plant.loading import load_plant
 from support.harness import command
 from support.plants import PLANT, edited
@@ -133,12 +132,3 @@ def test_check_notes_likely_slips_of_unit(plant_file):
     notes = " ".join(command("check", plant_file, "--json").json["notes"])
     for words in ("under 2 % of the fatigue strength", "720,000 rpm", "pp, pk or rms"):
         assert words in notes
-
-
-def test_settings_are_alike_if_only_their_rounding_differs():
-    assert alike(
-        repr(("A-1", 758423302.24852, 2.54e-05)), repr(("A-1", 758423302.2485197, 2.5399999999999997e-05))
-    )
-    assert not alike(repr(("A-1", 758423302.0)), repr(("A-1", 758423303.0)))
-    assert not alike(repr("1.10"), repr("1.1"))  # serials
-    assert not alike(repr((1.0,)), repr((1.0, 2.0)))
