@@ -152,9 +152,8 @@ def _amplitude(order: int, meaning: str) -> timeseries.Panel:
 
 
 def _phase(order: int) -> timeseries.Panel:
-    query = _readings(
-        'last("value")', f"\"measures\" = 'phase' AND \"order\" = '{order}'"
-    )  # a phase wraps around, so it has no mean
+    # A phase wraps around, so it has no mean.
+    query = _readings('last("value")', f"\"measures\" = 'phase' AND \"order\" = '{order}'")
     description = "The lag. If it turns at a steady speed, the rotor has changed, even at the same amplitude."
     panel = time_series_panel(f"{order}X phase", description, Style(absent="No probe gives it"), query)
     return panel.draw_style(enums.GraphDrawStyle.POINTS).point_size(3)

@@ -73,8 +73,8 @@ class Solid:
         gradient = self._gradients[0] @ displacement_m[self._unknowns][:, None, :, None]
         gradient = gradient.reshape(*self._radius_m.shape, 3, 3)
         strain = (gradient + gradient.mT + gradient.mT @ gradient) / 2
-        swelling = np.einsum("cpii->cp", strain)[..., None, None] * _UNIT
-        stress_pa = self.material.lame_modulus_pa * swelling + 2 * self.material.shear_modulus_pa * strain
+        dilatation = np.einsum("cpii->cp", strain)[..., None, None] * _UNIT
+        stress_pa = self.material.lame_modulus_pa * dilatation + 2 * self.material.shear_modulus_pa * strain
         return Deformation(_UNIT + gradient, stress_pa)
 
     def internal_force_n(self, state: "Deformation") -> Array:
