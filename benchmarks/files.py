@@ -1,4 +1,4 @@
-"""The time and memory that reading takes, from a simulated history file to checked, sorted batches."""
+"""Measure the time and memory needed to turn a simulated history file into checked, sorted batches."""
 
 import argparse
 import gzip
@@ -21,7 +21,7 @@ PLANT = "\n".join(
         *(f'[[train.channel]]\ntag = "{tag}"\nmeasures = "vibration"\nunit = "mil pp"' for tag in PROBES),
     ]
 )
-# Each with its rows at the larger size; slow formats get fewer.
+# The number of rows in the larger file of each format. Slow formats get fewer.
 FORMS = {
     "clean CSV": 10 * YEAR_ROWS,
     "shuffled CSV": 10 * YEAR_ROWS,
@@ -95,13 +95,9 @@ def read(path: Path) -> int:
 
 
 def measure(reader: str, path: Path) -> dict[str, float]:
-    """A small file goes first, so that imports and the start of numba count for the whole process alone."""
+    """Time one reader. A small file goes first, so that imports count only in the whole process's time."""
     if reader == "pandas":
         import pandas as pd
-    else:
-        from couplingwatch.service.ingest.files.formats import text
-
-        text.COMPILED_FROM_BYTES *= path.stat().st_size < text.COMPILED_FROM_BYTES
 
     job = read if reader == "ours" else lambda path: len(pd.read_csv(path))
     job(path.with_stem("small"))
@@ -112,19 +108,19 @@ def measure(reader: str, path: Path) -> dict[str, float]:
     return {"rows": rows, "cpu_s": end_s - start_s, "process_s": end_s, "peak_mb": peak_mb}
 
 
-def apart(*arguments: object) -> str:
-    """Each step has a process of its own, so that the peak of memory is that step's."""
+def run_step(*arguments: object) -> str:
+    """Run a step in its own process, so that the peak memory is that of the step alone."""
     return subprocess.check_output([sys.executable, __file__, "--step", *map(str, arguments)], text=True)
 
 
 def report(form: str, folder: Path) -> None:
-    path = folder / "history.xlsx"  # the name suits the one writer that minds
-    apart("write", form, 100, path.with_stem("small"))
+    path = folder / "history.xlsx"  # only the xlsx writer checks the extension
+    run_step("write", form, 100, path.with_stem("small"))
     for rows in (FORMS[form] // 10, FORMS[form]):
-        apart("write", form, rows, path)
+        run_step("write", form, rows, path)
         is_compared = form == "clean CSV" and rows == YEAR_ROWS
         readers = ["ours", "pandas"] if is_compared else ["ours"]
-        runs = [(each, json.loads(apart(each, path))) for each in readers * (5 if is_compared else 1)]
+        runs = [(each, json.loads(run_step(each, path))) for each in readers * (5 if is_compared else 1)]
         for reader in readers:
             best = min((run for name, run in runs if name == reader), key=lambda run: run["cpu_s"])
             assert best["rows"] == rows, best

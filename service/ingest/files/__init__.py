@@ -1,1 +1,1 @@
-"""History files, as historians and spreadsheets export them."""
+"""Readers for history files and waveform files."""

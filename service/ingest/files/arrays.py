@@ -1,7 +1,6 @@
-"""Columns of cells are Arrow arrays: of text (never null), of floats or of timestamps.
+"""Helpers for columns of cells, which are Arrow arrays of text (never null), floats or timestamps.
 
-pyarrow's own ways to and from numpy and Python import pandas, which costs more than reading a year of
-readings. These do not. They import `pyarrow.compute` late, as a clean file does without it.
+pyarrow's own conversions import pandas, which takes longer than reading a year of readings. These do not.
 """
 
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ Indexes = NDArray[np.int64]
 
 
 def compute() -> Any:
+    """Import `pyarrow.compute` on first use, because a clean file does not need it."""
     import pyarrow.compute
 
     return pyarrow.compute
@@ -32,18 +32,6 @@ def text_cells(texts: Sequence[str]) -> Cells:
     return pa.StringArray.from_buffers(len(texts), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
 
 
-def float_cells(values: NDArray[np.float64]) -> Cells:
-    """NaN becomes an empty cell."""
-    empty = np.isnan(values)
-    validity = pa.py_buffer(np.packbits(~empty, bitorder="little")) if empty.any() else None
-    return pa.Array.from_buffers(pa.float64(), len(values), [validity, pa.py_buffer(values)])
-
-
-def time_cells(time_ns: NDArray[np.int64], *, is_utc: bool) -> Cells:
-    kind = pa.timestamp("ns", "UTC" if is_utc else None)
-    return pa.Array.from_buffers(kind, len(time_ns), [None, pa.py_buffer(time_ns)])
-
-
 def _buffer(cells: Cells, dtype: type, extra: int = 0) -> NDArray[Any]:
     return np.frombuffer(cells.buffers()[1] or b"", dtype, cells.offset + len(cells) + extra)[cells.offset :]
 
@@ -54,13 +42,14 @@ def _bits(cells: Cells, buffer: int) -> Mask:
 
 
 def filled(cells: Cells) -> Mask:
+    """Flag the cells that are not empty."""
     if is_text(cells):
         return np.diff(_buffer(cells, np.int32, extra=1)) > 0
     return _bits(cells, 0) if cells.null_count else np.ones(len(cells), bool)
 
 
 def to_numpy(cells: Cells, dtype: type, if_null: float) -> NDArray[Any]:
-    """May be a view that cannot be written to."""
+    """Convert cells to a numpy array, which may be a read-only view."""
     values = _buffer(cells, dtype)
     return np.where(filled(cells), values, if_null) if cells.null_count else values
 
@@ -70,6 +59,7 @@ def take(cells: Cells, rows: Indexes) -> Cells:
 
 
 def matching(cells: Cells, pattern: str) -> Mask:
+    """Flag the cells that match a regular expression in full."""
     return _bits(compute().match_substring_regex(cells, f"^(?:{pattern})$"), 1)
 
 
@@ -87,6 +77,6 @@ def text_at(cells: Cells, row: int) -> str:
 
 
 def distinct(cells: Cells) -> tuple[list[str], Indexes]:
-    """The different cells as text, and which of them each row has."""
+    """Return the distinct cells as text, and each row's index into them."""
     encoded = compute().dictionary_encode(cells, null_encoding="encode")
     return list(map(text_of, encoded.dictionary.to_pylist())), _buffer(encoded.indices, np.int32).astype("i8")

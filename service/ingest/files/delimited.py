@@ -1,9 +1,19 @@
-"""Lines of text as cells."""
+"""Split lines of delimited text into cells, for both histories and waveforms."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from . import arrays
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+Row = Sequence[str]
 
 SEPARATORS = "\t;|,"  # the comma comes last, as decimal commas can pass for it
 BLANKS = " "  # as a separator, it stands for any run of them
@@ -14,17 +24,38 @@ _BETWEEN_BLANKS = re.compile(
 )
 
 
+def cell_at(row: Row, place: int) -> str:
+    """Return a row's cell, or an empty one beyond the end of the row."""
+    return row[place] if place < len(row) else ""
+
+
+def csv_rows(lines: Iterable[str], separator: str) -> "Reader":
+    """Split lines into rows by the rules of CSV, under which a quoted cell may span lines."""
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def split_block(lines: list[str], block: bytes, separator: str) -> pa.ListArray:
+    """Split all `lines` of a block into untrimmed cells, with Arrow unless a cell may hold the separator."""
+    compute = arrays.compute()
+    if b'"' in block or (separator == BLANKS and b":" in block):
+        return pa.array([split_cells(line, separator) for line in lines], pa.list_(pa.string()))
+    if separator == BLANKS:
+        return compute.ascii_split_whitespace(compute.utf8_trim_whitespace(arrays.text_cells(lines)))
+    return compute.split_pattern(arrays.text_cells(lines), separator)
+
+
 def split_cells(line: str, separator: str) -> list[str]:
+    """Split one line into trimmed cells."""
     if separator == BLANKS:
         return [in_quotes or bare for in_quotes, bare in _BETWEEN_BLANKS.findall(line)]
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        return [cell.strip() for cell in next(csv_rows([line], separator))]
     except csv.Error:
         return [line]
 
 
 def find_separator(lines: Sequence[str]) -> str | None:
-    """The one that splits most of the lines with digits, and a line above them into as many cells."""
+    """Find the separator that splits most data lines, preferring one that splits a heading to match."""
     data = [line for line in lines if re.search(r"\d", line)][-50:] or [
         line for line in lines if line.strip()
     ]

@@ -1,4 +1,4 @@
-"""How large a history file may be. docs/reference/history-files.md lists these limits."""
+"""Size limits for history files, as listed in docs/reference/history-files.md."""
 
 from couplingwatch.service.common.errors import InputError
 
@@ -20,6 +20,7 @@ def check_columns(source: str, number: int, noun: str = "columns") -> None:
 
 
 def check_unpacked(source: str, packed_bytes: int, unpacked_bytes: int, largest_bytes: int) -> None:
+    """Refuse a compressed file that unpacks to an implausible size."""
     allowed_bytes = min(max(LARGEST_PACKING_RATIO * packed_bytes, ALWAYS_UNPACKED_BYTES), largest_bytes)
     if unpacked_bytes > allowed_bytes:
         raise InputError(

@@ -1,8 +1,9 @@
-"""Cells to numbers. What is not plainly a number is a gap, and never a zero."""
+"""Parse cells as numbers. A cell that is not clearly a number becomes a gap, never a zero."""
 
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import date, time
 
 import numpy as np
 import pyarrow as pa
@@ -29,9 +30,18 @@ _GROUP_MARK = {DecimalMark.POINT: ",", DecimalMark.COMMA: "."}
 
 
 def native_text(number: float) -> str:
-    """A workbook's true number, spelt so that no decimal mark applies to it and it proves none."""
+    """Format a typed number so that it reads the same with either decimal mark, and proves neither."""
     text = arrays.text_of(number)
     return f"{text}e0" if "." in text and "e" not in text else text
+
+
+def cell_text(value: object) -> str:
+    """Convert a typed value from a workbook or from JSON to the text of a cell."""
+    if isinstance(value, float):
+        return native_text(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else str(value).strip()
 
 
 def _marks(cell: str) -> list[DecimalMark]:
@@ -43,31 +53,31 @@ def looks_like_number(cell: str) -> bool:
 
 
 def are_numbers(cells: Cells) -> Mask:
-    """With either mark."""
+    """Flag the cells that are numbers with either decimal mark."""
     if arrays.is_text(cells):
         return arrays.matching(cells, "|".join(_PATTERNS.values()))
     return np.isfinite(to_numbers(cells, DecimalMark.POINT))
 
 
 def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
-    """The mark that most of the cells which can be read in only one way have."""
+    """Return the decimal mark of most of the unambiguous cells, or None if there are none."""
     proofs = [marks[0] for cell in cells if len(marks := _marks(cell)) == 1]
     return max(DecimalMark, key=proofs.count) if proofs else None
 
 
-def proving(cells: Cells, mark: DecimalMark) -> Mask:
-    """Cells such as `0,5`, which are numbers with this mark alone."""
+def proves_mark(cells: Cells, mark: DecimalMark) -> Mask:
+    """Flag the cells, such as `0,5`, that are numbers only with this decimal mark."""
     (other,) = set(DecimalMark) - {mark}
     return arrays.matching(cells, _PATTERNS[mark]) & ~arrays.matching(cells, f"{_PATTERNS[other]}|{_NATIVE}")
 
 
 def ambiguous(cells: Cells, signs: str) -> Mask:
-    """Cells such as `1,234`, whose value depends on what one of `signs` means."""
+    """Flag the cells, such as `1,234`, in which one of `signs` may mark decimals or thousands."""
     return arrays.matching(cells, _EITHER_WAY % signs)
 
 
 def to_numbers(cells: Cells | Iterable[str], mark: DecimalMark) -> Floats:
-    """NaN for cells that are empty, infinite or not numbers. The result may be read-only."""
+    """Parse cells as floats, with NaN for empty, infinite or other cells. The result may be read-only."""
     column: Cells = cells if isinstance(cells, pa.Array) else arrays.text_cells([c.strip() for c in cells])
     if pa.types.is_timestamp(column.type) or not len(column):
         return np.full(len(column), np.nan)

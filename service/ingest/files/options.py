@@ -1,4 +1,4 @@
-"""What a user can tell the reader, and what the reader tells back."""
+"""The user's options for reading a file, and the report of what was read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -25,6 +25,8 @@ class DecimalMark(StrEnum):
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The user's choices for what a file does not state, such as its time zone."""
+
     zone: ZoneInfo
     time_column: str | None = None
     date_order: DateOrder | None = None
@@ -38,7 +40,7 @@ class ReadOptions:
 
 @dataclass
 class Report:
-    """What was read, what was skipped and why."""
+    """A record of what was read, and of what was skipped and why."""
 
     rows: int = 0
     remarks: dict[str, None] = field(default_factory=dict)
@@ -51,11 +53,12 @@ class Report:
         self.tally("skipped", number, noun, why, first)
 
     def skip_row(self, why: str, first: str) -> None:
-        """One that is dropped before it could be counted."""
+        """Count a row that is dropped before it reaches the normal row count."""
         self.rows += 1
         self.skip(1, "row", why, first)
 
     def tally(self, verb: str, number: int, noun: str, why: str, first: str = "") -> None:
+        """Add to the count for one reason, and keep its first example."""
         if number:
             before, example = self._tallies.get((verb, noun, why), (0, first))
             self._tallies[verb, noun, why] = (before + int(number), example)
@@ -72,5 +75,6 @@ class Report:
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
+    """Join names for a message, showing at most `most` of them."""
     shown = ", ".join(name[:80] if name.isprintable() else repr(name[:80]) for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

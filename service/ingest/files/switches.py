@@ -1,4 +1,4 @@
-"""Reads the words in which exports write a running flag."""
+"""Read running flags that are written as words, such as `on` and `stopped`."""
 
 import numpy as np
 
@@ -16,6 +16,6 @@ def is_switch_word(cell: str) -> bool:
 
 
 def switch_values(cells: Cells) -> Floats:
-    """1 for a word that means running, 0 for one that means stopped, and NaN for all else."""
+    """Return 1 for a word that means running, 0 for one that means stopped, and NaN otherwise."""
     texts, which = arrays.distinct(cells)
     return np.array([_STATES.get(text.strip().casefold(), np.nan) for text in texts])[which]

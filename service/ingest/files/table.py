@@ -1,4 +1,4 @@
-"""A file as named columns of raw cells, whatever its format."""
+"""A file as named columns of raw cells, independent of its format."""
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -15,17 +15,19 @@ from .options import DecimalMark, Report
 SAMPLE_ROWS = 500
 CHUNK_CELLS = 100_000
 
-# What a column is expected to hold. A format may use that to parse it at once, or give text all the same.
+# What a column is expected to hold. A format may use that to parse it at once, or return text anyway.
 Expected = Literal["text", "utc time", "local time"] | DecimalMark
 
 
 def folded(name: str) -> str:
-    """A name without what people type differently: letter case, spacing and the kind of separator."""
+    """Normalise a name's letter case, spacing and underscores, for comparison."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column's position, name and unit, with a sample of its cells."""
+
     place: int
     header: str
     name: str  # the header without its unit
@@ -35,12 +37,15 @@ class Column:
     is_key: bool = False  # the format itself says that the column tells series apart
 
     def mostly(self, test: Callable[[str], object]) -> bool:
+        """Tell whether more than half of the sampled cells pass a test."""
         cells = self.sample[:: len(self.sample) // 20 + 1]
         return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
 
 
 @dataclass(frozen=True)
 class Chunk:
+    """Consecutive rows of some columns, with their line numbers."""
+
     lines: Indexes
     cells: dict[int, Cells]  # by the column's place
 
@@ -59,7 +64,7 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Table:
-    """`read` gives the columns at some places, from the top each time, and in chunks that are not empty."""
+    """An open table. Each call of `read` starts at the top and yields non-empty chunks of some columns."""
 
     source: str  # for messages: the file, and its sheet
     form: str
@@ -69,11 +74,12 @@ class Table:
     title: str = ""  # what stands above the heading
     line_word: str = "line"
 
-    def look_through(self, columns: Iterable[Column]) -> Iterator[Chunk]:
-        """A pass to settle a doubt. What it skips is left to the main pass to report."""
+    def prescan(self, columns: Iterable[Column]) -> Iterator[Chunk]:
+        """Read some columns as text in an extra pass. Only the main pass reports skipped rows."""
         return self.read({column.place: "text" for column in columns}, Report())
 
     def place(self, chunk: Chunk, row: int, *columns: Column) -> str:
+        """Describe a row's location and cells for a message."""
         cells = " ".join(arrays.text_at(chunk[column], row) for column in columns)
         return f"{self.source}, {self.line_word} {chunk.lines[row]}" + (f", {quoted(cells)}" * bool(columns))
 
@@ -83,7 +89,7 @@ Named = TypeVar("Named", bound=Column)
 
 @dataclass(frozen=True)
 class Names(Generic[Named]):
-    """Finds a column by its header as written, else without regard to case and spacing, else by an alias."""
+    """An index that finds a column by exact header, else ignoring case and spacing, else by alias."""
 
     source: str
     columns: Sequence[Named]
@@ -109,10 +115,11 @@ class Names(Generic[Named]):
         return self.only(name, self.all(name))
 
     def only(self, name: str, found: Sequence[Named]) -> Named | None:
+        """Return the single match or None, and refuse an ambiguous name."""
         if len(found) > 1:
             headers = list(dict.fromkeys(quoted(each.header) for each in found))
-            cure = f"use a full name: {' or '.join(headers[:4])}" if headers[1:] else "rename all but one"
-            raise InputError(f"{self.source}: has {len(found)} columns named {quoted(name)}; {cure}")
+            remedy = f"use a full name: {' or '.join(headers[:4])}" if headers[1:] else "rename all but one"
+            raise InputError(f"{self.source}: has {len(found)} columns named {quoted(name)}; {remedy}")
         return found[0] if found else None
 
     def require(self, name: str) -> Named:

@@ -1,10 +1,10 @@
-"""Finds the unit in a column's heading."""
+"""Find the unit in a column's header."""
 
 import re
 
 from couplingwatch.service.common.units import AMPLITUDES
 
-# Loose on purpose: this only tells a unit from a name. `units.py` says what it is worth.
+# Loose on purpose: this only tells a unit from a name. `common/units.py` converts it.
 _BASE = (
     r"k?[rc]pm|[rc]ps|hz|(?:1|[urt]|tr|rev|giri|obr|omw)/min|min(?:\^?-1|⁻¹)|m?rad(?:/s)?|"
     r"h|hrs?|hours?|std|min|s|sec|ms|mils?|thou|[uµμ](?:m|in)|microns?|[cm]m|in|inch(?:es)?|"
@@ -29,12 +29,12 @@ def is_unit(text: str) -> bool:
 
 
 def starts_like_unit(text: str) -> bool:
-    """As `mm/s avg` does, which is no mere remark."""
+    """Tell whether text begins with a unit, as `mm/s avg` does."""
     return bool(_STARTS_LIKE_UNIT.match(text))
 
 
 def is_surely_unit(text: str) -> bool:
-    """Even among descriptions: `µm DA` is one, though unknown, but `HP turbine` is not."""
+    """Tell a unit from a description: `µm DA` counts, although it is unknown, but `HP turbine` does not."""
     return is_unit(text) or bool(_STARTS_LIKE_LEVEL.match(text))
 
 
@@ -43,7 +43,7 @@ def is_amplitude(text: str) -> bool:
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """`VT1 (mil pp)`, `VT1 [mil] pp`, `VT1 / mil pp` and `VT1 mil pp` all give the name and the unit."""
+    """Split a header such as `VT1 (mil pp)`, `VT1 [mil] pp` or `VT1 / mil pp` into name and unit."""
     if len(header) > _LONGEST_HEADER:
         return header, ""
     if match := _BRACKETED.fullmatch(header):

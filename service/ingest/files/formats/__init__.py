@@ -1,1 +1,1 @@
-"""Each kind of file as a table of cells."""
+"""One reader for each file format. All of them return a `Table`."""

@@ -1,4 +1,4 @@
-"""Finds a table's heading among its first rows, below any title."""
+"""Find a table's heading among its first rows, below any title."""
 
 import re
 from collections import Counter
@@ -8,6 +8,7 @@ from itertools import islice
 
 from couplingwatch.service.common.errors import InputError
 
+from ..delimited import Row, cell_at
 from ..limits import check_columns
 from ..numbers import looks_like_number
 from ..roles import is_time_name
@@ -15,13 +16,13 @@ from ..table import Column
 from ..times.dates import looks_like_time
 from ..unit_words import is_surely_unit, is_unit, split_unit
 
-Row = Sequence[str]
-
 
 @dataclass(frozen=True)
 class Heading:
+    """The columns of a table, and the title above them."""
+
     columns: list[Column]
-    rows: int  # how many lie above the data
+    rows: int  # the number of rows above the data
     title: str
 
     @property
@@ -30,13 +31,14 @@ class Heading:
 
 
 def find_heading(source: str, rows: Sequence[Row]) -> Heading:
+    """Find the rows of names and units above the data, and build the columns from them."""
     check_columns(source, max(map(len, rows), default=0))
-    body = _Body(source, rows)
+    body = _DataShape(source, rows)
     above: list[int] = []
     for number, row in enumerate(rows):
         if above and body.has(row):
             break
-        if body.may_head(row, is_first=not above):
+        if body.may_be_heading(row, is_first=not above):
             above.append(number)
     else:
         raise InputError(
@@ -56,15 +58,21 @@ def find_heading(source: str, rows: Sequence[Row]) -> Heading:
 
 
 def column_of(place: int, header: str, sample: Sequence[str], *, is_key: bool = False) -> Column:
+    """Build a column, splitting its header into name and unit."""
     name, unit = split_unit(header := " ".join(header.split()))
     return Column(place, header, name or header, unit, tuple(sample), is_key=is_key)
 
 
-class _Body:
-    """What the rows of data look like, judged by the last of the first rows."""
+def column_sample(rows: Sequence[Row], place: int) -> list[str]:
+    """Return the non-empty cells of one column."""
+    return [cell for row in rows if (cell := cell_at(row, place))]
+
+
+class _DataShape:
+    """The typical shape of a data row, taken from the end of the sampled rows."""
 
     def __init__(self, source: str, rows: Sequence[Row]) -> None:
-        data = list(islice((row for row in reversed(rows) if any(map(_is_value, row))), 21))
+        data = list(islice((row for row in reversed(rows) if any(map(is_value, row))), 21))
         if not data:
             raise InputError(f"{source}: has no data rows; export the history again, with times and values")
         self._filled = sorted(map(_filled, data))[len(data) // 2]
@@ -74,20 +82,22 @@ class _Body:
         )
 
     def has(self, row: Row) -> bool:
+        """Tell whether a row looks like data."""
         if self._time_place is None:
-            return looks_like_number(_cell(row, self._number_place or 0))
-        if self._number_place is not None and _is_time(_cell(row, self._number_place)):
+            return looks_like_number(cell_at(row, self._number_place or 0))
+        if self._number_place is not None and _is_time(cell_at(row, self._number_place)):
             return False  # as in a title that gives the start and the end
-        return _is_time(_cell(row, self._time_place)) and (
+        return _is_time(cell_at(row, self._time_place)) and (
             self._time_place == 0 or _filled(row) >= self._filled or any(map(looks_like_number, row))
         )
 
-    def may_head(self, row: Row, *, is_first: bool) -> bool:
+    def may_be_heading(self, row: Row, *, is_first: bool) -> bool:
+        """Tell whether a row could be part of the heading."""
         if any(map(_is_time, row)):
             return False
         if _is_units(row):
             return not is_first or _filled(row) > 1
-        names_time = is_time_name(_cell(row, self._time_place or 0))
+        names_time = is_time_name(cell_at(row, self._time_place or 0))
         has_names = sum(map(looks_like_number, row)) < _filled(row) / 2
         is_wide = _filled(row) >= max(self._filled / 2, 1 if len(row) > 1 and not row[0] else 2)
         return is_wide and (has_names or (is_first and names_time))
@@ -95,10 +105,6 @@ class _Body:
 
 def _usual(places: list[int | None]) -> int | None:
     return Counter(places).most_common(1)[0][0]
-
-
-def _cell(row: Row, place: int) -> str:
-    return row[place] if place < len(row) else ""
 
 
 def _filled(row: Row) -> int:
@@ -109,7 +115,8 @@ def _is_time(cell: str) -> bool:
     return not looks_like_number(cell) and looks_like_time(cell)
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number or a time."""
     return looks_like_number(cell) or looks_like_time(cell)
 
 
@@ -123,7 +130,7 @@ def _repeats(row: Row) -> bool:
 
 
 def _spans_columns(upper: Row, names: Row) -> bool:
-    """As tags do above `Time, Value, Time, Value`."""
+    """Tell whether a row names groups of columns, as tags above `Time, Value, Time, Value` do."""
     return _repeats(names) and _filled(upper) > 1 and not any(map(_is_time, upper))
 
 
@@ -133,13 +140,13 @@ def _columns(headers: Row, upper: Sequence[Row], lower: Sequence[Row], data: Seq
     groups = next((row for row in others if _spans_columns(row, headers)), ())
     columns, group = [], ""
     for place, header in enumerate(headers):
-        group = _cell(groups, place) or group
-        sample = [row[place] for row in data if place < len(row) and row[place]]
+        group = cell_at(groups, place) or group
+        sample = column_sample(data, place)
         if not header and not sample:
             continue
         column = column_of(place, f"{group} {header}".strip() or f"column {place + 1}", sample)
-        stated = [_without_brackets(_cell(row, place)) for row in units]
-        aliases = [split_unit(_cell(row, place)) for row in others]
+        stated = [_without_brackets(cell_at(row, place)) for row in units]
+        aliases = [split_unit(cell_at(row, place)) for row in others]
         stated += [column.unit, *(unit for _, unit in aliases if is_surely_unit(unit))]
         stated += [name for name, _ in aliases if is_surely_unit(name)]
         unit = next(filter(None, stated), "")

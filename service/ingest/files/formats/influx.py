@@ -1,4 +1,4 @@
-"""InfluxDB's annotated CSV: one table after another, each with its own heading and defaults."""
+"""Read InfluxDB's annotated CSV, in which each of several tables has its own heading and defaults."""
 
 import csv
 from collections.abc import Iterator, Mapping
@@ -50,7 +50,7 @@ def open_influx(source: Source) -> Table:
 
 
 def _records(source: Source, report: Report) -> Iterator[tuple[int, dict[str, str], set[str]]]:
-    """The line, the cells by name, and the names in the group key."""
+    """Yield each row's line number, its cells by name, and the names in its group key."""
     annotations: dict[str, list[str]] = {}
     names: list[str] = []
     defaults: list[str] = []

@@ -1,4 +1,4 @@
-"""JSON Lines: an object on each line. The keys of nested objects are joined by points."""
+"""Read JSON Lines, with one object on each line. The keys of nested objects are joined by dots."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from couplingwatch.service.common.errors import InputError
 
 from ..limits import DEEPEST_JSON, check_columns
-from ..numbers import native_text
+from ..numbers import cell_text
 from ..options import Report
 from ..table import SAMPLE_ROWS, Chunk, Expected, Table
 from .heading import column_of
@@ -74,11 +74,4 @@ def _flat(content: object, prefix: str, depth: int) -> Iterator[tuple[str, str]]
         elif isinstance(value, list):
             yield name, "a list"
         else:
-            yield (
-                name,
-                native_text(value)
-                if isinstance(value, float)
-                else ""
-                if value is None
-                else str(value).strip(),
-            )
+            yield name, cell_text(value)

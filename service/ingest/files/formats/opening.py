@@ -1,4 +1,4 @@
-"""Tells a file's format from its content, as names and endings often mislead."""
+"""Detect a history file's format from its content, because file names often mislead."""
 
 import re
 from pathlib import Path
@@ -21,7 +21,7 @@ _OTHER_FORMATS = {
 
 
 def open_tables(path: Path, options: ReadOptions, report: Report) -> list[Table]:
-    """One table, or one for each chosen sheet of a workbook."""
+    """Open a file as one table, or a workbook as one table for each chosen sheet."""
     source = Source(path, options)
     if source.head.startswith(b"PK\x03\x04"):
         from .workbook import open_sheets

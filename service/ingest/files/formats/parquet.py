@@ -1,4 +1,4 @@
-"""Parquet, a few pages at a time."""
+"""Read Parquet files a few pages at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager

@@ -1,6 +1,6 @@
-"""Rows of cells, taken one by one, as chunks of columns."""
+"""Gather single rows into chunks of columns."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -8,15 +8,16 @@ import numpy as np
 from couplingwatch.service.common.errors import InputError
 
 from .. import arrays, table
+from ..delimited import Row
 from ..options import Report
 from ..table import Chunk
 from .heading import Heading
 
-NumberedRow = tuple[int, Sequence[str]]
+NumberedRow = tuple[int, Row]
 
 
 def chunks_of(rows: Iterable[NumberedRow], places: Iterable[int]) -> Iterator[Chunk]:
-    """A row's missing last cells are empty."""
+    """Yield the columns at `places` in chunks. Cells missing from the end of a row are empty."""
     wanted = list(places)
     picked = ((line, *(row[place] if place < len(row) else "" for place in wanted)) for line, row in rows)
     while some := list(islice(picked, table.CHUNK_CELLS // (len(wanted) + 1) + 1)):
@@ -27,7 +28,7 @@ def chunks_of(rows: Iterable[NumberedRow], places: Iterable[int]) -> Iterator[Ch
 def within_heading(
     rows: Iterable[NumberedRow], heading: Heading, where: str, report: Report
 ) -> Iterator[NumberedRow]:
-    """Without the rows that are too long. `where` names the place, up to the line's number."""
+    """Drop rows that are wider than the heading. `where` goes before the line number in messages."""
     width, first = heading.width, heading.columns[0]
     for line, row in rows:
         if not any(row[width:]):
@@ -40,4 +41,5 @@ def within_heading(
 
 
 def second_table(place: str) -> InputError:
+    """Build the error for a file in which a second, different table starts."""
     return InputError(f"{place}: another table starts here, with other columns or units; save each as a file")

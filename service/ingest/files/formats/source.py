@@ -1,4 +1,4 @@
-"""A file's bytes: unpacked, and as whole lines of UTF-8."""
+"""Read a file's bytes, decompressed and recoded as whole lines of UTF-8."""
 
 import codecs
 import gzip
@@ -30,6 +30,8 @@ codecs.register_error("couplingwatch.cp1252", _as_windows_text)
 
 
 class Source:
+    """An input file, plain or gzip, whose size has been checked."""
+
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.name, self._options = path, str(path), options
         self.is_packed = False
@@ -72,11 +74,11 @@ class Source:
         return detect_encoding(self.head, self._options.expected_names, self._options.encoding)
 
     def form(self, *parts: str) -> str:
-        """How the file is described to the user."""
+        """Describe the file's format for the user."""
         return ", ".join(["gzip"] * self.is_packed + list(parts))
 
     def blocks(self) -> Iterator[bytes]:
-        """Whole lines, a bounded number at a time. Only the file's last may lack its end."""
+        """Yield blocks of whole lines, of bounded size. Only the file's last line may lack a line end."""
         rest = b""
         for data in self._utf8():
             # A carriage return at the very end may yet be followed by its line feed.
@@ -113,12 +115,12 @@ class Source:
             return file.read(HEAD_BYTES)
 
     def _measure_unpacked(self) -> None:
-        """Before any work is done on it. The size that the file itself states need not be true."""
+        """Check the unpacked size by reading the file, because the size that it states may be false."""
         with self.open() as file:
             while file.read(BLOCK_BYTES):
                 self.check_unpacked(file.tell())
 
 
 def lines_of(block: bytes) -> list[str]:
-    """With their ends. Unlike `str.splitlines`, this knows no line ends but those of files."""
+    """Split a block at CR and LF only, unlike `str.splitlines`, and keep the line ends."""
     return [line.decode() for line in block.splitlines(keepends=True)]

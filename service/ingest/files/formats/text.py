@@ -1,4 +1,4 @@
-"""CSV and its kin. A block of lines is parsed at once if it can be; only an untidy one goes line by line."""
+"""Read CSV and similar text. Arrow parses tidy blocks of lines, and other blocks are read line by line."""
 
 import csv
 import re
@@ -13,7 +13,7 @@ import pyarrow.csv
 from couplingwatch.service.common.errors import InputError
 
 from .. import arrays
-from ..delimited import BLANKS, find_separator, split_cells
+from ..delimited import BLANKS, csv_rows, find_separator, split_cells
 from ..limits import LONGEST_LINE_BYTES
 from ..options import DecimalMark, Report
 from ..table import SAMPLE_ROWS, Chunk, Expected, Table
@@ -21,8 +21,6 @@ from ..times.dates import looks_like_date
 from .heading import find_heading
 from .rows import NumberedRow, chunks_of, within_heading
 from .source import HEAD_BYTES, Source, lines_of
-
-COMPILED_FROM_BYTES = 8 * 2**20  # a smaller file is read before numba has started
 
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
 _TIME_TYPES = {"utc time": pa.timestamp("ns", "UTC"), "local time": pa.timestamp("ns")}
@@ -34,6 +32,8 @@ def open_text(source: Source) -> Table:
 
 
 class _TextTable:
+    """A delimited text file whose separator and heading are found from its first lines."""
+
     def __init__(self, source: Source) -> None:
         self._source = source
         lines = list(_first_lines(source))
@@ -46,7 +46,7 @@ class _TextTable:
             )
         self._separator = separator
         start = int(bool(declared))
-        rows = list(self._rows(lines[start:], start + 1, may_go_on=len(lines) >= SAMPLE_ROWS))
+        rows = list(self._rows(lines[start:], start + 1, is_partial=len(lines) >= SAMPLE_ROWS))
         self._heading = find_heading(source.name, [row for _, row in rows])
         self._first_line = rows[self._heading.rows][0]
         widths = [len(row) for _, row in rows[self._heading.rows :] if any(row)]
@@ -60,14 +60,14 @@ class _TextTable:
     def _read(self, expected: Mapping[int, Expected], report: Report) -> Iterator[Chunk]:
         line = self._first_line
         for block in self._blocks():
-            if cells := self._at_once(block, expected):
+            if cells := self._parse_block(block, expected):
                 chunk = Chunk(np.arange(line, line + len(next(iter(cells.values())))), cells)
                 yield chunk
                 line += len(chunk)
             else:
                 lines = lines_of(block)
                 last_line = None if lines[-1].endswith(("\n", "\r")) else line + len(lines) - 1
-                rows = self._whole(self._rows(lines, line), last_line, report)
+                rows = self._complete_rows(self._rows(lines, line), last_line, report)
                 yield from chunks_of(within_heading(rows, self._heading, self._where, report), expected)
                 line += len(lines)
 
@@ -76,7 +76,7 @@ class _TextTable:
         return f"{self._source.name}, line"
 
     def _blocks(self) -> Iterator[bytes]:
-        """From the first row of data on, and never cut within a cell in quotes."""
+        """Yield blocks of lines from the first data row on, never cut inside a quoted cell."""
         to_skip, held = self._first_line - 1, b""
         for block in self._source.blocks():
             start = 0
@@ -90,18 +90,14 @@ class _TextTable:
         if held:
             yield held
 
-    def _at_once(self, block: bytes, expected: Mapping[int, Expected]) -> dict[int, arrays.Cells] | None:
+    def _parse_block(self, block: bytes, expected: Mapping[int, Expected]) -> dict[int, arrays.Cells] | None:
+        """Parse a block with the expected types, or else as text. Return None if it is untidy."""
         if self._separator == BLANKS:
             return None
-        if self._source.size_bytes >= COMPILED_FROM_BYTES and "text" not in expected.values():
-            from .plain import parse_plain
-
-            if cells := parse_plain(block, self._separator, self._heading.width, self._usual_width, expected):
-                return cells
         return self._parse(block, expected) or self._parse(block, dict.fromkeys(expected, "text"))
 
     def _parse(self, block: bytes, expected: Mapping[int, Expected]) -> dict[int, arrays.Cells] | None:
-        """None unless each line is one row of the usual width, and each cell is what was expected."""
+        """Parse a block with Arrow. Return None if any row has an unusual width or an unexpected cell."""
         has_quotes = b'"' in block
         if has_quotes and (block.count(b'"') % 2 or b' "' in block):
             return None
@@ -138,20 +134,20 @@ class _TextTable:
             return None
         return {place: cells[str(place)] for place in expected}
 
-    def _rows(self, lines: list[str], first_line: int, *, may_go_on: bool = False) -> Iterator[NumberedRow]:
-        """If the file `may_go_on`, the lines may end within a cell in quotes."""
+    def _rows(self, lines: list[str], first_line: int, *, is_partial: bool = False) -> Iterator[NumberedRow]:
+        """Split lines into numbered rows. With `is_partial`, the last line may end inside a quoted cell."""
         if self._separator == BLANKS:
             for line, text in enumerate(lines, first_line):
                 yield line, split_cells(text, BLANKS) if text.strip("-=+| \t\r\n") else []
             return
-        # A quotation mark that is still open at the end takes the added line in.
-        reader = csv.reader(chain(lines, ["\n"]), delimiter=self._separator, skipinitialspace=True)
+        # The extra line reveals an unclosed quotation mark, because the open cell then includes it.
+        reader = csv_rows(chain(lines, ["\n"]), self._separator)
         done = 0
         with suppress(csv.Error):
             while done < len(lines):
                 row = next(reader)
                 is_open, spans_lines = reader.line_num > len(lines), reader.line_num > done + 1
-                if (spans_lines and any(map(self._holds_rows, row))) or (is_open and not may_go_on):
+                if (spans_lines and any(map(self._holds_rows, row))) or (is_open and not is_partial):
                     break
                 if not is_open:
                     yield first_line + done, [cell.strip() for cell in row]
@@ -163,14 +159,14 @@ class _TextTable:
             )
 
     def _holds_rows(self, cell: str) -> bool:
-        """Whether a stray quotation mark has swallowed the rows below it."""
+        """Tell whether a cell contains data rows, as it does after a stray quotation mark."""
         below = [line.split(self._separator) for line in cell.splitlines()[1:] if self._separator in line]
         return any(looks_like_date(part) or re.match(r" *\d{5}", part) for parts in below for part in parts)
 
-    def _whole(
+    def _complete_rows(
         self, rows: Iterable[NumberedRow], last_line: int | None, report: Report
     ) -> Iterator[NumberedRow]:
-        """`last_line` is one without a line end."""
+        """Drop rows that are empty or cut off. `last_line` numbers a final line that has no line end."""
         for line, row in rows:
             place = f"{self._where} {line}"
             if len(row) >= self._heading.width:
@@ -185,7 +181,7 @@ class _TextTable:
 
 
 def _first_lines(source: Source) -> Iterator[str]:
-    """Enough that are not empty, but fewer of a very wide table."""
+    """Yield enough non-empty lines to find the heading, or fewer if the table is very wide."""
     filled = size_bytes = 0
     lines = (match[0] for block in source.blocks() for match in _LINE.finditer(block))
     for line in islice(lines, 100 * SAMPLE_ROWS):

@@ -1,11 +1,10 @@
-"""Excel workbooks, row by row."""
+"""Read Excel workbooks row by row."""
 
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from datetime import date, time
 from itertools import islice
 from typing import Any
 
@@ -14,7 +13,7 @@ import openpyxl
 from couplingwatch.service.common.errors import InputError, quoted, suggestion
 
 from ..limits import ALWAYS_UNPACKED_BYTES, size_text
-from ..numbers import native_text
+from ..numbers import cell_text
 from ..options import ReadOptions, Report, listed
 from ..table import SAMPLE_ROWS, Chunk, Expected, Table, folded
 from ..times.columns import find_times
@@ -26,7 +25,7 @@ MOST_ROWS = 2**20  # as in Excel
 
 
 def open_sheets(source: Source, options: ReadOptions, report: Report) -> list[Table]:
-    """The chosen sheets, or else the only one that holds a history."""
+    """Open the chosen sheets, or else the only sheet that holds a history."""
     _check_archive(source)
     with _opened(source) as book:
         sheets = {folded(sheet.title): sheet for sheet in book.worksheets}
@@ -56,7 +55,7 @@ def open_sheets(source: Source, options: ReadOptions, report: Report) -> list[Ta
 
 
 def open_sheet(source: Source, options: ReadOptions, report: Report) -> Table:
-    """The chosen sheet or else the first, whatever it holds."""
+    """Open the chosen sheet, or else the first one, whatever it holds."""
     if not options.sheets:
         _check_archive(source)
         with _opened(source) as book:
@@ -123,13 +122,5 @@ def _rows(sheet: Any) -> Iterator[NumberedRow]:
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if line > MOST_ROWS:
             raise ValueError(f"it has over {MOST_ROWS:,} rows")
-        if any(row := list(map(_text, values))):
+        if any(row := list(map(cell_text, values))):
             yield line, row
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return native_text(value)
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return "" if value is None else str(value).strip()

@@ -1,1 +1,1 @@
-"""From a table of cells to the readings of tags."""
+"""Turn a table of cells into the readings of tags."""

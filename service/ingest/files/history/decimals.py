@@ -1,4 +1,4 @@
-"""Settles whether a file writes decimal points or commas."""
+"""Decide whether a file uses decimal points or decimal commas."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from couplingwatch.service.common.errors import InputError, quoted
 from ...readings.batch import Floats
 from .. import arrays
 from ..arrays import Cells
-from ..numbers import ambiguous, proven_mark, proving, to_numbers
+from ..numbers import ambiguous, proven_mark, proves_mark, to_numbers
 from ..options import DecimalMark
 from ..table import Chunk, Column, Expected, Table
 
@@ -20,7 +20,7 @@ _OTHER = {DecimalMark.POINT: DecimalMark.COMMA, DecimalMark.COMMA: DecimalMark.P
 
 
 class Decimals:
-    """A column's own first numbers tell, or else those of the other columns, or else the whole file."""
+    """A parser that takes the decimal mark from the column, else other columns, else the whole file."""
 
     def __init__(
         self, table: Table, columns: Sequence[Column], stated: DecimalMark | None, *, is_continental: bool
@@ -52,14 +52,14 @@ class Decimals:
         return values
 
     def _with_both_marks(self, chunk: Chunk, column: Column, mark: DecimalMark, values: Floats) -> Floats:
-        """Where the other mark turns up too, no `1,234` of that column can be trusted."""
+        """Parse the cells that use the other mark. If there are any, refuse ambiguous ones like `1,234`."""
         cells, other = chunk[column], _OTHER[mark]
         (unread,) = np.isnan(values).nonzero()
-        others = unread[proving(arrays.take(cells, unread), other)]
+        others = unread[proves_mark(arrays.take(cells, unread), other)]
         if not len(others):
             return values
         if (doubtful := ambiguous(cells, _SIGNS[other])).any():
-            raise self._two_ways(chunk, column, int(doubtful.argmax()))
+            raise self._ambiguity_error(chunk, column, int(doubtful.argmax()))
         values[others] = to_numbers(arrays.take(cells, others), other)
         return values
 
@@ -67,19 +67,21 @@ class Decimals:
         if ambiguous(chunk[column], ",.").any() and self._proven_anywhere:
             return self._proven_anywhere
         if (doubtful := ambiguous(chunk[column], self._doubtful_signs)).any():
-            raise self._two_ways(chunk, column, int(doubtful.argmax()))
-        return DecimalMark.POINT  # the other is read as well, where it is plain
+            raise self._ambiguity_error(chunk, column, int(doubtful.argmax()))
+        return DecimalMark.POINT  # unambiguous decimal commas are still read
 
     @cached_property
     def _proven_anywhere(self) -> DecimalMark | None:
-        for chunk in self._table.look_through(self._columns):
+        for chunk in self._table.prescan(self._columns):
             texts: list[Cells] = [cells for cells in chunk.cells.values() if arrays.is_text(cells)]
-            proofs = {mark: sum(int(proving(cells, mark).sum()) for cells in texts) for mark in DecimalMark}
+            proofs = {
+                mark: sum(int(proves_mark(cells, mark).sum()) for cells in texts) for mark in DecimalMark
+            }
             if any(proofs.values()):
                 return max(proofs, key=proofs.__getitem__)
         return None
 
-    def _two_ways(self, chunk: Chunk, column: Column, row: int) -> InputError:
+    def _ambiguity_error(self, chunk: Chunk, column: Column, row: int) -> InputError:
         return InputError(
             f"{self._table.place(chunk, row, column)}: this {quoted(column.header)} can be read in two ways; "
             "give --decimal point or --decimal comma"

@@ -1,4 +1,4 @@
-"""What each column of a history table is for: a time, a tag's name, a value or its quality."""
+"""Find the purpose of each column of a history table: time, tag name, value, unit or quality."""
 
 import re
 from collections.abc import Callable
@@ -48,8 +48,10 @@ class Field:
 
 @dataclass(frozen=True)
 class Layout:
+    """The columns by purpose. A long table names its tags in key columns, a wide one in headers."""
+
     fields: list[Field]
-    keys: list[Column]  # they name the machine and then the tag that a row is of
+    keys: list[Column]  # the columns that name a row's machine, then its tag
     unused_times: list[Column]
     unread: list[Column]  # beside the value of a long table
 
@@ -59,7 +61,7 @@ class Layout:
 
 
 def is_plain_value(name: str) -> bool:
-    """A name such as `Value`, which leaves it to something else to say of what."""
+    """Tell whether a name is generic, such as `Value`, and so does not say what was measured."""
     return bool(_VALUE.fullmatch(words_of(name)))
 
 
@@ -78,7 +80,10 @@ def find_layout(table: Table, time_column: str | None) -> Layout:
     others = [each for each in rest if each not in flags + units]
     rest = values if keys and len(values) == 1 else others
     own_times = _own_times(times, rest)
-    flags_of, units_of = _share_out(rest, flags, flag_subject), _share_out(rest, units, _unit_subject)
+    flags_of, units_of = (
+        _assign_to_values(rest, flags, flag_subject),
+        _assign_to_values(rest, units, _unit_subject),
+    )
     fields = [
         Field(
             _named(each, own_times.get(each)),
@@ -103,6 +108,7 @@ def _holds_units(column: Column, *, is_long: bool) -> bool:
 
 
 def _keys(columns: list[Column], *, is_long: bool) -> list[Column]:
+    """Find the columns that name each row's machine and tag."""
     if declared := [each for each in columns if each.is_key]:
         return declared
 
@@ -132,7 +138,7 @@ def _keys(columns: list[Column], *, is_long: bool) -> list[Column]:
 
 
 def _own_times(times: list[TimeColumns], values: list[Column]) -> dict[Column, TimeColumns]:
-    """In `time, speed, time, VT1`, each value has the time on its left."""
+    """Pair each value column with the time on its left, in tables such as `time, speed, time, VT1`."""
     in_order = sorted(times, key=lambda each: each.main.place)
     edges = [each.main.place for each in in_order] + [max((each.place for each in values), default=0) + 1]
     groups = {
@@ -154,6 +160,7 @@ def _own_times(times: list[TimeColumns], values: list[Column]) -> dict[Column, T
 
 
 def _named(column: Column, own_times: TimeColumns | None) -> Column:
+    """Name a column after its tag, by dropping an ending like `Value` or by using its time column's name."""
     if not is_plain_value(column.name) and (ending := _VALUE_ENDING.fullmatch(column.name)):
         name, unit = split_unit(ending[1])
         return replace(column, name=name, unit=column.unit or unit, aliases=(*column.aliases, column.name))
@@ -162,10 +169,10 @@ def _named(column: Column, own_times: TimeColumns | None) -> Column:
     return column
 
 
-def _share_out(
+def _assign_to_values(
     values: list[Column], notes: list[Column], subject_of: Callable[[Column], str | None]
 ) -> dict[Column, list[Column]]:
-    """A flag or unit is of the value that it names; else of the row or, if it repeats, of its neighbour."""
+    """Assign each flag or unit column to the value it names, else its neighbour if it repeats, else all."""
     notes_of: dict[Column, list[Column]] = {each: [] for each in values}
     by_name = {words_of(_named(each, None).name): each for each in values} if notes else {}
     kinds = [words_of(each.name).rstrip(" 0123456789") for each in notes]
@@ -174,7 +181,7 @@ def _share_out(
         if subject in by_name:
             owners = [by_name[subject]]
         elif subject.strip(" 0123456789") and len(values) > 1:
-            owners = []  # of something that is not in the file
+            owners = []  # it names a value that is not in the file
         elif kinds.count(kind) > 1 and values:
             side = -1 if notes[0].place > values[0].place else 1
             neighbours = [each for each in values if (each.place - note.place) * side > 0]

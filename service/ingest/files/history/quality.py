@@ -1,4 +1,4 @@
-"""Quality flags, in words and in the codes of OPC and of historians."""
+"""Read quality flags, written as words or as the codes of OPC and of historians."""
 
 import re
 from collections.abc import Collection
@@ -48,20 +48,18 @@ _OPC_UA_DOUBTFUL = 2**30  # and all above
 
 
 def flag_subject(column: Column) -> str | None:
-    """`vt 1` for `VT1 Quality`, empty for `Quality`, and None for what is not named like a flag."""
+    """Return what a flag is about: `vt 1` for `VT1 Quality`, empty for `Quality`, None for other names."""
     words = words_of(column.name)
     return " ".join(_NAME.sub("", words).split()) if _NAME.search(words) else None
 
 
 def is_flag(column: Column, value_names: Collection[str], *, is_long: bool) -> bool:
-    """The first rows may all be good, so a flag's name must do where it can."""
+    """Tell whether a column holds quality flags, by name if possible, as the first rows may all be good."""
     match, subject = _NAME.search(words_of(column.name)), flag_subject(column)
     cells = set(column.sample)
     if match is None:
         return is_long and column.mostly(lambda cell: words_of(cell) in ("good", "bad", "uncertain"))
-    if match["status"] and re.search(
-        r"\b(?:alarm|alert)", subject or ""
-    ):  # its `Off` speaks against no reading
+    if match["status"] and re.search(r"\b(?:alarm|alert)", subject or ""):  # `Off` is not bad quality here
         return False
     is_of_value = bool(subject) and subject in value_names
     if (match["good"] or match["doubt"]) and not (is_of_value or (is_long and not subject)):
@@ -85,7 +83,7 @@ def _code(text: str) -> int | None:
 
 
 class QualityReader:
-    """Reads one column of flags. An empty flag says nothing against its value."""
+    """A reader for one column of quality flags. An empty flag counts as good."""
 
     def __init__(self, table: Table, column: Column, options: ReadOptions, report: Report) -> None:
         self._table, self.column, self._report = table, column, report
@@ -95,6 +93,7 @@ class QualityReader:
         self._is_yes_or_no = bool(name and (name["good"] or name["doubt"]))
 
     def bad(self, chunk: Chunk) -> Mask:
+        """Flag the rows of bad quality, and refuse a flag whose meaning is unknown."""
         texts, which = arrays.distinct(chunk[self.column])
         good = [self._is_good(text) for text in texts]
         if None in good:
@@ -123,7 +122,7 @@ class QualityReader:
         return False if _BAD.fullmatch(words) else None
 
     def _is_good_code(self, code: int) -> bool | None:
-        """Zero is bad in OPC Classic, but good in OPC UA, PI and IP.21. The other codes tell which it is."""
+        """Judge a code by the column's other codes: 0 is bad in OPC Classic, good in OPC UA, PI and IP.21."""
         codes = self._codes
         if any(each in _OPC_CLASSIC_GOOD for each in codes):
             return code in _OPC_CLASSIC_GOOD
@@ -143,7 +142,7 @@ class QualityReader:
     @cached_property
     def _flags(self) -> set[str]:
         flags: set[str] = set()
-        for chunk in self._table.look_through([self.column]):
+        for chunk in self._table.prescan([self.column]):
             flags.update(arrays.distinct(chunk[self.column])[0][:MOST_CODES])
             if len(flags) > MOST_CODES:
                 break

@@ -1,4 +1,4 @@
-"""One history table as chunks of times and numbers."""
+"""Read one history table as chunks of times and numbers."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -28,13 +28,13 @@ from .layout import Field, find_layout, is_plain_value
 from .quality import QualityReader
 from .series import NO_KEY, Keys, Series, find_series
 
-MOST_VALUES = 1_000_000  # in one piece
-MOST_STRAY_ROWS = 200  # that are looked at in a chunk
+MOST_VALUES = 1_000_000  # in one `SeriesChunk`
+MOST_STRAY_ROWS = 200  # rows without a time that are checked for a heading, in each chunk
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Some rows of some series of a group, in the file's order."""
+class SeriesChunk:
+    """Consecutive rows of some of a group's series, in the order of the file."""
 
     group: int
     members: list[int]
@@ -47,6 +47,8 @@ def open_history(path: Path, options: ReadOptions, report: Report) -> list["Hist
 
 
 class HistoryFile:
+    """One table of a history file, with its layout and series identified."""
+
     def __init__(self, path: Path, table: Table, options: ReadOptions, report: Report) -> None:
         self.path, self.source = path, table.source
         self._table, self._options, self._report = table, options, report
@@ -66,11 +68,11 @@ class HistoryFile:
         )
 
     def with_numbers(self, series: Sequence[Series]) -> list[Series]:
-        """Those that have a number anywhere in the file, or a word if they are running flags."""
+        """Return the series that have a number anywhere in the file, or a word if they are running flags."""
         lacking = set(series)
         fields = {each.field for each in series}
         columns = [*self._keys.columns, *(field.column for field in fields)]
-        for chunk in self._table.look_through(columns) if series else ():
+        for chunk in self._table.prescan(columns) if series else ():
             key = self._keys.of(chunk)
             found = {
                 field: set(
@@ -84,7 +86,8 @@ class HistoryFile:
                 break
         return [each for each in series if each not in lacking]
 
-    def read(self, groups: Sequence[Sequence[Series]]) -> Iterator[Piece]:
+    def read(self, groups: Sequence[Sequence[Series]]) -> Iterator[SeriesChunk]:
+        """Yield the values of each group of series, and report what is skipped."""
         wanted: dict[Field, dict[int, Series]] = {}
         for each in (each for group in groups for each in group):
             wanted.setdefault(each.field, {})[each.key] = each
@@ -119,14 +122,14 @@ class HistoryFile:
                         )
                         for field in fields
                     }
-                    yield from self._pieces(groups, time_ns[rows], kept_key, values)
+                    yield from self._series_chunks(groups, time_ns[rows], kept_key, values)
             report.rows += int(is_data.sum())
         self._describe(report.rows - rows_before, sum(map(len, wanted.values())), list(clocks.values()))
 
     def _times(
         self, chunk: Chunk, key: Indexes, clock: TimeReader, fields: list[Field]
     ) -> tuple[Times, Mask]:
-        """Each row's time, and whether it is a row of data at all."""
+        """Return each row's time, and whether the row holds any data."""
         has_values = np.logical_or.reduce([arrays.filled(chunk[field.column]) for field in fields])
         written = has_values | arrays.filled(chunk[clock.columns[0]])
         time_ns = clock.read(chunk, key, has_values)
@@ -140,7 +143,7 @@ class HistoryFile:
         return time_ns, written
 
     def _refuse_other_heading(self, chunk: Chunk, row: int) -> None:
-        """Joined exports repeat their heading. Below a different one, the columns would be wrong."""
+        """Refuse a row that is a different heading. Joined exports may repeat the same heading."""
         cells = {
             each: arrays.text_at(chunk[each], row)
             for each in self._table.columns
@@ -165,7 +168,9 @@ class HistoryFile:
     def _values(
         self, chunk: Chunk, key: Indexes, field: Field, series: dict[int, Series], flags: list[QualityReader]
     ) -> Floats:
-        def tell(rows: Mask, why: str, shown: Column) -> None:
+        """Parse a field's values, with gaps for unreadable cells and for cells of bad quality."""
+
+        def report_gaps(rows: Mask, why: str, shown: Column) -> None:
             for number, first, total in zip(
                 *np.unique(key[rows], return_index=True, return_counts=True), strict=True
             ):
@@ -179,10 +184,10 @@ class HistoryFile:
         is_word, states = self._switch_rows(chunk, key, field)
         values = np.where(is_word, states, values) if is_word.any() else values
         if (gaps := np.isnan(values)).any():
-            tell(gaps & arrays.filled(chunk[field.column]), "not a finite number", field.column)
+            report_gaps(gaps & arrays.filled(chunk[field.column]), "not a finite number", field.column)
         for flag in flags:
             bad = flag.bad(chunk) & ~np.isnan(values)
-            tell(bad, f"marked as not good in {quoted(flag.column.header)}", flag.column)
+            report_gaps(bad, f"marked as not good in {quoted(flag.column.header)}", flag.column)
             values = np.where(bad, np.nan, values)
         return values
 
@@ -194,9 +199,9 @@ class HistoryFile:
         states = switch_values(chunk[field.column])
         return np.isin(key, keys) & ~np.isnan(states), states
 
-    def _pieces(
+    def _series_chunks(
         self, groups: Sequence[Sequence[Series]], time_ns: Times, key: Indexes, values: dict[Field, Floats]
-    ) -> Iterator[Piece]:
+    ) -> Iterator[SeriesChunk]:
         is_keyed = bool(self._keys.columns)
         present = set(np.unique(key).tolist()) if is_keyed else {0}
         for number, group in enumerate(groups):
@@ -204,7 +209,7 @@ class HistoryFile:
                 n: each for n, each in enumerate(group) if each.field in values and each.key in present
             }
             if members and not is_keyed:
-                yield Piece(
+                yield SeriesChunk(
                     number, list(members), time_ns, np.array([values[m.field] for m in members.values()])
                 )
             elif members:
@@ -214,9 +219,10 @@ class HistoryFile:
                     spread = [
                         np.where(own_key == m.key, own_values[m.field], np.nan) for m in members.values()
                     ]
-                    yield Piece(number, list(members), time_ns[rows], np.array(spread))
+                    yield SeriesChunk(number, list(members), time_ns[rows], np.array(spread))
 
     def _describe(self, rows: int, tags: int, clocks: list[TimeReader]) -> None:
+        """Add a remark to the report on how the file was read."""
         layout, details = self._layout, [self._table.form]
         if self._decimals.usual is DecimalMark.COMMA:
             details.append("decimal commas")

@@ -1,4 +1,4 @@
-"""History files as the readings of a plant: in SI, and sorted on disk."""
+"""Collect history files as the readings of a plant, converted to SI and sorted on disk."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -25,7 +25,7 @@ BATCH_VALUES = 500_000
 
 @dataclass(frozen=True)
 class Match:
-    """A series that holds a channel, and the way from its numbers to SI."""
+    """The series that holds a channel, with the scale and offset that convert it to SI."""
 
     train: str
     tag: str
@@ -35,11 +35,11 @@ class Match:
 
 
 class Recording:
-    """Files may come in any order and overlap. Where two have the same reading, the first counts."""
+    """The readings of several files, which may overlap and come in any order. The first duplicate is kept."""
 
     def __init__(self, report: Report) -> None:
         self.report = report
-        self.reading_count = 0  # with those that files have in common
+        self.reading_count = 0  # includes duplicates between files
         self.paths: list[Path] = []
         self._spool = Spool()
         self._reported: set[str] = set()
@@ -48,6 +48,7 @@ class Recording:
         self._spool.close()
 
     def add(self, file: HistoryFile, matches: Sequence[Match], progress: Callable[[int], None]) -> None:
+        """Read the matched series of a file and store them in SI."""
         self.paths += [file.path] * (file.path not in self.paths)
         by_train: dict[str, list[Match]] = {}
         for match in matches:
@@ -64,7 +65,7 @@ class Recording:
                 if (match.train, match.tag) in empty and not np.isnan(values).all():
                     del empty[match.train, match.tag]
             tags = tuple(match.tag for match in members)
-            batch = collect(tags, piece.time_ns, piece.values, partial(_tell_repeats, self.report))
+            batch = collect(tags, piece.time_ns, piece.values, partial(_report_repeats, self.report))
             self._spool.add(members[0].train, batch)
             self.reading_count += batch.reading_count
             progress(self.report.rows)
@@ -74,11 +75,12 @@ class Recording:
     def unchecked(
         self, train_id: str, tags: tuple[str, ...], report: Report | None = None
     ) -> Iterator[Batch]:
-        repeats = partial(_tell_repeats, report or Report())
+        """Yield the readings of some tags in time order, without checking their plausibility."""
+        repeats = partial(_report_repeats, report or Report())
         return self._spool.batches(train_id, tags, BATCH_VALUES // len(tags) + 1, repeats)
 
     def batches(self, train: Train) -> Iterator[Batch]:
-        """A train's readings in time order, without those that cannot be right."""
+        """Yield a train's readings in time order, without implausible values and dates."""
         report = Report() if train.id in self._reported else self.report
         self._reported.add(train.id)
         reached_ns = now_ns = time.time_ns()
@@ -97,7 +99,7 @@ class Recording:
                     yield believable
 
 
-def _tell_repeats(report: Report, tag: str, time_ns: Times, differs: Mask) -> None:
+def _report_repeats(report: Report, tag: str, time_ns: Times, differs: Mask) -> None:
     why = "with the same tag and time as an earlier one"
     report.skip(int((~differs).sum()), "value", why)
     first = f"{quoted(tag)} at {iso(time_ns[differs.argmax()])}"
@@ -110,7 +112,7 @@ def _tell_repeats(report: Report, tag: str, time_ns: Times, differs: Mask) -> No
 
 
 def _within_bounds(train: Train, batch: Batch, report: Report) -> Batch:
-    """Changes the batch's values."""
+    """Replace sentinel and out-of-range values with gaps, in place, and drop rows that become empty."""
     has_new_gaps = False
     for channel, values in zip(train.channels, batch.values, strict=True):
         limits, unit = bounds(train, channel), channel.unit

@@ -1,4 +1,4 @@
-"""The series in a table: a column of values, or those of its rows that carry one tag's name."""
+"""Find the series in a table: whole columns of values, or the rows that carry one tag's name."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -22,13 +22,15 @@ NO_KEY = -1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Series(Column):
+    """The values of one tag: a field, restricted to the rows of one key."""
+
     field: Field
     key: int = 0
     key_names: tuple[str, ...] = ()
 
 
 class Keys:
-    """Numbers the different names in a table's key columns. Without any, all rows have key 0."""
+    """A numbering of the distinct names in a table's key columns. Without such columns, every key is 0."""
 
     def __init__(self, columns: list[Column]) -> None:
         self.columns = columns
@@ -36,6 +38,7 @@ class Keys:
         self._numbers: dict[tuple[str, ...], int] = {}
 
     def of(self, chunk: Chunk) -> Indexes:
+        """Return each row's key, or `NO_KEY` for a row without a name or a repeated heading."""
         if not self.columns:
             return np.zeros(len(chunk), np.int64)
         names, which = _distinct_rows(chunk, self.columns)
@@ -52,7 +55,7 @@ class Keys:
 
 
 def _distinct_rows(chunk: Chunk, columns: Sequence[Column]) -> tuple[list[tuple[str, ...]], Indexes]:
-    """The different rows of some columns, and which of them each row is."""
+    """Return the distinct rows of some columns, and each row's index into them."""
     texts, which = arrays.distinct(chunk[columns[0]])
     rows: list[tuple[str, ...]] = [(text,) for text in texts]
     for column in columns[1:]:
@@ -63,7 +66,11 @@ def _distinct_rows(chunk: Chunk, columns: Sequence[Column]) -> tuple[list[tuple[
 
 
 def find_series(table: Table, layout: Layout, keys: Keys, path: Path) -> list[Series]:
-    units = _census(table, layout, keys) if keys.columns or any(each.unit for each in layout.fields) else {}
+    units = (
+        _units_by_series(table, layout, keys)
+        if keys.columns or any(each.unit for each in layout.fields)
+        else {}
+    )
     if not keys.columns:
         stem = Path(path.name.removesuffix(".gz")).stem if len(layout.fields) == 1 else ""
         return [_whole_column(field, units.get((0, field), ""), stem) for field in layout.fields]
@@ -74,11 +81,11 @@ def find_series(table: Table, layout: Layout, keys: Keys, path: Path) -> list[Se
     ]
 
 
-def _census(table: Table, layout: Layout, keys: Keys) -> dict[tuple[int, Field], str]:
-    """Which keys have values in which fields, and the unit that stands beside them, if any."""
+def _units_by_series(table: Table, layout: Layout, keys: Keys) -> dict[tuple[int, Field], str]:
+    """Map each pair of key and field that has values to the unit written beside them, if any."""
     units: dict[tuple[int, Field], str] = {}
     columns = [each for field in layout.fields for each in (field.column, field.unit) if each]
-    for chunk in table.look_through([*keys.columns, *columns]):
+    for chunk in table.prescan([*keys.columns, *columns]):
         key = keys.of(chunk)
         for field in layout.fields:
             (rows,) = (arrays.filled(chunk[field.column]) & (key != NO_KEY)).nonzero()
@@ -104,7 +111,7 @@ def _whole_column(field: Field, unit: str, file_stem: str) -> Series:
 
 
 def _keyed(field: Field, key: int, names: tuple[str, ...], varying: list[bool], unit: str) -> Series:
-    """Its name has the parts that tell it from the others. Any of the parts may also stand for it."""
+    """Build the series of one key. Its name has the parts that vary, and other parts serve as aliases."""
     column = field.column
     told = [
         (name, varies)

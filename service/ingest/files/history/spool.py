@@ -1,4 +1,4 @@
-"""Sorts any number of readings by time, in a temporary file."""
+"""Sort any number of readings by time, using a temporary file."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -15,13 +15,13 @@ from ..arrays import Mask
 STRIDE = 512  # rows between the times that are kept in memory
 WORD = 8  # bytes in a time or a value
 
-# Told of readings whose tag and time came before: tag, times, and which of them have another value.
+# A callback for duplicate readings. It gets the tag, the times, and which of the values differ.
 Repeats = Callable[[str, Times, Mask], None]
 
 
 @dataclass(frozen=True)
 class _Run:
-    """A batch in the file: its times, and then the values of each tag."""
+    """One sorted batch in the file: its times, followed by the values of each tag."""
 
     start: int
     rows: int
@@ -31,7 +31,7 @@ class _Run:
 
 
 def collect(tags: tuple[str, ...], time_ns: Times, values: Floats, repeats: Repeats) -> Batch:
-    """As `Batch.collect`, but it tells what it drops."""
+    """Build a batch as `Batch.collect` does, and pass the dropped duplicates to `repeats`."""
     batch = Batch.collect(tags, time_ns, values)
     if len(batch) < len(time_ns) and batch.reading_count < np.count_nonzero(~np.isnan(values)):
         for tag, given, kept in zip(tags, values, batch.values, strict=True):
@@ -44,6 +44,8 @@ def collect(tags: tuple[str, ...], time_ns: Times, values: Floats, repeats: Repe
 
 
 class Spool:
+    """A temporary file of sorted batches, which are merged by time when they are read back."""
+
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile(prefix="couplingwatch-")  # noqa: SIM115
         self._runs: dict[str, list[_Run]] = {}
@@ -68,7 +70,7 @@ class Spool:
         self._runs.setdefault(train_id, []).append(run)
 
     def batches(self, train_id: str, tags: tuple[str, ...], rows: int, repeats: Repeats) -> Iterator[Batch]:
-        """In time order, about `rows` at a time. Of repeated readings, the first added counts."""
+        """Yield batches of about `rows` rows in time order. Of duplicates, the first one added is kept."""
         runs = [run for run in self._runs.get(train_id, ()) if not set(run.tags).isdisjoint(tags)]
         if not runs:
             return
@@ -86,7 +88,7 @@ class Spool:
                 yield batch
 
     def _span(self, run: _Run, since_ns: int, before_ns: int) -> tuple[int, Times]:
-        """The first row from a time on, and the times from there to another."""
+        """Return the index of a run's first row in a time range, and the times in that range."""
         low, high = np.searchsorted(run.marks_ns, [since_ns, before_ns]).tolist()
         first_row = max(low - 1, 0) * STRIDE
         time_ns = np.empty(min(high * STRIDE, run.rows) - first_row, np.int64)
@@ -106,7 +108,7 @@ class Spool:
 
 
 def _cuts_ns(runs: list[_Run], rows: int) -> list[int]:
-    """Times that have about so many rows between them, starting with the first."""
+    """Return the start times that divide the runs into batches of about `rows` rows."""
     marks_ns = np.concatenate([run.marks_ns for run in runs])
     weights = np.concatenate([np.minimum(run.rows - np.arange(0, run.rows, STRIDE), STRIDE) for run in runs])
     order = np.argsort(marks_ns)

@@ -1,4 +1,4 @@
-"""Picks from a file's traces the channels to analyse together, their tachometer and their speed."""
+"""Choose among a file's traces the channels to analyse together, their tachometer and their speed."""
 
 import math
 import re
@@ -25,7 +25,7 @@ _TACHOMETER = re.compile(r"\b(tach\w*|key ?phas\w*|key|kph?|trigger|pulse)\b")
 
 
 def choose(source: Source, contents: Contents, options: SignalOptions) -> Signals:
-    traces, notes = _named_apart(contents.traces), list(contents.notes)
+    traces, notes = _with_unique_names(contents.traces), list(contents.notes)
     if not traces:
         found = f", only {listed(contents.others, MOST_NAMED)}" if contents.others else ""
         raise InputError(f"{source.name}: holds no time history{found}; export the samples themselves")
@@ -37,14 +37,16 @@ def choose(source: Source, contents: Contents, options: SignalOptions) -> Signal
     channels = _sampled_together(source, asked or [each for each in rest if each not in pulses], bool(asked))
     first = channels[0]
     if pulse and _timing(pulse) != _timing(first):
-        raise InputError(f"{source.name}: {_about(pulse)} was not sampled with {_about(first)}; leave it out")
+        raise InputError(
+            f"{source.name}: {_describe(pulse)} was not sampled with {_describe(first)}; leave it out"
+        )
     pulse = pulse or next((each for each in pulses if _timing(each) == _timing(first)), None)
     check_size(source, len(channels), len(channels) * first.count, "choose fewer with --channel, or cut it")
     rate_hz = _rate_hz(source, first, options.rate_hz, notes)
     if not asked and (apart := [each for each in rest if each not in channels and each is not pulse]):
         more = f" and {len(apart) - MOST_NAMED} more" if len(apart) > MOST_NAMED else ""
         notes.append(
-            f"Left out: {', '.join(map(_about, apart[:MOST_NAMED]))}{more}; --channel chooses others."
+            f"Left out: {', '.join(map(_describe, apart[:MOST_NAMED]))}{more}; --channel chooses others."
         )
     if contents.others:
         notes.append(f"Left out, as no time history: {listed(contents.others, MOST_NAMED)}.")
@@ -53,7 +55,8 @@ def choose(source: Source, contents: Contents, options: SignalOptions) -> Signal
     return Signals(signals, rate_hz, _signal(source, pulse) if pulse else None, speed_hz, notes)
 
 
-def _named_apart(traces: Sequence[Trace]) -> list[Trace]:
+def _with_unique_names(traces: Sequence[Trace]) -> list[Trace]:
+    """Append the channel number to names that are empty or repeated."""
     uses = Counter(folded(each.name) for each in traces)
     return [
         each
@@ -78,7 +81,7 @@ def _is_pulse(trace: Trace) -> bool:
 
 
 def _is_speed(trace: Trace) -> bool:
-    """`speed (mm/s)` is vibration, and so is `x at 1800 rpm`, which swings about zero."""
+    """Tell whether a trace is shaft speed. `speed (mm/s)` and a zero-mean `x at 1800 rpm` are vibration."""
     is_named = bool(SPEED_NAME.search(words_of(f"{trace.name} {trace.unit}")))
     if not is_named or (trace.unit and speed_hz_of(trace.name, trace.unit, 1.0) is None):
         return False
@@ -97,15 +100,15 @@ def _timing(trace: Trace) -> tuple[str, int]:
     return f"{trace.rate_hz or 0:.6g}", trace.count
 
 
-def _about(trace: Trace) -> str:
+def _describe(trace: Trace) -> str:
     rate = f" at {trace.rate_hz:,.6g} Hz" if trace.rate_hz else ""
     return f"{quoted(trace.name, 200)} ({count(trace.count, 'sample')}{rate})"
 
 
 def _sampled_together(source: Source, traces: Sequence[Trace], are_asked: bool) -> list[Trace]:
-    """Of several such sets, the one with the most samples, if possible at a known rate."""
+    """Group traces by rate and length, and return the largest group, preferring a known rate."""
 
-    def worth(together: list[Trace]) -> tuple[bool, bool, int]:
+    def rank(together: list[Trace]) -> tuple[bool, bool, int]:
         first = together[0]
         return first.count >= FEWEST_SAMPLES, is_sample_rate(first.rate_hz or 0), len(together) * first.count
 
@@ -115,32 +118,32 @@ def _sampled_together(source: Source, traces: Sequence[Trace], are_asked: bool) 
     if not sets:
         raise InputError(f"{source.name}: has only a tachometer or a speed; export the vibration too")
     if are_asked and len(sets) > 1:
-        named = " and ".join(_about(each[0]) for each in sets.values())
+        named = " and ".join(_describe(each[0]) for each in sets.values())
         raise InputError(f"{source.name}: {named} were not sampled together; take one at a time")
-    largest = max(sets.values(), key=worth)
+    largest = max(sets.values(), key=rank)
     if largest[0].count < FEWEST_SAMPLES:
         raise InputError(
-            f"{source.name}: {_about(largest[0])} is too short; record at least {FEWEST_SAMPLES} samples"
+            f"{source.name}: {_describe(largest[0])} is too short; record at least {FEWEST_SAMPLES} samples"
         )
     return largest
 
 
 def _rate_hz(source: Source, trace: Trace, given_hz: float | None, notes: list[str]) -> float:
     own_hz = trace.rate_hz if trace.rate_hz and is_sample_rate(trace.rate_hz) else None
-    doubt = trace.doubt
+    rate_problem = trace.rate_problem
     if trace.rate_hz and not own_hz:
-        doubt = (
+        rate_problem = (
             f"its times give {trace.rate_hz:.3g} samples a second, as in a history for `couplingwatch scan`"
         )
     if given_hz is None:
         if own_hz is None:
-            cause = doubt or "does not say how fast it was sampled"
+            cause = rate_problem or "does not say how fast it was sampled"
             raise InputError(f"{source.name}: {cause}; give the samples a second with --rate")
         return own_hz
     if own_hz and not math.isclose(given_hz, own_hz, rel_tol=0.005):
         notes.append(f"--rate overrules the file's own {own_hz:.6g} samples a second.")
-    elif doubt:
-        notes.append(f"--rate overrules the file: {doubt}.")
+    elif rate_problem:
+        notes.append(f"--rate overrules the file: {rate_problem}.")
     return given_hz
 
 

@@ -1,4 +1,4 @@
-"""Finds the time among traces of one length, and the sample rate that it gives."""
+"""Find the time axis among traces of equal length, and derive the sample rate from it."""
 
 import math
 import re
@@ -39,7 +39,7 @@ def is_time(name: str) -> bool:
 def without_clock(
     source: Source, traces: Sequence[Trace], notes: list[str], place: Place = sample_number
 ) -> list[Trace]:
-    """The traces that are neither time nor counter, oldest sample first, with the rate of the time."""
+    """Remove time and counter traces. Return the rest, oldest sample first, with their sample rate."""
     if not traces or traces[0].count < 3:
         return list(traces)
     if _starts_with_wall_clock(traces):
@@ -55,25 +55,27 @@ def without_clock(
     if not clocks:
         return kept
     timings = [_timing(clock, place) for clock in clocks]
-    clock, (rate_hz, doubt) = max(zip(clocks, timings, strict=True), key=lambda each: each[1][0] is not None)
+    clock, (rate_hz, rate_problem) = max(
+        zip(clocks, timings, strict=True), key=lambda each: each[1][0] is not None
+    )
     if len({f"{each:.4g}" for each, _ in timings if each}) > 1:
-        rate_hz, doubt = None, "its time columns give different rates"
+        rate_hz, rate_problem = None, "its time columns give different rates"
     stated_hz = kept[0].rate_hz if kept else None
     if rate_hz and stated_hz:
         if _unit_of(clock) and not math.isclose(rate_hz, stated_hz, rel_tol=0.005):
-            doubt = f"it states {stated_hz:.6g} samples a second, but its times give {rate_hz:.6g}"
-        rate_hz = None if doubt else stated_hz
+            rate_problem = f"it states {stated_hz:.6g} samples a second, but its times give {rate_hz:.6g}"
+        rate_hz = None if rate_problem else stated_hz
     elif rate_hz and not _unit_of(clock):
         notes.append(
             f"The times in {clock.name or 'the first column'} have no unit, and are taken as seconds."
         )
-    if clock.load()[-1] < clock.load()[0] and not doubt:
+    if clock.load()[-1] < clock.load()[0] and not rate_problem:
         kept = [Trace.of(each.name, each.unit, each.load()[::-1]) for each in kept]
-    return [replace(each, rate_hz=rate_hz, doubt=doubt) for each in kept]
+    return [replace(each, rate_hz=rate_hz, rate_problem=rate_problem) for each in kept]
 
 
 def rate_of(times_s: Floats, place: Place = sample_number) -> tuple[float | None, str]:
-    """The samples a second, or else why there is no such thing."""
+    """Return the sample rate in Hz, or None and the reason why the times give none."""
     if len(times_s) < 3 or not np.isfinite(times_s).all() or not 1e-12 < np.ptp(times_s) < 1e12:
         return None, "its times stand still, or are not all numbers"
     times, counts = times_s - times_s[0], np.arange(len(times_s)) - (len(times_s) - 1) / 2
@@ -86,7 +88,7 @@ def rate_of(times_s: Floats, place: Place = sample_number) -> tuple[float | None
 
 
 def _rounding(steps: Floats, interval: float) -> float:
-    """How far times may be off because they have too few digits, if that cannot hide a lost sample."""
+    """Return the error that rounded times may have, or zero if it could hide a lost sample."""
     smallest, largest = float(steps.min()), float(steps.max())
     tick = largest - smallest
     if not tick or steps.sum() < FEWEST_TICKS * tick:
@@ -113,7 +115,7 @@ def _is_clock(source: Source, trace: Trace, *, is_first: bool) -> bool:
 
 
 def _is_counter(trace: Trace) -> bool:
-    """One that starts again now and then is known by its name."""
+    """Tell whether a trace counts samples. A counter that wraps around must also be named like one."""
     ones = (np.diff(trace.load()) == 1).mean()
     return bool(ones == 1 or (ones > 0.9 and _COUNTER_NAME.fullmatch(words_of(trace.name))))
 
@@ -132,7 +134,7 @@ def _timing(clock: Trace, place: Place) -> tuple[float | None, str]:
 
 
 def _starts_with_wall_clock(traces: Sequence[Trace]) -> bool:
-    """Hour, minute, second and microsecond, as some recorders write them."""
+    """Tell whether the first four traces are hour, minute, second and microsecond."""
     if len(traces) < 5 or any(each.name for each in traces):
         return False
     parts = [each.load() for each in traces[:4]]

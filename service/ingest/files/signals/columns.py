@@ -1,4 +1,4 @@
-"""The columns of a table as traces, whether it is text, a workbook or Parquet."""
+"""Read the columns of a text, workbook or Parquet table as traces."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from ...readings.batch import Floats
 from .. import arrays
 from ..arrays import Cells
 from ..formats.source import Source
-from ..numbers import ambiguous, looks_like_number, proven_mark, proving, to_numbers
+from ..numbers import ambiguous, looks_like_number, proven_mark, proves_mark, to_numbers
 from ..options import DecimalMark, ReadOptions, Report
 from ..table import Chunk, Column, Table
 from ..times.dates import looks_like_time
@@ -96,7 +96,7 @@ def _values(
     mark: DecimalMark | None,
     report: Report,
 ) -> tuple[arrays.Indexes, list[Floats], DecimalMark | None]:
-    """Each row's line, each column's numbers, and the decimal mark if anything showed it."""
+    """Return each row's line number, each column's numbers, and the decimal mark if it is known."""
     own_marks = {each: mark or proven_mark(each.sample[:50]) for each in columns}
     mark = mark or proven_mark(cell for each in columns for cell in each.sample[:50])
     lines: list[arrays.Indexes] = []
@@ -139,7 +139,7 @@ def _values(
 def _proven_in(table: Table, chunk: Chunk, columns: list[Column]) -> DecimalMark | None:
     texts = [each for each in columns if arrays.is_text(chunk[each])]
     for mark in DecimalMark:
-        if any(proving(chunk[each], mark).any() for each in texts):
+        if any(proves_mark(chunk[each], mark).any() for each in texts):
             return mark
     for each in texts:
         if (doubtful := ambiguous(chunk[each], ",")).any():
@@ -151,7 +151,7 @@ def _proven_in(table: Table, chunk: Chunk, columns: list[Column]) -> DecimalMark
 
 
 def _seconds(cells: Cells) -> Floats:
-    """Since midnight. A waveform is too short for the date to matter."""
+    """Convert times to seconds since midnight. A waveform is too short for the date to matter."""
     if pa.types.is_timestamp(cells.type):
         ticks_per_s = 1000 ** ("s", "ms", "us", "ns").index(cells.type.unit)
         seconds = arrays.to_numpy(cells, np.int64, 0) % (DAY_S * ticks_per_s) / ticks_per_s
@@ -166,7 +166,7 @@ def _seconds(cells: Cells) -> Floats:
 
 
 def _stated(title: str, mark: DecimalMark | None) -> Iterator[Fact]:
-    """From lines such as `Sample rate: 25.6 kHz`, whose cells are apart by tabs."""
+    """Parse title lines such as `Sample rate: 25.6 kHz`, whose cells are separated by tabs."""
     for line in title.splitlines():
         if not (statement := _STATEMENT.fullmatch(_BEFORE_AMOUNT.sub("\t", line[:200]))):
             continue

@@ -1,4 +1,4 @@
-"""What a file states beside its samples, as `Sample rate: 25.6 kHz` above a table or `fs` in a MAT file."""
+"""Interpret a waveform file's metadata, such as `Sample rate: 25.6 kHz` or `fs` in a MAT file."""
 
 import re
 from collections.abc import Iterable
@@ -27,6 +27,8 @@ _SECONDS |= {
 
 
 class Fact(NamedTuple):
+    """One named item of metadata."""
+
     name: str
     value: float | str
     unit: str = ""
@@ -34,7 +36,7 @@ class Fact(NamedTuple):
 
 @dataclass(frozen=True)
 class Facts:
-    """Each is known only if all that state it agree."""
+    """The sample rate, shaft speed and unit that a file states. Each is unknown if stated inconsistently."""
 
     rate_hz: float | None
     speed_hz: float | None
@@ -57,11 +59,12 @@ def is_sample_rate(rate_hz: float) -> bool:
 
 
 def seconds_in(unit: str) -> float | None:
+    """Return the length of a time unit in seconds, or None if it is not one."""
     return _SECONDS.get(_plain(unit))
 
 
 def speed_hz_of(name: str, unit: str, value: float) -> float | None:
-    """The unit may also end the name, as in `speed_rpm`."""
+    """Convert a speed to Hz, or return None. The unit may also end the name, as in `speed_rpm`."""
     try:
         speed_hz = parse_unit(unit or words_of(name).rpartition(" ")[2], Dimension.SPEED).to_si(value)
     except ValueError:

@@ -1,4 +1,4 @@
-"""MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
+"""Read MATLAB files: versions 5 to 7 with SciPy, and 7.3, which is HDF5, with h5py."""
 
 import faulthandler
 import math
@@ -62,7 +62,7 @@ def _load(source: Source, path: Path) -> dict[str, Any]:
             f"{source.name}: unpacks to over {size_text(LARGEST_FILE_BYTES)}; save fewer variables"
         )
     # One wrong byte can crash SciPy's compiled reader, so it gets a process of its own.
-    with ProcessPoolExecutor(1, initializer=_keep_quiet) as apart:
+    with ProcessPoolExecutor(1, initializer=_silence_warnings) as apart:
         try:
             variables = apart.submit(loadmat, str(path), appendmat=False, simplify_cells=True).result()
         except BrokenProcessPool:
@@ -70,13 +70,13 @@ def _load(source: Source, path: Path) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def _keep_quiet() -> None:
+def _silence_warnings() -> None:
     warnings.simplefilter("ignore")
     faulthandler.disable()
 
 
 def _unpacked_bytes(path: Path, order: str) -> int:
-    """SciPy would unpack each variable whole. Each starts with its kind and size, even within its packing."""
+    """Sum the unpacked sizes of the variables from their headers, before SciPy unpacks them in memory."""
     total, tag = 0, struct.Struct(f"{order}II")
     with path.open("rb") as file:
         file.seek(HEADER_BYTES)
@@ -119,7 +119,7 @@ def _hdf5_leaves(node: Any, name: Name) -> Iterator[Leaf]:
                 yield from _hdf5_leaves(node[field], (*name, field))
     elif (
         node.external or node.is_virtual or node.attrs.get("MATLAB_empty")
-    ):  # the first two lie in other files
+    ):  # external and virtual data lie in other files
         yield name, None
     elif h5py.check_ref_dtype(node.dtype) and node.size <= MOST_VARIABLES:
         for number, reference in enumerate(node[()].ravel(), 1):
@@ -177,7 +177,7 @@ def _contents(source: Source, leaves: list[Leaf]) -> Contents:
 
 
 def _columns(source: Source, field: str, array: Any, count: int, rate_hz: float | None) -> list[Trace]:
-    """Time runs along the longer side of a matrix."""
+    """Split a vector or matrix into traces. Time runs along the longer side."""
     width = math.prod(array.shape) // count
     check_size(source, width, width * count, "save fewer channels, or a shorter time")
 
@@ -195,5 +195,5 @@ def _columns(source: Source, field: str, array: Any, count: int, rate_hz: float 
 
 
 def _in_scope(trace: Trace, scope: Name, unit: str) -> Trace:
-    """A variable named `gs` says its own unit."""
+    """Prefix a trace's name with its struct, and set its unit. A variable named `gs` is in g."""
     return replace(trace, name=".".join((*scope, trace.name)), unit="g" if trace.name == "gs" else unit)

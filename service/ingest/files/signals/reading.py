@@ -1,4 +1,4 @@
-"""Tells a waveform file's format from its content, and reads it."""
+"""Detect a waveform file's format from its content, and read it."""
 
 import re
 import shutil
@@ -18,6 +18,7 @@ from .record import LARGEST_FILE_BYTES, Contents, SignalOptions, Signals
 
 
 def read_signals(path: Path, options: SignalOptions | None = None) -> Signals:
+    """Read the chosen channels of a waveform file, with their sample rate, tachometer and speed."""
     options = options or SignalOptions()
     sheets = [options.sheet] if options.sheet else []
     reading = ReadOptions(
@@ -29,7 +30,7 @@ def read_signals(path: Path, options: SignalOptions | None = None) -> Signals:
 
 
 def _contents(source: Source, options: SignalOptions, reading: ReadOptions, stack: ExitStack) -> Contents:
-    """Samples can be loaded until `stack` closes. Each format's library is imported only if it is needed."""
+    """Open a file, importing only its format's library. Samples can be loaded until `stack` closes."""
     if source.head.startswith((b"RIFF", b"RIFX", b"RF64")):
         from .wav import read_wav
 
@@ -57,13 +58,13 @@ def _contents(source: Source, options: SignalOptions, reading: ReadOptions, stac
 
 
 def _is_uff(start: str) -> bool:
-    """A column of whole numbers may begin with -1 too, but has no lines of text or of several fields."""
+    """Tell UFF from a column of integers, which may also start with -1 but has no text or second field."""
     return bool(re.match(r"\s*-1 *\n *\d+b?\s", start) and re.search(r"[A-Za-z]|\d +\d", start))
 
 
 @contextmanager
 def _unpacked(source: Source, *, tidied: bool = False) -> Iterator[Path]:
-    """The libraries want a plain file."""
+    """Yield the path of an uncompressed version of the file, which the libraries need."""
     if not (source.is_packed or tidied):
         yield source.path
         return

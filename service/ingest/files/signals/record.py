@@ -1,4 +1,4 @@
-"""What a waveform file holds, and how much it may hold."""
+"""The data types and size limits of waveform files."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +18,8 @@ MOST_CHANNELS = 1024
 
 @dataclass(frozen=True)
 class SignalOptions:
+    """The user's choices of channels, sample rate and format for a waveform file."""
+
     channels: Sequence[str] = ()
     tachometer: str | None = None
     rate_hz: float | None = None
@@ -28,6 +30,8 @@ class SignalOptions:
 
 @dataclass(frozen=True)
 class Signal:
+    """The samples of one channel, in the file's unit."""
+
     name: str
     unit: str
     samples: Floats
@@ -46,14 +50,14 @@ class Signals:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A series of numbers in a file, which need not be loaded before it is chosen."""
+    """A series of numbers in a file. It is loaded only when it is needed."""
 
     name: str
     unit: str
     count: int
     load: Callable[[], Floats]
     rate_hz: float | None = None
-    doubt: str = ""  # why the file's times give no rate
+    rate_problem: str = ""  # why the file's times give no rate
     is_clock: bool = False  # the format says so, and the numbers are seconds
 
     @classmethod
@@ -63,22 +67,24 @@ class Trace:
 
 @dataclass
 class Contents:
+    """Everything that a format's reader found in a file, before channels are chosen."""
+
     traces: list[Trace] = field(default_factory=list)
     speed_hz: float | None = None
-    others: list[str] = field(default_factory=list)  # what is no waveform, each with the reason
+    others: list[str] = field(default_factory=list)  # items that are not waveforms, with reasons
     notes: list[str] = field(default_factory=list)
 
 
-def check_size(source: Source, channels: int, samples: int, cure: str) -> None:
+def check_size(source: Source, channels: int, samples: int, remedy: str) -> None:
     if channels > MOST_CHANNELS:
-        raise InputError(f"{source.name}: has over {MOST_CHANNELS:,} channels; {cure}")
+        raise InputError(f"{source.name}: has over {MOST_CHANNELS:,} channels; {remedy}")
     if samples > MOST_SAMPLES:
-        raise InputError(f"{source.name}: has over {MOST_SAMPLES:,} samples in all; {cure}")
+        raise InputError(f"{source.name}: has over {MOST_SAMPLES:,} samples in all; {remedy}")
 
 
 @contextmanager
 def read_as(source: Source, form: str) -> Iterator[None]:
-    """To a library, a damaged file can look like any fault at all."""
+    """Report any exception as a damaged file, because libraries fail on those in many ways."""
     try:
         yield
     except InputError:

@@ -1,4 +1,4 @@
-"""National Instruments' TDMS, through npTDMS, which applies the file's scales."""
+"""Read National Instruments' TDMS files with npTDMS, which applies the file's scales."""
 
 import logging
 import re

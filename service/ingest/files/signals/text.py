@@ -1,4 +1,4 @@
-"""Samples as text. Unlike a history, they need no heading, no times and no second column."""
+"""Read waveform samples from text. Unlike a history, they need no heading, times or second column."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,25 +11,23 @@ import pyarrow as pa
 from couplingwatch.service.common.errors import InputError, quoted
 
 from .. import arrays
-from ..delimited import BLANKS, find_separator, split_cells
-from ..formats.heading import column_of
+from ..delimited import BLANKS, Row, cell_at, find_separator, split_block, split_cells
+from ..formats.heading import column_of, column_sample, is_value
 from ..formats.source import Source, lines_of
-from ..numbers import looks_like_number
 from ..options import DecimalMark, Report
 from ..table import SAMPLE_ROWS, Chunk, Column, Expected, Table
-from ..times.dates import looks_like_time
 from ..unit_words import is_unit
 from .clock import is_time
 from .record import check_size
 
 BODY_ROWS = 50  # the last of the first rows, which show what the data looks like
 
-Row = list[str]
 _STATEMENT = re.compile(r"[^\t;|,]*(: +|= *)[^\s;|,]|[^\t;|,]*:\d+(,\d+)? *\w*$")
 _ONE_OR_TWO = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 
 
 def open_samples(source: Source, decimal: DecimalMark | None) -> Table:
+    """Open a text file of samples as a table."""
     lines = [line.rstrip("\r\n") for line in islice(source.lines(), SAMPLE_ROWS)]
     body = [line for line in lines if re.search(r"\d", line)][-BODY_ROWS:]
     separator = _separator(source, lines, body, decimal)
@@ -37,7 +35,7 @@ def open_samples(source: Source, decimal: DecimalMark | None) -> Table:
     typical = [_cells(line, separator) for line in body]
     width = sorted(map(len, typical))[len(typical) // 2] if typical else 0
     check_size(source, width, 0, "write one column for each channel, and one row for each sample")
-    places = [n for n in range(width) if sum(_is_value(_cell(row, n)) for row in typical) > len(typical) / 2]
+    places = [n for n in range(width) if sum(is_value(cell_at(row, n)) for row in typical) > len(typical) / 2]
     start = _start(rows, places)
     if start is None:
         raise InputError(f"{source.name}: has no rows of plain numbers; export the samples as a table")
@@ -56,14 +54,6 @@ def open_samples(source: Source, decimal: DecimalMark | None) -> Table:
     return Table(source.name, source.form("text"), columns, read, separator, title)
 
 
-def _is_value(cell: str) -> bool:
-    return looks_like_number(cell) or looks_like_time(cell)
-
-
-def _cell(row: Row, place: int) -> str:
-    return row[place] if place < len(row) else ""
-
-
 def _cells(line: str, separator: str) -> Row:
     cells = split_cells(line, separator)
     while cells and not cells[-1]:
@@ -72,18 +62,18 @@ def _cells(line: str, separator: str) -> Row:
 
 
 def _upper_cells(line: str, separator: str, width: int) -> Row:
-    """Above the data, `Rate: 25,600 Hz` is one cell, and so is `Accel X (g)` over a single column."""
+    """Split a line above the data. `Rate: 25,600 Hz` stays whole, as does the name of a single column."""
     if _STATEMENT.match(line) or (separator == BLANKS and width == 1):
         return [line.strip(' \t;|,"#%')]
     return _cells(line.lstrip("#% "), separator)
 
 
 def _separator(source: Source, lines: list[str], body: list[str], decimal: DecimalMark | None) -> str:
-    """Blanks also serve a single column."""
+    """Find the separator, and tell `12,5` as one number from two. A single column gives `BLANKS`."""
 
     def share_of_values(separator: str) -> float:
         cells = [cell for line in body for cell in _cells(line, separator)]
-        return sum(map(_is_value, cells)) / max(len(cells), 1)
+        return sum(map(is_value, cells)) / max(len(cells), 1)
 
     separator = max([find_separator(body) or BLANKS, BLANKS], key=share_of_values)
     if separator != "," or not all(_ONE_OR_TWO.fullmatch(line.strip()) for line in body):
@@ -103,8 +93,8 @@ def _separator(source: Source, lines: list[str], body: list[str], decimal: Decim
 
 
 def _start(rows: Sequence[Row], places: Sequence[int]) -> int | None:
-    """The first row of data. One with a bad cell is still data, and is refused as such."""
-    whole = (n for n, row in enumerate(rows) if all(_is_value(_cell(row, place)) for place in places))
+    """Find the first data row. A row with a bad cell counts as data, so that it is refused later."""
+    whole = (n for n, row in enumerate(rows) if all(is_value(cell_at(row, place)) for place in places))
     start = next(whole, None) if places else None
     if start is None:
         return None
@@ -112,18 +102,18 @@ def _start(rows: Sequence[Row], places: Sequence[int]) -> int | None:
     following = [cell for row in rows[start + 1 : start + 9] for cell in row[1:]]
     if rows[start] in numbering and not all(cell.lstrip("-").isdecimal() for cell in following):
         return start + 1  # columns that are merely numbered
-    while start and len(rows[start - 1]) > 1 and _is_value(_cell(rows[start - 1], places[0])):
+    while start and len(rows[start - 1]) > 1 and is_value(cell_at(rows[start - 1], places[0])):
         start -= 1
     return start
 
 
 def _heading(above: Sequence[Row], places: Sequence[int]) -> tuple[Row, Row]:
-    """The rows of names and of units, which may be empty."""
+    """Return the rows of names and of units, either of which may be empty."""
     wide = [
         row
         for row in above
         if len(row) > places[-1]
-        and not any(_is_value(row[place]) for place in places)
+        and not any(is_value(row[place]) for place in places)
         and not re.search(r"[:=](\s|[\d.]+\b|$)|[\t;,] *\d", row[0])
     ]
     if len(wide) > 1:
@@ -137,19 +127,19 @@ def _heading(above: Sequence[Row], places: Sequence[int]) -> tuple[Row, Row]:
 
 
 def _column(place: int, names: Row, units: Row, data: Sequence[Row]) -> Column:
-    column = column_of(place, _cell(names, place), [c for row in data if (c := _cell(row, place))])
-    return replace(column, unit=_cell(units, place).strip("[]() -") or column.unit)
+    column = column_of(place, cell_at(names, place), column_sample(data, place))
+    return replace(column, unit=cell_at(units, place).strip("[]() -") or column.unit)
 
 
 def _chunks(
     source: Source, separator: str, first_line: int, width: int, places: list[int]
 ) -> Iterator[Chunk]:
-    """A row's missing last cells are empty."""
+    """Yield the columns at `places`, and refuse over-long rows. Cells missing from a row's end are empty."""
     compute, done = arrays.compute(), 0
     for block in source.blocks():
         texts = lines_of(block)
         lines = np.arange(done + 1, (done := done + len(texts)) + 1)
-        rows = _split(texts, block, separator)
+        rows = split_block(texts, block, separator)
         cells = compute.utf8_trim_whitespace(rows.flatten())
         offsets = arrays.to_numpy(rows.offsets, np.int32, 0).astype(np.int64)
         starts, ends = offsets[:-1], offsets[1:]
@@ -165,12 +155,3 @@ def _chunks(
             padded = pa.concat_arrays([cells, arrays.text_cells([""])])
             picks = {n: np.where(starts + n < ends, starts + n, len(cells))[kept] for n in places}
             yield Chunk(lines[kept], {n: arrays.take(padded, pick) for n, pick in picks.items()})
-
-
-def _split(texts: list[str], block: bytes, separator: str) -> pa.ListArray:
-    compute = arrays.compute()
-    if b'"' in block or (separator == BLANKS and b":" in block):
-        return pa.array([split_cells(text, separator) for text in texts], pa.list_(pa.string()))
-    if separator == BLANKS:
-        return compute.ascii_split_whitespace(compute.utf8_trim_whitespace(arrays.text_cells(texts)))
-    return compute.split_pattern(arrays.text_cells(texts), separator)

@@ -1,4 +1,4 @@
-"""The Universal File Format's datasets 58 and 58b, through pyuff."""
+"""Read datasets 58 and 58b of the Universal File Format with pyuff."""
 
 import math
 import re
@@ -48,9 +48,9 @@ def read_uff(source: Source, path: Path) -> Contents:
         length = _length_unit(file.read_sets(kinds.index(UNITS))) if UNITS in kinds else ""
         heads = {n: file.read_sets(n, header_only=True) for n, kind in enumerate(kinds) if kind == FUNCTION}
     titles = [_label(head["id1"]) for head in heads.values()]
-    are_titles_apart = len(set(titles)) == len(titles)
+    are_titles_unique = len(set(titles)) == len(titles)
     for number, head in heads.items():
-        name = (are_titles_apart and _label(head["id1"])) or _point(head) or _label(head["id1"])
+        name = (are_titles_unique and _label(head["id1"])) or _point(head) or _label(head["id1"])
         if what := _other_than_time_history(head):
             contents.others.append(f"{name or f'dataset {number + 1}'} ({what})")
             continue
@@ -58,11 +58,11 @@ def read_uff(source: Source, path: Path) -> Contents:
         trace = Trace(name, _unit(head, length), head["num_pts"], partial(column, "data"))
         seconds = seconds_in(_label(head["abscissa_axis_units_lab"]) or "s")
         if seconds is None:
-            trace = replace(trace, doubt=f"its times are in {quoted(head['abscissa_axis_units_lab'])}")
+            trace = replace(trace, rate_problem=f"its times are in {quoted(head['abscissa_axis_units_lab'])}")
         elif not head["abscissa_spacing"]:
             check_size(source, 1, trace.count, "export a shorter time")
-            rate_hz, doubt = rate_of(column("x") * seconds)
-            trace = replace(trace, rate_hz=rate_hz, doubt=doubt)
+            rate_hz, rate_problem = rate_of(column("x") * seconds)
+            trace = replace(trace, rate_hz=rate_hz, rate_problem=rate_problem)
         elif head["abscissa_inc"] > 0:
             trace = replace(trace, rate_hz=1 / head["abscissa_inc"] / seconds)
         contents.traces.append(trace)
@@ -72,7 +72,7 @@ def read_uff(source: Source, path: Path) -> Contents:
 
 
 def _check_end(path: Path) -> None:
-    """pyuff passes over an unfinished dataset in silence."""
+    """Refuse a file whose last dataset is unfinished, which pyuff would skip silently."""
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 1000, 0))
         if not file.read().rstrip(b" \r\n\0\x1a").endswith(b"    -1"):
@@ -80,7 +80,7 @@ def _check_end(path: Path) -> None:
 
 
 def _column(source: Source, file: Any, number: int, name: str, axis: str) -> Floats:
-    """A dataset's times or samples. pyuff takes what is there, whatever the heading declares."""
+    """Load a dataset's times or samples, and check their count against the header, which pyuff does not."""
     with read_as(source, "UFF"), np.errstate(all="ignore"):
         dataset = file.read_sets(number)
     declared, found = dataset["num_pts"], len(dataset["data"])
@@ -101,7 +101,7 @@ def _other_than_time_history(head: Dataset) -> str:
 
 
 def _label(text: str) -> str:
-    """pyuff reads UTF-8 alone, so it loses the two signs that Windows programs put in units."""
+    """Clean a label. pyuff reads only UTF-8, so restore the `µ` and `²` that Windows programs write."""
     text = re.sub("\ufffd(?=m|in)", "\u00b5", text.replace("/s\ufffd", "/s\u00b2"))
     return "" if text.upper() == "NONE" else text
 
@@ -119,7 +119,7 @@ def _length_unit(units: Dataset) -> str:
 
 
 def _unit(head: Dataset, length: str) -> str:
-    """The axis's own label, or else what the file's system of units makes of its kind."""
+    """Return the axis's unit label, or else derive the unit from the file's system of units."""
     kind = head["ordinate_spec_data_type"]
     by_system = length + _PER_TIME[kind] if length and kind in _PER_TIME else ""
     return _label(head["ordinate_axis_units_lab"]) or ("rpm" if kind == RPM else by_system)

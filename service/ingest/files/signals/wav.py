@@ -1,4 +1,4 @@
-"""WAV, through SciPy."""
+"""Read WAV files with SciPy."""
 
 import warnings
 from functools import partial
@@ -34,6 +34,6 @@ def read_wav(source: Source, path: Path) -> Contents:
 
 
 def _of_full_scale(stored: NDArray[Any]) -> Floats:
-    """SciPy puts samples of any depth into the high bits. Only those of 8 bits have no sign."""
+    """Scale samples to fractions of full scale. SciPy left-aligns them, and only 8-bit ones are unsigned."""
     full_scale = 1.0 if stored.dtype.kind == "f" else 2.0 ** (8 * stored.itemsize - 1)
     return stored.astype(np.float64) / full_scale - (stored.dtype.kind == "u")

@@ -1,1 +1,1 @@
-"""Finds the times in a table, and turns them into UTC."""
+"""Find the times in a table and convert them to UTC."""

@@ -1,4 +1,4 @@
-"""Which columns of a table hold its times."""
+"""Find the columns of a table that hold its times."""
 
 import re
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ _ZONE_NAME = re.compile(r"time ?zone|tz|zeitzone|(?:utc|tz|time ?zone) ?offset")
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """The columns that together give one timestamp."""
+
     main: Column
     clock: Column | None = None  # the time of day, where it stands apart from the date
     unit_us: float | None = None  # of a count since 1970 or, if it is a day, of Excel's days
@@ -39,7 +41,7 @@ class TimeColumns:
 
 
 def find_times(table: Table, chosen: str | None) -> list[TimeColumns]:
-    """Every column that could be the table's time, the likeliest first."""
+    """Return every column that could be the table's time, the most likely first."""
     if chosen:
         candidates = [Names(table.source, table.columns).require(chosen)]
         if candidates[0].mostly(dates.looks_like_clock):
@@ -48,8 +50,8 @@ def find_times(table: Table, chosen: str | None) -> list[TimeColumns]:
         candidates = table.columns
     found = [times for column in candidates if (times := _times_in(table, column, is_chosen=bool(chosen)))]
     if found:
-        found.sort(key=_doubts)
-        _refuse_half_times(table, found[0])
+        found.sort(key=_time_column_rank)
+        _refuse_incomplete_times(table, found[0])
         return found
     for suspect in candidates:
         if chosen or is_time_name(suspect.name):
@@ -61,7 +63,8 @@ def find_times(table: Table, chosen: str | None) -> list[TimeColumns]:
     raise InputError(f"{table.source}: has no time column; add one with {EXAMPLE}, or name it with --time")
 
 
-def _doubts(times: TimeColumns) -> tuple[bool, ...]:
+def _time_column_rank(times: TimeColumns) -> tuple[bool, ...]:
+    """Return a sort key that puts the most likely time column first."""
     main = times.main
     never_changes = all(len(set(each.sample)) == 1 for each in times.columns)
     is_coarse = times.clock is None and main.mostly(_is_bare_date)
@@ -87,12 +90,13 @@ def _times_in(table: Table, column: Column, *, is_chosen: bool) -> TimeColumns |
 
 
 def _is_bare_date(cell: str) -> bool:
-    """Or one at midnight, as a workbook has it."""
-    day, clock = dates.split_moment(cell)
+    """Tell whether a cell is a date without a time of day, or at midnight as workbooks store it."""
+    day, clock = dates.split_timestamp(cell)
     return bool(day) and (not clock.strip("0:.Z") or clock.upper() == "12:00:00 AM")
 
 
 def _endings(table: Table, clock: Column) -> tuple[Column, ...]:
+    """Find the separate columns for AM or PM and for the UTC offset."""
     if not clock.mostly(_BARE_CLOCK.search):
         return ()
     halves = [
@@ -104,13 +108,13 @@ def _endings(table: Table, clock: Column) -> tuple[Column, ...]:
 
 
 def zone_beside(table: Table) -> str:
-    """What a column such as `Time zone` says, if that is always the same."""
+    """Return the value of a column such as `Time zone`, if it is the same in all sampled rows."""
     zones = [each for each in table.columns if _ZONE_NAME.fullmatch(words_of(each.name))]
     return next((each.sample[0] for each in zones if len(set(each.sample)) == 1), "")
 
 
-def _refuse_half_times(table: Table, times: TimeColumns) -> None:
-    """Times that lack a part, so that different ones would fall together."""
+def _refuse_incomplete_times(table: Table, times: TimeColumns) -> None:
+    """Refuse times that lack AM and PM or the time of day, because different times would coincide."""
     clock = times.clock or times.main
     hours = [int(match[1]) for cell in clock.sample if (match := _BARE_CLOCK.search(cell))]
     turns = " ".join(f"{hour:02}" for hour, _ in groupby(hours))
@@ -151,6 +155,7 @@ def _clock_beside(table: Table, date: Column) -> Column | None:
 
 
 def _unit_us(table: Table, column: Column) -> float | None:
+    """Return the unit of a numeric time column in microseconds, or None if it holds no timestamps."""
     if not column.mostly(looks_like_number):
         return None
     group = "." if proven_mark(column.sample) is DecimalMark.COMMA else ","

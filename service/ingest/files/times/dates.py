@@ -1,4 +1,4 @@
-"""Dates and times of day, as they are written in Europe and America."""
+"""Parse dates and times of day as they are written in Europe and America."""
 
 import re
 import unicodedata
@@ -29,7 +29,7 @@ _LONGEST = 80
 
 # These patterns serve Python and Arrow alike.
 DATE_AND_CLOCK = r"^(?P<date>.*?\d\.?)(?:(?:[Tt_:-]|,? +(?:at |à |um |- |@ )?)(?P<clock>\d\d?[:.h]\d\d.*))?$"
-RESPELLINGS = {
+DATE_REWRITES = {
     r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d):?([0-5]\d):?([0-5]\d)(\D|$)": r"\1-\2-\3 \4:\5:\6\7",
     r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d):?([0-5]\d)(Z?)$": r"\1-\2-\3 \4:\5\6",
     r"^((?:19|20)\d\d)([01]\d)([0-3]\d)( |$)": r"\1-\2-\3\4",
@@ -37,7 +37,7 @@ RESPELLINGS = {
     r"^(\d\d?:\d\d[\d:.]*(?: ?[AaPp][Mm])?),? +(\d+[-/.].+)$": r"\2 \1",  # the time of day first
 }
 
-_RESPELT = list(map(re.compile, RESPELLINGS))
+_REWRITE_PATTERNS = list(map(re.compile, DATE_REWRITES))
 _DATE_AND_CLOCK = re.compile(DATE_AND_CLOCK)
 _DATE = re.compile(
     r"(?:[^\W\d_]{2,10}(?:-feira)?\.?,? )??(\d{1,4}|[^\W\d_]{3,10})(\.? |\.?[-/]|\.|(?<=\d)(?=[a-z]))"
@@ -50,22 +50,22 @@ _CLOCK = re.compile(
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeOfDay:
     time_us: int  # since midnight
     zone: str  # what follows, such as `Z`, `+01:00` or `CEST`
 
 
-def split_moment(cell: str) -> tuple[str, str]:
-    """The date and the time of day, either of which may be empty."""
+def split_timestamp(cell: str) -> tuple[str, str]:
+    """Split a cell into date and time of day, either of which may be empty."""
     if len(cell) > _LONGEST:
         return "", ""
-    if respelt := next(filter(None, (pattern.match(cell) for pattern in _RESPELT)), None):
-        cell = respelt.expand(RESPELLINGS[respelt.re.pattern]) + cell[respelt.end() :]
+    if found := next(filter(None, (pattern.match(cell) for pattern in _REWRITE_PATTERNS)), None):
+        cell = found.expand(DATE_REWRITES[found.re.pattern]) + cell[found.end() :]
     match = _DATE_AND_CLOCK.match(" ".join(cell.split()))
     return (match["date"], match["clock"] or "") if match else ("", "")
 
 
-def parse_clock(text: str) -> Clock | None:
+def parse_clock(text: str) -> TimeOfDay | None:
     match = _CLOCK.fullmatch(text)
     if match is None:
         return None
@@ -77,11 +77,11 @@ def parse_clock(text: str) -> Clock | None:
     if minute > 59 or second > 60 or (hour, minute, second) > (24, 0, 0):
         return None
     fraction_us = (int(f"{match[4] or ''}0000000"[:7]) + 5) // 10
-    return Clock(((hour * 60 + minute) * 60 + second) * 10**6 + fraction_us, match[6])
+    return TimeOfDay(((hour * 60 + minute) * 60 + second) * 10**6 + fraction_us, match[6])
 
 
 def parse_day(text: str, order: DateOrder) -> int | None:
-    """Days since 1970. `order` is used only where the text itself leaves it open."""
+    """Return a date as days since 1970, or None. `order` applies only if the text leaves the order open."""
     match = _match_date(text)
     if match is None:
         return None
@@ -103,13 +103,13 @@ def parse_day(text: str, order: DateOrder) -> int | None:
 
 
 def needs_order(text: str) -> bool:
-    """Whether this way of writing a date leaves the order open, whatever its numbers."""
+    """Tell whether a date's format leaves the order open, whatever its numbers are."""
     match = _match_date(text)
     return bool(match and len(match[1]) < 3 and (match[3].isdigit() or len(match[4]) < 4))
 
 
 def customary_orders(texts: Collection[str]) -> list[DateOrder]:
-    """The orders in which people write dates like these, all of which need one."""
+    """Return the orders in common use for dates of this format. All of `texts` must need an order."""
     parts = [match.groups() for text in texts if (match := _match_date(text))]
     firsts, marks, seconds, thirds = map(set, zip(*parts, strict=True))
     orders = [DateOrder.DMY]
@@ -118,15 +118,15 @@ def customary_orders(texts: Collection[str]) -> list[DateOrder]:
         year_may_lead = marks == {"-"} and len(firsts) <= len(thirds)
     else:
         year_may_lead = False
-    # A short year stays while the days go by.
+    # A two-digit year that comes first varies less than the days do.
     if max(map(len, thirds)) < 4 and (year_may_lead or len(firsts) < len(thirds)):
         orders.append(DateOrder.YMD)
     return orders
 
 
 def looks_like_date(cell: str) -> bool:
-    """With or without a time of day."""
-    day = split_moment(cell)[0]
+    """Tell whether a cell is a date, with or without a time of day."""
+    day = split_timestamp(cell)[0]
     return any(parse_day(day, order) is not None for order in DateOrder)
 
 

@@ -1,4 +1,4 @@
-"""Turns the cells of a time column into UTC."""
+"""Convert the cells of a time column to UTC."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from ..table import Chunk, Column, Expected, Table
 from . import dates
 from .columns import LATEST_US, TimeColumns, zone_beside
 from .order import find_order
-from .zones import DAY_US, NO_TIME, WallClock, fixed_offset_us, foreign_abbreviation, stated_zone
+from .zones import DAY_US, NO_TIME, LocalTimeConverter, fixed_offset_us, foreign_abbreviation, stated_zone
 
 EXCEL_EPOCH_DAYS = 25_569
 MOST_DATES = 100_000
@@ -30,7 +30,7 @@ _US_PER_TICK = {"s": 10**6, "ms": 1000, "us": 1}
 
 
 class TimeReader:
-    """Reads one time column, chunk after chunk in the file's order."""
+    """A reader for one time column. It must be given the chunks in the order of the file."""
 
     def __init__(self, table: Table, times: TimeColumns, options: ReadOptions, report: Report) -> None:
         self.columns = times.columns
@@ -39,7 +39,7 @@ class TimeReader:
         heading = " ".join([*(f"{each.header} {each.unit}" for each in self.columns), zone_beside(table)])
         self._stated_zone = stated_zone(heading) or (stated_zone(in_title[0]) if in_title else None)
         self._zone_words = f"{heading} {in_title[0] if in_title else ''}"
-        self._wall_clock = WallClock(self._stated_zone or options.zone)
+        self._local_times = LocalTimeConverter(self._stated_zone or options.zone)
         self._mark = (times.unit_us and proven_mark(times.main.sample)) or DecimalMark.POINT
         self._expected: Expected = self._mark if times.unit_us else "text"
         if times.main.mostly(_ISO.fullmatch) and not times.endings:
@@ -51,11 +51,11 @@ class TimeReader:
         return {each.place: self._expected if each is self._times.main else "text" for each in self.columns}
 
     def read(self, chunk: Chunk, series: Indexes, has_values: Mask) -> Times:
-        """`NO_TIME` where a row has none. That is reported, unless it has no values either."""
+        """Return each row's time in ns, or `NO_TIME`. Report unreadable times, except in empty rows."""
         main, clock = self._times.main, self._times.clock
-        time_us, is_local = self._moments_us(chunk[main] if clock else self._with_endings(chunk, main))
+        time_us, is_local = self._timestamps_us(chunk[main] if clock else self._with_endings(chunk, main))
         if clock:
-            clock_us, is_local = self._clocks_apart_us(self._with_endings(chunk, clock), clock)
+            clock_us, is_local = self._separate_clocks_us(self._with_endings(chunk, clock), clock)
             time_us = _sum(time_us, clock_us)
         readable = (time_us >= EARLIEST_NS // 1000) & (time_us < LATEST_US)
         if not readable.all():
@@ -79,7 +79,7 @@ class TimeReader:
             self._report.tally(verb, int(rows.sum()), "row", why, first)
 
     def _localised(self, chunk: Chunk, wall_us: Times, is_local: Mask, series: Indexes) -> Times:
-        zone = self._wall_clock.zone
+        zone = self._local_times.zone
         if not self._stated_zone and (name := foreign_abbreviation(self._zone_words, zone)):
             raise InputError(
                 f"{self._table.source}: says that its times are in {name}, but they would be taken as "
@@ -90,14 +90,14 @@ class TimeReader:
         if zone.utcoffset(None) is not None and not zone.utcoffset(None):
             return wall_us
         time_us, twice = wall_us.copy(), np.zeros(len(chunk), bool)
-        time_us[is_local], twice[is_local] = self._wall_clock.to_utc(wall_us[is_local], series[is_local])
+        time_us[is_local], twice[is_local] = self._local_times.to_utc(wall_us[is_local], series[is_local])
         why = f"whose time does not exist in {zone}, as clocks went forward; check --timezone"
         self._tally("skipped", chunk, is_local & (time_us == NO_TIME), why)
         self._tally("placed", chunk, twice, "of the hour that came twice as clocks went back, by their order")
         return time_us
 
-    def _moments_us(self, cells: Cells) -> tuple[Times, Mask]:
-        """The times, and which of them are local."""
+    def _timestamps_us(self, cells: Cells) -> tuple[Times, Mask]:
+        """Return the times, and which of them are local."""
         if arrays.is_text(cells) and self._expected in ("utc time", "local time"):
             with suppress(pa.ArrowInvalid):
                 cells = cells.cast(pa.timestamp("ns", "UTC" if self._expected == "utc time" else None))
@@ -126,11 +126,11 @@ class TimeReader:
         rounded_us = np.round(time_us, _excel_digits(self._times.main) if is_excel else 0)
         return rounded_us.astype(np.int64), np.full(len(cells), is_excel)
 
-    def _clocks_apart_us(self, cells: Cells, column: Column) -> tuple[Times, Mask]:
+    def _separate_clocks_us(self, cells: Cells, column: Column) -> tuple[Times, Mask]:
         if pa.types.is_timestamp(cells.type):
-            time_us, is_local = self._moments_us(cells)
+            time_us, is_local = self._timestamps_us(cells)
             return time_us % DAY_US, is_local
-        if column.mostly(dates.looks_like_date):  # on a day that stands for none, such as 1899-12-30
+        if column.mostly(dates.looks_like_date):  # with a placeholder date, such as 1899-12-30
             return self._clocks_us(self._split(cells)[1])
         if all(cell[0] == "0" for cell in column.sample) and column.mostly(looks_like_number):
             days = to_numbers(cells, proven_mark(column.sample) or DecimalMark.POINT)
@@ -166,15 +166,15 @@ class TimeReader:
             if arrays.is_text(cells)
             else arrays.text_cells(list(map(arrays.text_of, cells.to_pylist())))
         )
-        for pattern, replacement in self._respellings.items():
+        for pattern, replacement in self._rewrites.items():
             cells = compute.replace_substring_regex(cells, pattern, replacement)
         parts = compute.extract_regex(cells, f"{dates.DATE_AND_CLOCK}|")  # no match gives empty parts
         return parts.field("date"), parts.field("clock")
 
     @cached_property
-    def _respellings(self) -> dict[str, str]:
-        """Those that this file needs, as each takes time."""
-        known = {"[\u00a0\u202f]": " "} | dates.RESPELLINGS
+    def _rewrites(self) -> dict[str, str]:
+        """Select the rewrite patterns that this file needs, because each one costs time."""
+        known = {"[\u00a0\u202f]": " "} | dates.DATE_REWRITES
         sample = self._times.main.sample
         return {old: new for old, new in known.items() if any(map(re.compile(old).search, sample))}
 
@@ -184,7 +184,7 @@ class TimeReader:
 
     def _dates(self) -> Iterator[str]:
         seen: set[str] = set()
-        for chunk in self._table.look_through([self._times.main]):
+        for chunk in self._table.prescan([self._times.main]):
             texts = arrays.distinct(self._split(chunk[self._times.main])[0])[0]
             yield from (text for text in texts if text not in seen)
             seen.update(texts)
@@ -197,5 +197,5 @@ def _sum(day_us: Times, clock_us: Times) -> Times:
 
 
 def _excel_digits(column: Column) -> int:
-    """Days are often cut to five decimals, which leaves whole seconds. Ten give milliseconds."""
+    """Return the digits to round microseconds to: milliseconds if days have ten decimals, else seconds."""
     return -3 if any(re.search(r"[.,]\d{10}", cell) for cell in column.sample) else -6

@@ -1,4 +1,4 @@
-"""Local times to UTC, through the hour that is left out and the hour that comes twice."""
+"""Convert local times to UTC, including the skipped and repeated hours of daylight saving time."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -34,7 +34,7 @@ _HOURS_AHEAD = {
 
 
 def fixed_offset_us(text: str, home: tzinfo) -> int | None:
-    """Of a text such as `+01:00`, `UTC-5` or `CEST`. The home zone's own abbreviations come first."""
+    """Return the UTC offset of `+01:00`, `UTC-5` or `CEST`. The home zone's abbreviations take priority."""
     text = text.lower()
     if match := _OFFSET.fullmatch(text):
         minutes = int(match[2]) * 60 + int(match[3] or 0)
@@ -48,7 +48,7 @@ def fixed_offset_us(text: str, home: tzinfo) -> int | None:
 
 
 def stated_zone(text: str) -> tzinfo | None:
-    """The zone that a heading names, as in `time_utc`, `Time (UTC+1)` or `Time [Europe/Berlin]`."""
+    """Return the zone that a heading names, as in `time_utc`, `Time (UTC+1)` or `Time [Europe/Berlin]`."""
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
         try:
             return ZoneInfo(name)
@@ -61,7 +61,7 @@ def stated_zone(text: str) -> tzinfo | None:
 
 
 def foreign_abbreviation(text: str, zone: tzinfo) -> str | None:
-    """Such as the `CET` of `Time (CET)`, if the zone is never that far from UTC."""
+    """Find an abbreviation, such as `CET` in `Time (CET)`, whose offset the zone never has."""
     own_us = {_offset_us(datetime(2026, month, 1, tzinfo=zone)) for month in (1, 7)}
     names = re.findall(r"(?<![A-Za-z])(?!UTC|GMT)[A-Z]{3,4}(?![A-Za-z])", text)
     return next((name for name in names if fixed_offset_us(name, zone) not in (None, *own_us)), None)
@@ -71,8 +71,8 @@ def _offset_us(moment: datetime) -> int:
     return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
 
 
-class WallClock:
-    """Takes one column's local times, chunk after chunk in the file's order."""
+class LocalTimeConverter:
+    """A converter from one column's local times to UTC. It must be given the chunks in file order."""
 
     def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
@@ -82,7 +82,7 @@ class WallClock:
         self._in_repeated_hour: dict[int, tuple[int, bool]] = {}  # by series: its last time, and if it turned
 
     def to_utc(self, wall_us: Times, series: Indexes) -> tuple[Times, Mask]:
-        """`NO_TIME` for times that do not exist, and which times exist twice."""
+        """Return the UTC times, with `NO_TIME` for nonexistent ones, and flag those that occur twice."""
         steps = np.diff(wall_us, prepend=wall_us[0] if self._last_us is None else self._last_us)
         self._trend += int(np.sign(steps).sum())
         self._last_us = int(wall_us[-1])
@@ -98,7 +98,7 @@ class WallClock:
         return _offset_us((_EPOCH + timedelta(microseconds=wall_us)).replace(tzinfo=self.zone, fold=fold))
 
     def _offsets_us(self, wall_us: Times) -> tuple[Times, Times]:
-        """Before and after a change of the clocks. They differ only within the hour that it touches."""
+        """Return the UTC offsets before and after a clock change. They differ only in the affected hour."""
         days, day_of_row = np.unique(wall_us // DAY_US, return_inverse=True)
         starts = np.array([self._offset_at(day * DAY_US) for day in days.tolist()])
         ends = np.array([self._offset_at((day + 1) * DAY_US, fold=1) for day in days.tolist()])
@@ -111,7 +111,7 @@ class WallClock:
         return before, after
 
     def _second_passes(self, wall_us: Times, series: Indexes, twice: Mask) -> Mask:
-        """A series is in its second pass through the repeated hour once its times have turned back."""
+        """Flag the rows that belong to the file's second pass through a repeated hour."""
         second = np.zeros(len(wall_us), bool)
         direction = -1 if self._trend < 0 else 1
         for each in {*series[twice].tolist(), *self._in_repeated_hour}:
@@ -136,6 +136,6 @@ class WallClock:
 
 
 def _starts_in_second_pass(onward_us: Times, twice: Mask) -> bool:
-    """It starts within the repeated hour, and leaves it without ever turning back."""
+    """Tell whether a series starts in the repeated hour and leaves it without stepping back."""
     within = int(twice.argmin())
     return within > 0 and bool((np.diff(onward_us[: within + 1]) > 0).all())

@@ -233,9 +233,10 @@ def test_a_clean_file_is_read_without_the_heavy_libraries(tmp_path, plant_file):
     (path := tmp_path / "clean.csv").write_text(CLEAN)
     script = f"""
 import sys, pathlib
-from couplingwatch.service.files import options, recording
-from couplingwatch.service.files.history.matching import record_for_plant
-from couplingwatch.service.plant.loading import load_plant
+from couplingwatch.service.ingest.files import options
+from couplingwatch.service.ingest.files.history import recording
+from couplingwatch.service.ingest.files.history.matching import record_for_plant
+from couplingwatch.service.config.plant.loading import load_plant
 plant, kept = load_plant(pathlib.Path({str(plant_file)!r})), recording.Recording(options.Report())
 record_for_plant(plant, [pathlib.Path({str(path)!r})], options.ReadOptions(plant.site.timezone), kept, id)
 print(len(next(kept.batches(plant.trains[0]))), {{"pandas", "pint", "pyarrow.compute"}} & set(sys.modules))

@@ -1,15 +1,17 @@
-"""The compiled parser against Python's and Arrow's."""
+"""Blocks of text parsed by Arrow, checked against Python's own parsers."""
 
 from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from couplingwatch.service.ingest.files.formats import source, text
-from couplingwatch.service.ingest.files.formats.plain import parse_plain
-from couplingwatch.service.ingest.files.options import DecimalMark
+from couplingwatch.service.ingest.files.options import DecimalMark, ReadOptions, Report
 from support.histories import CLEAN, GERMAN, TWIN, read
 
 EXPECTED = {0: "utc time", 1: DecimalMark.POINT}
@@ -23,8 +25,13 @@ MOMENTS = st.builds(
 
 
 def parsed(block):
-    cells = parse_plain(block.encode(), ",", 3, 3, EXPECTED)
-    return cells and list(zip(cells[0].cast("int64").to_pylist(), cells[1].to_pylist(), strict=True))
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "history.csv")
+        path.write_bytes(f"time,VT1,note\n{block}".encode())
+        table = text.open_text(source.Source(path, ReadOptions(ZoneInfo("UTC"))))
+        (chunk,) = table.read(EXPECTED, Report())
+    cells = chunk.cells
+    return list(zip(cells[0].cast("int64").to_pylist(), cells[1].to_pylist(), strict=True))
 
 
 def by_python(time, number):
@@ -37,20 +44,9 @@ def test_it_gives_the_same_bits_as_python(rows, end):
     assert parsed(block) == [by_python(*row) for row in rows]
 
 
-@settings(max_examples=400)
-@given(st.integers(0, 42), st.integers(0, 3), st.text('0139-+.:,"TZe \r\n', max_size=2))
-def test_a_changed_line_is_declined_or_read_right(at, length, added):
-    line = "2024-02-29T23:59:59.5+01:00,-12345678.9,x\n"
-    line = line[:at] + added + line[at + length :]
-    if rows := parsed(line):
-        time, number, _ = line.split(",")
-        assert rows == [by_python(time, number)]
-
-
 @pytest.mark.parametrize(
     "content", [CLEAN, GERMAN.replace("Z", ""), CLEAN + "2026-02-14T00:00:00Z,Bad,Bad\n"]
 )
-def test_files_that_it_reads_in_part(tmp_path, monkeypatch, content):
-    monkeypatch.setattr(text, "COMPILED_FROM_BYTES", 0)
+def test_files_read_in_small_blocks(tmp_path, monkeypatch, content):
     monkeypatch.setattr(source, "BLOCK_BYTES", 40)
     assert read(tmp_path, content).readings == TWIN
