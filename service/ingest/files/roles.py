@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Literal
 
 from couplingwatch.service.common.units import NO_UNIT, Dimension, Unit
-from couplingwatch.service.config.plant.machine.roles import ChannelRole, unit_for
+from couplingwatch.service.config.plant.machine.roles import ROLES, ChannelRole
 
 from .table import Column, Named
 
@@ -124,13 +124,13 @@ def unit_of(column: Column, measures: ChannelRole) -> Unit:
         if not text and (match := re.search(rf"\b(?:{ending})(?: (pp|pk|rms))?$", words)):
             text = f"{spelling} {match[1] or ''}".strip()
     try:
-        unit = unit_for(measures, text) if text else NO_UNIT
+        unit = ROLES[measures].unit(text) if text else NO_UNIT
     except ValueError:
         return NO_UNIT
     if measures == "vibration" and unit.dimension is None and _ACCELERATION.search(words):
         return Unit("", dimension=Dimension.ACCELERATION)  # of no known scale
     if measures == "vibration" and unit.dimension and not unit.amplitude and "rms" in words.split():
-        return unit_for(measures, f"{text} rms")
+        return ROLES[measures].unit(f"{text} rms")
     return unit
 
 

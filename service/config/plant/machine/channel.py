@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 from couplingwatch.service.common.units import Unit, parse_vibration_unit, split_quantity
 
 from ..fields import Name, Number, Section, Word, key
-from .roles import ROLES, ChannelRole, RoleProperties, unit_for
+from .roles import ROLES, ChannelRole, RoleProperties
 
 
 def convert_level(value: float, given: Unit, wanted: Unit) -> float:
@@ -25,7 +25,7 @@ def _unit(text: Any, info: ValidationInfo) -> Unit:
         return text
     if "measures" not in info.data:
         return Unit("")  # that key's own error is reported
-    return unit_for(info.data["measures"], str(text))
+    return ROLES[info.data["measures"]].unit(str(text))
 
 
 def _level(text: Any, info: ValidationInfo) -> float:

@@ -20,7 +20,8 @@ class DerivedChannel(Channel):
 
     @property
     def role(self) -> RoleProperties:
-        return ROLES.get(self.measures) or RoleProperties()
+        is_phase = self.unit.dimension is Dimension.ANGLE
+        return ROLES.get(self.measures) or RoleProperties(Dimension.ANGLE if is_phase else "vibration")
 
 
 def order_tag(tag: str, order: float) -> str:

@@ -54,6 +54,14 @@ class RoleProperties:
     load_rank: int = 0  # the lowest rank that a train has serves as its load; 0 never does
     drive_rank: int = 0  # the same for the signal that shows whether the driver is powered
 
+    def unit(self, text: str) -> Unit:
+        """Parse the unit of a channel. Raise ValueError if it does not suit the role."""
+        if isinstance(self.units, Dimension):
+            return parse_unit(text, self.units)
+        if self.units == "vibration":
+            return parse_vibration_unit(text)
+        return Unit("" if text.strip().lower() == "none" else text.strip())
+
 
 _COUPLING_LIMIT = "no coupling takes more than {highest}; check the unit"
 ROLES: dict[ChannelRole, RoleProperties] = {
@@ -92,13 +100,3 @@ LOAD_ROLES = sorted((name for name in ROLES if ROLES[name].load_rank), key=lambd
 DRIVE_ROLES = sorted(
     (name for name in ROLES if ROLES[name].drive_rank), key=lambda name: ROLES[name].drive_rank
 )
-
-
-def unit_for(measures: ChannelRole, text: str) -> Unit:
-    """Parse the unit of a channel. Raise ValueError if it does not suit the role."""
-    units = ROLES[measures].units
-    if isinstance(units, Dimension):
-        return parse_unit(text, units)
-    if units == "vibration":
-        return parse_vibration_unit(text)
-    return Unit("" if text.strip().lower() == "none" else text.strip())

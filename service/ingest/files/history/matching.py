@@ -8,7 +8,6 @@ from pathlib import Path
 from couplingwatch.service.common.errors import InputError, quoted
 from couplingwatch.service.common.units import Dimension, parse_unit
 from couplingwatch.service.config.plant.machine.channel import Channel, convert_level
-from couplingwatch.service.config.plant.machine.roles import unit_for
 from couplingwatch.service.config.plant.plant import Plant
 
 from ..options import ReadOptions, Report, listed
@@ -79,7 +78,7 @@ def match_units(source: str, train_id: str, channel: Channel, series: Series, re
     if unit.dimension is None:
         return replace(in_channel_unit, scale=unit.scale * _load_ratio(source, channel, stated, report))
     try:
-        given = unit_for(channel.measures, f"{unit.base} {stated}" if is_amplitude(stated) else stated)
+        given = channel.role.unit(f"{unit.base} {stated}" if is_amplitude(stated) else stated)
         offset = convert_level(0.0, given, unit)
         return Match(train_id, channel.tag, series, convert_level(1.0, given, unit) - offset, offset)
     except ValueError as error:
