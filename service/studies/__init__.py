@@ -1,1 +1,1 @@
-"""One-off calculations and their reports."""
+"""Engineering studies that need no running service, and their HTML reports."""

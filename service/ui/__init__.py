@@ -1,1 +1,1 @@
-"""What users meet: the command line, the HTTP API and the pages."""
+"""The user interfaces: the command line, the HTTP API and the web pages."""

@@ -16,7 +16,9 @@ from couplingwatch.service.store.database import Store
 
 
 @dataclass(frozen=True)
-class Replayed:
+class ReplayResult:
+    """The results of a replay. `report` is its HTML report, or empty if none was asked for."""
+
     first_ns: int
     last_ns: int
     events: list[Event]
@@ -33,9 +35,12 @@ def replay(
     progress: Callable[[int], None],
     report_name: str | None = None,
     *,
-    stands_alone: bool = True,
-) -> Replayed:
-    """`progress` gets the number of readings done. With a `report_name`, the HTML report is made too."""
+    standalone: bool = True,
+) -> ReplayResult:
+    """Run a recording through the pipeline, and render an HTML report if `report_name` is given.
+
+    `progress` is called with the number of readings done so far.
+    """
     times: list[int] = []
     done = 0
     with closing(Store.scratch()) as store:
@@ -46,7 +51,7 @@ def replay(
                 times += [batch.first_ns, batch.last_ns]
                 progress(done)
         if not times:
-            raise nothing_usable(recording)
+            raise no_readings_error(recording)
         pipeline.finish()
         with store.read() as connection:
             events, alarms = journal.read_events(connection), journal.standing_alarms(connection)
@@ -62,10 +67,8 @@ def replay(
         if report_name is not None:
             from .views.render import history_report
 
-            report = history_report(
-                pipeline, report_name, recording.report.lines(), stands_alone=stands_alone
-            )
-        return Replayed(
+            report = history_report(pipeline, report_name, recording.report.lines(), standalone=standalone)
+        return ReplayResult(
             min(times),
             max(times),
             events,
@@ -88,6 +91,7 @@ def _remark_on_running(train: TrainReport, recording: Recording, *, with_name: b
         recording.report.remark(name + train.young_baseline[0].lower() + train.young_baseline[1:-1])
 
 
-def nothing_usable(recording: Recording) -> InputError:
+def no_readings_error(recording: Recording) -> InputError:
+    """Build the error for files without a usable reading, with the reasons that rows were skipped."""
     lines = [f"{', '.join(map(str, recording.paths))}: no reading can be used", *recording.report.lines()]
     return InputError("\n  ".join(lines))

@@ -1,4 +1,4 @@
-"""The charts of the report, in millimetres, megapascals and degrees."""
+"""The charts of the stress report, in millimetres, megapascals and degrees."""
 
 import math
 
@@ -20,6 +20,7 @@ _RADIUS = "Radius, mm"
 
 
 def section(study: Study) -> Chart:
+    """Draw the diaphragm's cross-section, with its clamped edges and its critical place."""
     nodes_mm = study.solver.section.nodes_m * 1e3
     outline_mm = np.concatenate([nodes_mm[:, 0], nodes_mm[::-1, -1], nodes_mm[:1, 0]])
     chart = new_chart(_RADIUS, "z, mm")
@@ -51,6 +52,7 @@ def section(study: Study) -> Chart:
 
 
 def load_curves(study: Study, load: str) -> Chart:
+    """Plot the stress components that one load causes, against radius."""
     chart, stress_mpa = new_chart(_RADIUS, "Stress, MPa"), study.result.by_load_pa[load] / 1e6
     components = {"torque": [SHEAR], "angle": range(3)}.get(load, range(2))
     for index in components:
@@ -59,6 +61,7 @@ def load_curves(study: Study, load: str) -> Chart:
 
 
 def combined(study: Study) -> Chart:
+    """Plot the steady and the alternating stress of all loads together, against radius."""
     chart = new_chart(_RADIUS, "Stress, MPa")
     _faces(chart, study, study.result.steady_pa / 1e6, "Steady", BLUE)
     _faces(chart, study, study.result.alternating_pa / 1e6, "Alternating", ORANGE)
@@ -71,7 +74,7 @@ def goodman(
     critical: Place,
     others_pa: tuple[Array, Array] | None = None,
 ) -> Chart:
-    """`others_pa` are the steady and the alternating stress at other places."""
+    """Draw the Goodman diagram. `others_pa` holds the steady and alternating stress at other places."""
     chart = new_chart("Steady stress, MPa", "Alternating stress, MPa")
     rules: list[MeanStressRule] = ["goodman", "gerber"]
     if material.yield_strength_pa:
@@ -100,6 +103,7 @@ def goodman(
 
 
 def allowed(study: Study, envelope: Envelope) -> Chart:
+    """Plot the allowed misalignment angle against axial travel."""
     chart, loads = new_chart("Axial travel, mm", "Angle, deg"), study.file.loads
     axial_m, angle_rad = _smooth(envelope.axial_m, envelope.angle_rad)
     angle_deg = np.degrees(np.maximum(angle_rad, 0))
@@ -116,6 +120,7 @@ def allowed(study: Study, envelope: Envelope) -> Chart:
 
 
 def force(study: Study, envelope: Envelope) -> Chart:
+    """Plot the axial force against axial travel."""
     chart = new_chart("Axial travel, mm", "Axial force, kN")
     axial_m, force_n = _smooth(envelope.axial_m, envelope.force_n)
     add_line(chart, axial_m * 1e3, force_n / 1e3, "Large deflection", BLUE)

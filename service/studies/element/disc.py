@@ -1,4 +1,4 @@
-"""A disc pack's file, judged: the figures that the terminal, the JSON and the reports share."""
+"""The stress study of a disc pack: the results that the terminal, the JSON and the reports share."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -25,7 +25,7 @@ STIFFNESS_NAMES = ("Torsional, N m/rad", "Axial, N/mm", "Angular, N m/deg", "Rad
 
 
 def stiffness_json(stiffness: Stiffness) -> dict[str, float]:
-    """In the order of STIFFNESS_NAMES."""
+    """Convert a stiffness to the units, and the order, of STIFFNESS_NAMES."""
     return {
         "torsional_nm_per_rad": stiffness.torsional_nm_per_rad,
         "axial_n_per_mm": stiffness.axial_n_per_m / 1e3,
@@ -36,6 +36,8 @@ def stiffness_json(stiffness: Stiffness) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class DiscStudy:
+    """The link stress and the safety factor of a disc pack at its stated loads."""
+
     file: DiscFile
     method: Method
     stress: LinkStress
@@ -43,7 +45,7 @@ class DiscStudy:
 
     @classmethod
     def of(cls, file: DiscFile, method: Method) -> "DiscStudy":
-        """Raises ValueError, with the cure, for loads that the pack cannot carry."""
+        """Solve the pack. Raise ValueError, with advice, for loads that it cannot carry."""
         stress, material = link_stress(file.pack, **asdict(file.loads)), file.material
         steady_pa, alternating_pa = stress.steady_pa, stress.alternating_pa
         if steady_pa >= material.ultimate_strength_pa:
@@ -77,7 +79,7 @@ class DiscStudy:
         return float(axial_force_n(self.file.pack, np.array(self.file.loads.axial_m)))
 
     def allowed_angle_rad(self, axial_m: Array) -> Array:
-        """For a safety factor of 1, at the stated torque and speed."""
+        """Return the angle at which the safety factor is 1, at the stated torque and speed."""
         file = self.file
         per_rad = link_stress(file.pack, axial_m, 1.0, file.loads.torque_nm, file.loads.speed_hz)
         allowed_pa = allowed_alternating_pa(per_rad.steady_pa, file.material, self.method.mean_stress)

@@ -35,7 +35,7 @@ def render_report(study: DiscStudy, name: str) -> str:
 
 
 def _plan(pack: DiscPack) -> Chart:
-    """As complex numbers in millimetres; NaN lifts the pen."""
+    """Draw one disc along the axis. Points are complex numbers, and NaN separates the outlines."""
     chart, bolts = new_chart("mm", "mm"), np.exp(2j * np.pi * np.arange(pack.bolts) / pack.bolts)[:, None]
     corners = np.array([1 + 1j, 1 - 1j, -1 - 1j, -1 + 1j, 1 + 1j, np.nan])
     link = pack.lever_m + (corners.real * pack.link_width_m + 1j * corners.imag * pack.chord_m) / 2

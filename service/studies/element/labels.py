@@ -1,4 +1,4 @@
-"""What is said alike of diaphragms and of disc packs."""
+"""Labels, number formats and warnings that the diaphragm and disc pack studies share."""
 
 import math
 
@@ -48,6 +48,7 @@ def material_rows(material: ElementMaterial) -> list[tuple[str, str]]:
 
 
 def common_warnings(file: Conditions, safety_factor: float, peak_pa: float) -> list[str]:
+    """List the warnings that apply to both diaphragms and disc packs."""
     material, lines = file.material, []
     if safety_factor < 1:
         lines.append("The safety factor is under 1: expect fatigue failure at these loads.")

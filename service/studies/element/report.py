@@ -1,4 +1,4 @@
-"""The report on an element: one HTML file that needs no network."""
+"""The stress report on a diaphragm: one HTML file that needs no network."""
 
 from couplingwatch.reliability.stress.assessment import envelope
 from couplingwatch.reliability.stress.profile import sample_radii_m

@@ -1,4 +1,4 @@
-"""An element file, solved and judged: the figures that the terminal, the JSON and the report share."""
+"""The stress study of a diaphragm: the results that the terminal, the JSON and the report share."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -18,6 +18,8 @@ COMPONENTS = ("meridional", "hoop", "shear")
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A diaphragm's finite element solution, and its fatigue assessment at the stated loads."""
+
     file: DiaphragmFile
     solver: Solver
     result: Assessment
@@ -40,7 +42,7 @@ class Study:
         return load_texts(self.file.loads)
 
     def stiffness_rows(self) -> list[tuple[str, ...]]:
-        """The name, the value at rest, and the value at the stated travel."""
+        """List each stiffness as its name, its value at rest and its value at the stated travel."""
         names = ("Axial, N/mm", "Angular, N m/deg", "Torsional, N m/rad")
         rest, deflected = (
             _stiffness(each.stiffness).values() for each in (self.solver.at_rest, self.result.state)
@@ -48,6 +50,7 @@ class Study:
         return [(name, *map(four_figures, pair)) for name, *pair in zip(names, rest, deflected, strict=True)]
 
     def verdict_rows(self) -> list[tuple[str, str]]:
+        """List the main results as pairs of label and value."""
         critical, damaged = self.result.critical, self.result.most_damaged
         elsewhere = "" if damaged == critical else f", at {_where(damaged)}"
         allowed_rad, linear_rad = self.result.allowed_angle_rad, self.file.element.linear_angle_rad

@@ -1,4 +1,4 @@
-"""The look that all charts share."""
+"""The colours and the layout that the charts of the study reports share."""
 
 from typing import Any
 

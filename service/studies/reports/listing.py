@@ -7,5 +7,5 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Listing:
     title: str
-    headings: Sequence[str]  # one that starts with `>` is of a column of numbers
+    headings: Sequence[str]  # a leading `>` marks a column of numbers
     rows: list[Sequence[str]]

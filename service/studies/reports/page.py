@@ -1,33 +1,23 @@
-"""Renders a report, with Plotly's script inside it, and writes it."""
+"""Renders a study's report as one self-contained HTML file, and writes it."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
 
-import jinja2
-from plotly.offline import get_plotlyjs
-
-from couplingwatch.service.common import formats
 from couplingwatch.service.common.errors import InputError
 
 from .charts import Chart
-
-_templates = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-)
+from .templating import inline_assets, render_template
 
 
 def render(template: str, name: str, charts: Mapping[str, Chart], **values: object) -> str:
-    """`charts` are keyed by the id of the element that each is drawn in."""
+    """Render a report. The keys of `charts` are the ids of the HTML elements to draw them in."""
     figures = {place: json.loads(chart.to_json()) for place, chart in charts.items()}
-    return _templates.get_template(template).render(
-        name=name, figures=figures, plotly_script=get_plotlyjs(), formats=formats, **values
-    )
+    return render_template(template, name=name, figures=figures, **inline_assets(), **values)
 
 
 def write_report(path: Path, page: str) -> None:
+    """Write a report, but refuse to overwrite a file that is not named as HTML."""
     if path.exists() and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--report: {path} would be overwritten with HTML; give a name such as report.html")
     try:

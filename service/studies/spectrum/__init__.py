@@ -1,1 +1,1 @@
-"""A waveform file, analysed and shown."""
+"""The spectrum study of a waveform file, and its report."""

@@ -1,4 +1,4 @@
-"""The charts of a waveform file."""
+"""The report on a waveform file, with a spectrum and a time plot for each channel."""
 
 import math
 
@@ -9,7 +9,7 @@ from couplingwatch.service.ingest.readings.batch import Floats
 
 from ..reports.charts import DARK, GREY, Chart, add_line, new_chart
 from ..reports.page import render
-from .study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
+from .study import Study
 
 MOST_POINTS = 4000
 SHOWN_TURNS = 8
@@ -20,21 +20,17 @@ def render_report(study: Study, name: str) -> str:
     charts: dict[str, Chart] = {}
     for row in range(len(study.channels)):
         charts |= {f"wave{row}": _waveform(study, row), f"lines{row}": spectrum_chart(study, row)}
-    tables = {
-        "Levels": (LEVEL_HEADINGS, study.level_table()),
-        "Orders: zero to peak, and phase lag": (ORDER_HEADINGS, study.order_table()),
-    }
-    return render("spectrum.html", name, charts, study=study, tables=tables)
+    return render("spectrum.html", name, charts, study=study)
 
 
-def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The lowest and highest point of each stretch, so that peaks survive."""
+def _downsample(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Downsample to the lowest and the highest point of each bucket, so that peaks survive."""
     length = 2 * len(y) // MOST_POINTS
     if length < 2:
         return x, y
-    stretches = y[: len(y) // length * length].reshape(-1, length)
-    starts = length * np.arange(len(stretches))
-    kept = np.unique([starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)])
+    buckets = y[: len(y) // length * length].reshape(-1, length)
+    starts = length * np.arange(len(buckets))
+    kept = np.unique([starts + buckets.argmin(axis=1), starts + buckets.argmax(axis=1)])
     return x[kept], y[kept]
 
 
@@ -43,11 +39,12 @@ def _waveform(study: Study, row: int) -> Chart:
     shown = int(SHOWN_TURNS * study.rate_hz / speed_hz) + 2 if speed_hz > 0 else None
     samples = (channel.samples - channel.samples.mean())[:shown]
     chart = new_chart("Time, s", _unit_title(channel.unit))
-    add_line(chart, *_thinned(np.arange(len(samples)) / study.rate_hz, samples), "Waveform", DARK, 1)
+    add_line(chart, *_downsample(np.arange(len(samples)) / study.rate_hz, samples), "Waveform", DARK, 1)
     return chart.update_layout(showlegend=False)
 
 
 def spectrum_chart(study: Study, row: int) -> Chart:
+    """Plot one channel's amplitude spectrum, and mark the orders of the running speed."""
     features, channel = study.features, study.channels[row]
     amplitude = np.abs(features.spectrum[row]) * 4 / len(channel.samples)
     frequency_hz = np.arange(len(amplitude)) / study.duration_s
@@ -56,7 +53,7 @@ def spectrum_chart(study: Study, row: int) -> Chart:
         if features.speed_hz > 0
         else len(amplitude)
     )
-    parts = [_thinned(frequency_hz[part], amplitude[part]) for part in (slice(low), slice(low, None))]
+    parts = [_downsample(frequency_hz[part], amplitude[part]) for part in (slice(low), slice(low, None))]
     chart = new_chart("Frequency, Hz", f"{_unit_title(channel.unit)}, zero to peak")
     shown_hz, shown = np.concatenate(parts, axis=1)
     add_line(chart, shown_hz, shown, "Spectrum", DARK, 1)

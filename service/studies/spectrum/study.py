@@ -1,4 +1,4 @@
-"""The features of a waveform file."""
+"""The levels and order amplitudes of a waveform file, as tables and JSON."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,6 +17,8 @@ from couplingwatch.service.common.units import Dimension, parse_vibration_unit
 from couplingwatch.service.ingest.files.options import listed
 from couplingwatch.service.ingest.files.signals import Signal, Signals
 
+from ..reports.listing import Listing
+
 _SPEED_NOTES = {
     SpeedSource.ESTIMATED: "The speed is a guess from the spectrum, and may be a multiple; give --speed.",
     SpeedSource.UNKNOWN: "No running speed stands out, so there are no orders; give --speed.",
@@ -25,6 +27,8 @@ _SPEED_NOTES = {
 
 @dataclass(frozen=True)
 class Study:
+    """The analysed channels of a waveform file, with notes on how far the results can be trusted."""
+
     channels: list[Signal]
     rate_hz: float
     features: Features
@@ -67,7 +71,7 @@ class Study:
         return f"{self.duration_s:.4g} s at {self.rate_hz:,.6g} samples a second; {speed}"
 
     def rows(self) -> list[dict[str, object]]:
-        """Each channel's features, as in the JSON."""
+        """Return each channel's features in the form of the JSON output."""
         features = self.features
         return [
             {
@@ -88,7 +92,7 @@ class Study:
         ]
 
     def orders(self, row: int) -> list[tuple[str, float, float]]:
-        """Name, amplitude and phase lag; NaN where the record cannot show that order."""
+        """List each order's name, amplitude and phase lag, with NaN where the record cannot show it."""
         vectors = self.features.vectors[row]
         return list(
             zip(
@@ -100,7 +104,7 @@ class Study:
         )
 
     def velocity_mm_per_s(self, row: int) -> float:
-        """RMS from 10 to 1,000 Hz; NaN unless the unit is one of acceleration or velocity."""
+        """Return the RMS velocity from 10 to 1,000 Hz, or NaN if the unit is not acceleration or velocity."""
         try:
             unit = parse_vibration_unit(self.channels[row].unit)
         except ValueError:
@@ -111,40 +115,24 @@ class Study:
         }
         return 1e3 * unit.scale * float(bands[unit.dimension][row]) if unit.dimension in bands else math.nan
 
-    def level_table(self) -> list[list[str]]:
-        features = self.features
-        columns = (
-            features.rms,
-            features.peak,
-            features.peak_to_peak,
-            features.crest_factor,
-            features.kurtosis,
+    def listings(self) -> list[Listing]:
+        """Build the tables of levels and of orders, with a row for each channel."""
+        found = self.features
+        columns = found.rms, found.peak, found.peak_to_peak, found.crest_factor, found.kurtosis
+        headings = ["Channel", ">Unit", ">RMS", ">Peak", ">Peak to peak", ">Crest", ">Kurtosis", ">mm/s RMS"]
+        levels = Listing("Levels", headings, [])
+        orders = Listing(
+            "Orders: zero to peak, and phase lag", ["Channel", *(f">{n:g}X" for n in ORDERS)], []
         )
-        return [
-            [
-                channel.name,
-                channel.unit,
-                *(_text(each[row]) for each in columns),
-                _text(self.velocity_mm_per_s(row)),
+        for row, channel in enumerate(self.channels):
+            values = [*(each[row] for each in columns), self.velocity_mm_per_s(row)]
+            levels.rows.append([channel.name, channel.unit, *map(_text, values)])
+            vectors = [
+                f"{_text(size)} \u2220{lag:.0f}\u00b0" if size >= 0 else "-"
+                for _, size, lag in self.orders(row)
             ]
-            for row, channel in enumerate(self.channels)
-        ]
-
-    def order_table(self) -> list[list[str]]:
-        return [
-            [
-                channel.name,
-                *(
-                    f"{_text(size)} \u2220{lag:.0f}\u00b0" if size >= 0 else "-"
-                    for _, size, lag in self.orders(row)
-                ),
-            ]
-            for row, channel in enumerate(self.channels)
-        ]
-
-
-LEVEL_HEADINGS = ["Channel", "Unit", "RMS", "Peak", "Peak to peak", "Crest", "Kurtosis", "mm/s RMS"]
-ORDER_HEADINGS = ["Channel", *(f"{order:g}X" for order in ORDERS)]
+            orders.rows.append([channel.name, *vectors])
+        return [levels, orders]
 
 
 def _text(value: float) -> str:

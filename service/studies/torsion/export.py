@@ -1,4 +1,4 @@
-"""A torsion study for other programs: its JSON, and its reduced matrices."""
+"""Exports a torsion study for other programs, as JSON and as reduced matrices."""
 
 import math
 from pathlib import Path
@@ -34,7 +34,7 @@ def as_json(study: TorsionStudy) -> dict[str, Any]:
 
 
 def write_matrices(folder: Path, solid: SolidStudy) -> None:
-    """In Matrix Market's text format, and both in MATLAB's."""
+    """Write the reduced mass and stiffness matrices as Matrix Market files and as one MATLAB file."""
     reduced, length_m = solid.reduced, solid.model.mesh.length_m
     names = [f"{end}_{motion}" for end in ("first", "last") for motion in _MOTIONS]
     names += [f"mode_{number + 1}" for number in range(len(reduced.mass) - END_UNKNOWNS)]

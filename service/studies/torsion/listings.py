@@ -14,7 +14,7 @@ NM_PER_IN_LB = 0.0254 * 4.4482216152605
 
 
 def listings(study: TorsionStudy) -> dict[str, list[Listing]]:
-    """By subject. One that the file does not touch has none."""
+    """Return the study's tables by subject. A subject that the file does not cover has an empty list."""
     return {
         "stiffness": [*_torsional(study), *_sections(study), *_misalignment(study)],
         "windup": _windup(study),

@@ -1,4 +1,4 @@
-"""The 3-D modes as drawings in SVG, which print and need no graphics card."""
+"""Draws the 3-D mode shapes as SVG, which can be printed and needs no graphics card."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,7 @@ class Picture:
 
 
 def mode_pictures(model: SolidModel, modes: NamedModes) -> list[Picture]:
-    """The lowest mode of each kind, and then the next lowest; of two twins, one."""
+    """Draw the lowest mode of each kind, then the next lowest. Modes of equal frequency are drawn once."""
     rows = modes.rows()
     distinct = [
         at
@@ -56,7 +56,7 @@ def mode_pictures(model: SolidModel, modes: NamedModes) -> list[Picture]:
 
 
 def _outer_faces(mesh: Mesh) -> Indices:
-    """[face, 8 nodes], in the order that makes its normal point outwards."""
+    """Return the surface as [face, 8 nodes], with the nodes ordered so that each normal points outwards."""
     number = {tuple(step): node for node, step in enumerate(STEPS.tolist())}
     local = [
         [number[tuple(np.roll([level, *at], axis))] for at in _AROUND_FACE[:: 1 if level else -1]]
@@ -69,6 +69,7 @@ def _outer_faces(mesh: Mesh) -> Indices:
 
 
 def _draw(points_m: Array, motion: Array, faces: Indices) -> tuple[str, list[tuple[str, str]]]:
+    """Project the deformed mesh, and return the SVG view box and the visible polygons."""
     size_m, amount = np.ptp(points_m, axis=0).max(), np.linalg.norm(motion, axis=1)
     # A lateral mode is turned about the axis until it swings up and down, where it is best seen.
     x, y, _ = motion[np.hypot(*motion.T[:2]).argmax()]

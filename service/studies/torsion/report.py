@@ -68,7 +68,7 @@ def _campbell(study: TorsionStudy) -> Chart:
     assert study.file.train
     train, chart = study.file.train, new_chart("Speed, rpm", "Frequency, Hz")
     orders, top_rpm = train.every_order(), study.top_speed_hz * 60
-    # It ends a little over the first mode that no order reaches, unless that is far off.
+    # The frequency axis ends just above the first mode that no order reaches, unless that is far off.
     reached_hz = [each.crossing.frequency_hz for each in study.separations]
     steepest_hz = max(each.per_revolution for each in orders) * study.top_speed_hz
     top_hz = 1.15 * max(study.modes_hz[0], min(max(reached_hz), 2 * steepest_hz))

@@ -1,4 +1,4 @@
-"""A torsion file, solved. Each result is worked out when it is first asked for."""
+"""Solves a torsion file for stiffness, modes and resonance margins."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,22 +18,28 @@ from ..element.disc import DiscStudy
 if TYPE_CHECKING:
     from couplingwatch.service.config.torsion.solid import SolidStudy
 
-FEWEST_MODES = 4  # that are listed, however far above the orders they lie
-CHART_REACH = 1.25  # of the top speed
-# Of a test to the series formula, which errs on the stiff side: Francis measured 0.28, and 0.18 with his rig.
+FEWEST_MODES = 4  # This many are listed, even if they lie far above the orders.
+CHART_REACH = 1.25  # The Campbell diagram ends at this multiple of the top running speed.
+# The plausible ratios of a test's stiffness to that of the series formula, which is too stiff.
+# Francis measured 0.28, and 0.18 with his rig.
 LIKELY_TEST_RATIOS = 0.15, 1.2
 SOURCES = {"series": "the series formula", "solid": "the 3-D model", "windup": "the wind-up test"}
 
 
 @dataclass(frozen=True)
 class Separation:
+    """The margin between a resonance and the running speed range, and whether it is large enough."""
+
     crossing: Crossing
     margin: float
     is_enough: bool
 
 
 class TorsionStudy:
-    """Its results raise ValueError, with the cure, for what cannot be solved."""
+    """The results for a torsion file, each computed on first use.
+
+    A result that cannot be computed raises ValueError, with advice on what to change.
+    """
 
     def __init__(self, file: TorsionFile) -> None:
         self.file = file
@@ -59,27 +65,30 @@ class TorsionStudy:
 
     @property
     def plain_nm_per_rad(self) -> float | None:
-        """By the formula as it is usually applied, in which the packs are rigid."""
+        """Return the series stiffness with the disc packs taken as rigid, which is the usual practice."""
         rings = [each.stiffness_nm_per_rad for each in self.springs if each.name not in self.packs]
         return in_series(rings) if rings else None
 
     @property
     def source(self) -> str | None:
-        """The best that the file gives, as a key of SOURCES."""
+        """Name the best source of stiffness that the file gives, as a key of SOURCES."""
         return "windup" if self.windup else "solid" if self.file.solid else "series" if self.springs else None
 
     @property
     def slack_packs(self) -> list[str]:
-        """Those whose trailing links buckle at their stated torque. A test shows that by itself."""
+        """Name the packs whose trailing links buckle at the stated torque.
+
+        With a wind-up test the list is empty, because the measurement already includes any buckling.
+        """
         return [name for name, each in self.packs.items() if each.is_slack and not self.windup]
 
     @cached_property
     def coupling(self) -> list[Spring]:
-        """The sections at the best stiffness known."""
+        """Return the coupling's sections as springs, scaled to the best known stiffness."""
         if self.windup and not self.springs:
             return [Spring("coupling", self.windup.stiffness_nm_per_rad)]
         best = np.array([each.stiffness_nm_per_rad for each in self.springs])
-        # With half its links slack, a pack has its own flexibility twice.
+        # A pack with half its links slack is twice as flexible.
         slack = [(each.name in self.slack_packs) / each.stiffness_nm_per_rad for each in self.springs]
         if self.windup:
             best *= self.windup.stiffness_nm_per_rad / self.series_nm_per_rad
@@ -96,7 +105,7 @@ class TorsionStudy:
 
     @cached_property
     def line(self) -> list[tuple[int, Part]]:
-        """What vibrates, each with its place among the parts of the train, or else among the sections."""
+        """List the vibrating parts, each with its index in the train or, without a train, in the coupling."""
         if self.file.train is None:
             return list(enumerate(self.coupling))
         return [
@@ -116,7 +125,7 @@ class TorsionStudy:
 
     @cached_property
     def modes(self) -> TrainModes | None:
-        """Of the train, or else of the sections alone. Places and shares are by `part_names`."""
+        """Solve the modes of the train, or of the coupling alone. Places and shares follow `part_names`."""
         if not (self.file.train or self.springs):
             return None
         owners = [index for index, _ in self.line]
@@ -139,13 +148,13 @@ class TorsionStudy:
 
     @property
     def top_speed_hz(self) -> float:
-        """Up to which crossings are shown."""
+        """Return the highest speed at which crossings are shown."""
         assert self.file.train
         return self.file.train.range_hz[1] * max(CHART_REACH, 1 + self.file.train.margin)
 
     @cached_property
     def separations(self) -> list[Separation]:
-        """Every crossing up to the top speed, and the next one."""
+        """List the margin of every crossing up to the top speed, and of the next one above it."""
         if (train := self.file.train) is None:
             return []
         every = crossings(self.modes_hz, train.every_order())
@@ -157,7 +166,7 @@ class TorsionStudy:
         ]
 
     def distinct_packs(self) -> dict[str, DiscStudy]:
-        """Like packs once, under their joined names."""
+        """Group identical packs, and return one study for each group under the joined names."""
         names: dict[object, list[str]] = {}
         for name, each in self.packs.items():
             names.setdefault(each.file, []).append(name)

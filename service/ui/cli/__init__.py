@@ -65,7 +65,7 @@ def _options(
 
 
 def main() -> None:
-    """Exits with 2 for bad input, and with 1 if a server could not be reached."""
+    """Run the command line. Exit with 2 for bad input, and with 1 if a server could not be reached."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name must not break an ASCII terminal
     # Imports and batches make many objects but few cycles. The default collector costs a third of the time.

@@ -55,13 +55,13 @@ def store_folder(plant_file: Path, data: Path | None) -> Path:
 
 
 def has_store(plant_file: Path, data: Path | None, settings: "Storage") -> bool:
-    """For commands that also work without one."""
+    """Tell whether a store is named or exists, for commands that also work without one."""
     return bool(data or settings.url_env or store_folder(plant_file, None).is_dir())
 
 
 @contextmanager
-def blaming(place: str) -> Iterator[None]:
-    """Report a ValueError as bad input at a place, such as an option."""
+def as_input_error(place: str) -> Iterator[None]:
+    """Turn a ValueError into an InputError that names its place, such as an option."""
     try:
         yield
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""Runs the demo: the real service, fed over HTTP, with the terminal as one of its sinks."""
+"""Runs the demo: it sends simulated readings to the real service and prints the alarms."""
 
 import tempfile
 import threading
@@ -36,6 +36,8 @@ LIVE_EVERY_S = 60.0
 
 
 class TerminalSink:
+    """A sink that prints each alarm on the terminal."""
+
     name = "terminal"
     most_entries = 1
 
@@ -51,6 +53,7 @@ class TerminalSink:
 
 
 def run_demo(port: int, influxdb: InfluxDb | None, *, stay: bool, browse: bool) -> None:
+    """Start a service with a temporary store, and send it the simulated history over HTTP."""
     stop, keys = StopSignal(), Keys(Http())
     plant = load_plant(simulation.PLANT_FILE).model_copy(update={"influxdb": influxdb})
     for sink in sinks_of(plant):
@@ -81,6 +84,7 @@ def run_demo(port: int, influxdb: InfluxDb | None, *, stay: bool, browse: bool) 
 
 
 def run_feed(plant_file: Path, *, stay: bool) -> None:
+    """Send the simulated history to a service that is already running."""
     stop, plant = StopSignal(), load_plant(plant_file)
     # A real train may well be called K-101, and made-up readings would stay in its ledger for good.
     if plant.site.name != (name := load_plant(simulation.PLANT_FILE).site.name):
@@ -105,8 +109,8 @@ def _introduce() -> None:
     output.console.print(
         f"A SIMULATED plant: {simulation.DAYS} days of made-up readings, through the real service."
     )
-    for train, story in simulation.STORIES.items():
-        output.console.print(f"  {train}  {story}")
+    for train, scenario in simulation.SCENARIOS.items():
+        output.console.print(f"  {train}  {scenario}")
 
 
 def _stream(publisher: Publisher, stop: StopSignal) -> None:
@@ -118,7 +122,7 @@ def _stream(publisher: Publisher, stop: StopSignal) -> None:
 
 
 def _keep_streaming(publisher: Publisher, stop: StopSignal) -> None:
-    """The trains go on as they ended, so that none falls silent."""
+    """Repeat the last simulated state once a minute, so that no train is reported as silent."""
     due_s = time.monotonic() + LIVE_EVERY_S
     while not stop.received:
         time.sleep(0.1)
@@ -134,6 +138,7 @@ def _send(publisher: Publisher, rows: Sequence[Messages]) -> None:
 
 @contextmanager
 def _streamed_to_influxdb(service: Service, publisher: Publisher, stop: StopSignal) -> Iterator[None]:
+    """Send the history, wait until InfluxDB has it, and keep reporting health within the block."""
     from couplingwatch.service.runtime.monitoring.reporter import Reporter
 
     def is_sent() -> bool:

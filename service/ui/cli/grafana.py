@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 
 from couplingwatch.service.common.errors import InputError
 
-from .arguments import blaming
+from .arguments import as_input_error
 
 if TYPE_CHECKING:
     from couplingwatch.dashboards.resources import Resources
@@ -95,7 +95,7 @@ def push(
     variables = influxdb_secret_env, email_env, webhook_env
     named = _resources(influxdb, bucket, influxdb_user, *variables, damage_above, mtbf_below)
     resources = named.filled(str, lambda variable: str(secret(variable, "the command line")))
-    with blaming("URL"):
+    with as_input_error("URL"):
         check_url(url)
     for done in Grafana(url, str(secret(_variable(token_env, "--token-env"), "--token-env")), ca_file).push(
         resources
@@ -115,12 +115,12 @@ def _resources(
     damage: float | None,
     mtbf_hours: float | None,
 ) -> "Resources":
-    """With the names of variables where their values will be."""
+    """Check the options and build Grafana's resources, with variable names in place of the secrets."""
     from couplingwatch.dashboards.limits import Limits
     from couplingwatch.dashboards.resources import Resources
     from couplingwatch.service.config.plant.fields import check_url
 
-    with blaming("--influxdb"):
+    with as_input_error("--influxdb"):
         check_url(url)
     if not bucket.strip():
         raise InputError("--bucket: is empty; give the bucket of the plant file's [influxdb]")

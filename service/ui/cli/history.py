@@ -26,7 +26,7 @@ from .arguments import (
     Sheets,
     TimeColumn,
     Zone,
-    blaming,
+    as_input_error,
 )
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from couplingwatch.service.ingest.files.history.recording import Recording
     from couplingwatch.service.runtime.clients.publish import Publisher
 
-    from ..replay import Replayed
+    from ..replay import ReplayResult
 
 PUBLISH_VALUES = 10_000
 
@@ -66,7 +66,7 @@ def scan(
     with _recording() as recording:
         with output.progress_bar("Reading") as progress:
             plant = survey(files, Choice(channel or (), speed, load, running), options, recording, progress)
-        result = _replayed(plant, recording, report)
+        result = _run_replay(plant, recording, report)
         (train,) = plant.trains
         names = train.vibration_tags
         conditions = {
@@ -114,7 +114,7 @@ def replay(
         timezone or plant.site.timezone, time, date_order, decimal, encoding, sheet, good_quality
     )
     with _plant_recording(plant, files, options) as recording:
-        result = _replayed(plant, recording, report)
+        result = _run_replay(plant, recording, report)
         if as_json:
             _print_json(recording, result, couplings=result.couplings, trains=result.trains)
             return
@@ -146,7 +146,7 @@ def publish(
     from couplingwatch.service.config.plant.loading import load_plant
     from couplingwatch.service.ingest.readings.messages import to_messages
 
-    from ..replay import nothing_usable
+    from ..replay import no_readings_error
     from . import output
 
     plant = load_plant(plant_file)
@@ -166,7 +166,7 @@ def publish(
                         publisher.send(train.id, list(to_messages(train, part)))
                         progress(sent := sent + part.reading_count)
         if not sent:
-            raise nothing_usable(recording)
+            raise no_readings_error(recording)
         for problem in publisher.problems:
             recording.report.remark(f"the service says: {problem}")
         answer = publisher.answer()
@@ -185,14 +185,14 @@ def _publisher(plant_file: Path, plant: "Plant", to: str | None, url: str | None
         if plant.kafka is None:
             raise InputError(f"{plant_file}: has no [kafka] table; add one, or use --to http")
         return KafkaPublisher(plant.kafka)
-    with blaming("--url"):
+    with as_input_error("--url"):
         url = check_url(url or plant.http.own_url)
     return HttpPublisher(url, plant.http.own_token("ingest"))
 
 
 @contextmanager
 def _recording() -> Iterator["Recording"]:
-    """A run ends by saying what was read, what was skipped and why. That may also explain a refusal."""
+    """Open a recording, and print at the end what was read and skipped. That may also explain an error."""
     from couplingwatch.service.ingest.files.history.recording import Recording
 
     from . import output
@@ -215,9 +215,9 @@ def _options(
     sheets: Sheets,
     good_quality: GoodQuality,
 ) -> ReadOptions:
-    with blaming("--encoding"):
+    with as_input_error("--encoding"):
         encoding = encoding and parse_encoding(encoding)
-    with blaming("--timezone"):
+    with as_input_error("--timezone"):
         return ReadOptions(
             parse_zone(zone), time, date_order, decimal, encoding, sheets or (), good_quality or ()
         )
@@ -235,7 +235,7 @@ def _plant_recording(plant: "Plant", files: list[Path], options: ReadOptions) ->
         yield recording
 
 
-def _replayed(plant: "Plant", recording: "Recording", report: Path | None) -> "Replayed":
+def _run_replay(plant: "Plant", recording: "Recording", report: Path | None) -> "ReplayResult":
     from .. import replay as offline
     from . import output
 
@@ -250,7 +250,7 @@ def _replayed(plant: "Plant", recording: "Recording", report: Path | None) -> "R
     return result
 
 
-def _print_json(recording: "Recording", result: "Replayed", **more: object) -> None:
+def _print_json(recording: "Recording", result: "ReplayResult", **more: object) -> None:
     from . import output
 
     span = {"rows": recording.report.rows, "start": iso(result.first_ns), "end": iso(result.last_ns)}
@@ -259,6 +259,6 @@ def _print_json(recording: "Recording", result: "Replayed", **more: object) -> N
     )
 
 
-def _print_span(recording: "Recording", result: "Replayed", options: ReadOptions) -> None:
+def _print_span(recording: "Recording", result: "ReplayResult", options: ReadOptions) -> None:
     start, end = (local_text(to_datetime(each), options.zone) for each in (result.first_ns, result.last_ns))
     print(f"Read {count(recording.report.rows, 'row')}, from {start} to {end}.")

@@ -1,4 +1,4 @@
-"""Tables, JSON and progress on the terminal. Users' text is never taken for markup."""
+"""Prints tables, JSON and progress on the terminal. Text from users is never read as markup."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,6 +27,7 @@ def print_json(content: object) -> None:
 
 
 def notify(lines: Iterable[str], label: str = "note") -> None:
+    """Print labelled lines on standard error."""
     sys.stdout.flush()
     for line in lines:
         print(f"{label}: {line}", file=sys.stderr)
@@ -40,7 +41,7 @@ def progress_bar(label: str, total: int | None = None) -> Iterator[Callable[[int
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:
-    """A heading that starts with `>` is of a column of numbers."""
+    """Print a table. A heading that starts with `>` marks a right-aligned column of numbers."""
     grid = Table(box=None, header_style="bold", pad_edge=False)
     for heading in headings:
         grid.add_column(
@@ -104,7 +105,7 @@ def print_diagnoses(diagnoses: Sequence[Diagnosis]) -> None:
 def print_couplings(couplings: Sequence[CouplingFigures], alarms: Sequence[Alarm]) -> None:
     if not couplings:
         return
-    shaking = {alarm.train for alarm in alarms if alarm.kind == "vibration"}
+    in_vibration_alarm = {alarm.train for alarm in alarms if alarm.kind == "vibration"}
     life = f">Hours to {formats.percent(couplings[0].life_probability)}"
     headings = [
         "Coupling",
@@ -126,7 +127,7 @@ def print_couplings(couplings: Sequence[CouplingFigures], alarms: Sequence[Alarm
             formats.percent(each.failure_probability),
             formats.hours(each.hours_to_life_probability),
             formats.hours(each.mtbf_hours)
-            + ("*" if each.train in shaking or not each.mtbf_reliable else " "),
+            + ("*" if each.train in in_vibration_alarm or not each.mtbf_reliable else " "),
         ]
         for each in couplings
     ]
@@ -134,7 +135,7 @@ def print_couplings(couplings: Sequence[CouplingFigures], alarms: Sequence[Alarm
     for each in couplings:
         if not each.mtbf_reliable:
             console.print(f"* {each.id}: a fatigue alarm stands, so the MTBF is not to be relied on.")
-        if each.train in shaking:
+        if each.train in in_vibration_alarm:
             console.print(f"* {each.id}: these figures leave out the vibration alarm that stands.")
         if each.unobserved_hours:
             console.print(

@@ -63,6 +63,7 @@ def check(
 
 
 def _notes(plant: "Plant") -> list[str]:
+    """List the settings that are valid, but may not be what the user wants."""
     from couplingwatch.reliability.ledger import Ledger
     from couplingwatch.service.pipeline.fatigue.figures import FittedCoupling
 
@@ -104,6 +105,7 @@ def _exposed_passwords(plant: "Plant") -> list[str]:
 
 
 def _probes(plant: "Plant") -> list[tuple[str, Callable[[], str]]]:
+    """Check that the HTTP tokens are set, and list a named connection test for each server."""
     from couplingwatch.service.runtime.clients import kafka_client
     from couplingwatch.service.runtime.sinks.configured import sinks_of
     from couplingwatch.service.runtime.sources import mqtt_client, opcua

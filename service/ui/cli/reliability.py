@@ -9,7 +9,7 @@ from typer import Argument, Option
 from couplingwatch.service.common.errors import InputError, UnreachableError
 from couplingwatch.service.pipeline.maintenance.kinds import RecordKind
 
-from .arguments import AsJson, PlantFile, ServiceUrl, blaming, has_store, store_folder
+from .arguments import AsJson, PlantFile, ServiceUrl, as_input_error, has_store, store_folder
 
 
 def record(
@@ -38,7 +38,7 @@ def record(
     plant = load_plant(plant_file)
     if bad := [each for each in details or () if "=" not in each]:
         raise InputError(f"{bad[0]!r} must be KEY=VALUE, such as serial=B-2002")
-    with blaming("--url"):
+    with as_input_error("--url"):
         url = check_url(url or plant.http.own_url).rstrip("/")
     body = {key.replace("-", "_"): value for key, _, value in (each.partition("=") for each in details or ())}
     body |= {"kind": kind, "coupling": coupling, "who": who or getpass.getuser(), "why": why}

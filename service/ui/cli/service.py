@@ -13,7 +13,7 @@ from typer import Exit, Option
 from couplingwatch.service.common.errors import InputError, UnreachableError
 from couplingwatch.service.runtime.monitoring.logs import LogFormat, start_logging
 
-from .arguments import DataFolder, PlantFile, Port, blaming, store_folder
+from .arguments import DataFolder, PlantFile, Port, as_input_error, store_folder
 from .grafana import BUCKET, Bucket
 
 log = logging.getLogger("couplingwatch")
@@ -46,7 +46,7 @@ def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | No
     from couplingwatch.service.runtime.live.starting import start
 
     from ..web.access import Keys
-    from ..web.server import address_of, create_app, listen, serving, turning_away
+    from ..web.server import address_of, create_app, listen, serving, serving_unavailable
 
     plant = load_plant(plant_file)
     keys = Keys(plant.http)
@@ -55,7 +55,7 @@ def _serve(plant_file: Path, data: Path | None, port: int | None, host: str | No
         ExitStack() as stack,
     ):
         data, plant = store_folder(plant_file, data), plant.served_at(*listener.getsockname()[:2])
-        if not (service := start(stack, plant, data, stop, lambda: turning_away(listener))):
+        if not (service := start(stack, plant, data, stop, lambda: serving_unavailable(listener))):
             return
         if plant.influxdb:
             from couplingwatch.service.runtime.monitoring.reporter import Reporter
@@ -102,7 +102,7 @@ def demo(
         return
     settings = None
     if influxdb is not None:
-        with blaming("--influxdb"):
+        with as_input_error("--influxdb"):
             url = check_url(influxdb)
         settings = InfluxDb.model_construct(url=url, bucket=bucket, api=api, org=org, token_env=token_env)
     has_screen = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())

@@ -1,4 +1,4 @@
-"""The commands that copy a store."""
+"""The commands that back up and restore a store."""
 
 from contextlib import closing
 from pathlib import Path
@@ -98,13 +98,14 @@ def restore(
 
 
 def _alarms(connection: "Connection") -> set[str]:
+    """Describe the active alarms of a store, so that two stores can be compared."""
     from msgspec import DecodeError
 
     from couplingwatch.service.store import journal
 
     try:
         alarms = journal.standing_alarms(connection)
-    except DecodeError:  # which may be why it is being restored
+    except DecodeError:  # A damaged store may be the reason for the restore.
         return set()
     return {
         f"train {each.train}: the {each.kind} alarm ({each.severity}) of {each.subject}"

@@ -1,1 +1,1 @@
-"""A simulated plant, for trying the service without one."""
+"""A simulated plant, for trying the service without real data."""

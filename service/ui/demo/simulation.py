@@ -17,7 +17,7 @@ NOISE = 0.03
 WAVEFORM_EVERY = 6
 RATE_HZ = 6400
 
-STORIES = {
+SCENARIOS = {
     "K-101": "rebuilt from the figures of the El Dorado crack (Stocco, Sisson and Findlay)",
     "P-201": "healthy, and twenty years old",
     "C-301": "healthy, at changing speeds, with a stop",
@@ -26,9 +26,10 @@ STORIES = {
 
 
 def _el_dorado(day: Floats) -> dict[str, Floats]:
-    """Both turbine bearings step from 0.5 to over 1.0 mil, slowing hides it, and four days on it is back.
+    """Simulate the El Dorado crack, in which both turbine bearings step from 0.5 to over 1.0 mil.
 
-    The paper gives those levels and the speeds. The hours between them, and the compressor's level, are ours.
+    Slowing the train hides the step, and it returns after four days. The paper gives those levels and the
+    speeds. The timing between them and the compressor's level are assumed.
     """
     after = day - STEP_DAY
     speed_rpm = np.where(after < 0.25, 12_000.0, 11_000.0)
@@ -54,7 +55,7 @@ def _variable_speed(day: Floats) -> dict[str, Floats]:
 
 
 def simulate(end_ns: int, seed: int = 1996) -> Iterator[list[dict[str, Any]]]:
-    """For each time up to `end_ns`, a message for each train."""
+    """Yield one message per train for each time step up to `end_ns`."""
     rows = DAYS * 86400 // INTERVAL_S
     day = np.arange(rows) * INTERVAL_S / 86400
     daily = 1 + 0.04 * np.sin(2 * np.pi * day)
@@ -85,7 +86,7 @@ def simulate(end_ns: int, seed: int = 1996) -> Iterator[list[dict[str, Any]]]:
 
 
 def _waveform(values: dict[str, float], is_cracked: bool, random: np.random.Generator) -> dict[str, Any]:
-    """The paper has no waveforms: this one, with its turn of phase, is wholly made up."""
+    """Simulate a waveform. The paper has none, so its shape and its phase shift are invented."""
     turns = values["K101.SPEED"] / 60 * np.arange(512) / RATE_HZ + random.random()
     lag = np.radians(random.normal(95 if is_cracked else 60, 3))
     shape = np.cos(2 * np.pi * turns - lag) + (0.2 if is_cracked else 0.08) * np.cos(4 * np.pi * turns)

@@ -1,1 +1,1 @@
-"""What the pages and the history reports show, and their templates."""
+"""The data, charts and templates of the web pages and the history reports."""

@@ -1,4 +1,4 @@
-"""A coupling's duty on its S-N curve, and the forecast from its ledger."""
+"""The fatigue charts of a coupling: its duty on the S-N curve, and its forecast."""
 
 import numpy as np
 
@@ -16,6 +16,7 @@ SMALLEST_SHOWN = 1e-9
 
 
 def duty_on_curve(fitted: FittedCoupling, ledger: Ledger, unit: Unit) -> Figure:
+    """Plot the cycles counted so far against the material's S-N curves."""
     material, history = fitted.material, ledger.history()
     cycles = np.logspace(5, 12, 57)
     median_pa = np.array([material.strength_pa(each) for each in cycles])
@@ -37,6 +38,7 @@ def duty_on_curve(fitted: FittedCoupling, ledger: Ledger, unit: Unit) -> Figure:
 
 
 def forecast(fitted: FittedCoupling, ledger: Ledger) -> Figure:
+    """Plot damage and failure probability for the coming years, if the recent duty continues."""
     model, history, duty = FatigueModel(fitted.material), ledger.history(), fitted.duty(ledger)
     hours = np.logspace(0, np.log10(FORECAST_YEARS * HOURS_PER_YEAR), 60)
     futures = [history.plus(duty, each) for each in hours]

@@ -1,4 +1,4 @@
-"""Everything that is shown of one train."""
+"""Collects everything that a page or a report shows of one train."""
 
 import json
 from dataclasses import dataclass, field
@@ -28,6 +28,8 @@ _CUSTOMARY = ("mil", "in", "ips")
 
 @dataclass(frozen=True)
 class Panel:
+    """The HTML id and the heading of one chart."""
+
     id: str
     title: str
     remark: str = ""
@@ -35,6 +37,8 @@ class Panel:
 
 @dataclass
 class TrainView:
+    """The status, alarms, events and charts of one train, ready for a template."""
+
     train: Train
     stress_unit: Unit
     status: TrainReport
@@ -54,13 +58,15 @@ class TrainView:
 
 
 def stress_unit(plant: Plant, train: Train) -> Unit:
-    """A plant that measures vibration in mils most likely thinks of stress in psi."""
+    """Choose the unit for stress: the site's own, else psi if vibration is in US units, else MPa."""
     is_customary = any(each.unit.base.lower().startswith(_CUSTOMARY) for each in train.vibration)
     return plant.site.stress_unit or parse_unit("psi" if is_customary else "MPa", Dimension.STRESS)
 
 
-def view_of(pipeline: Pipeline, train_id: str, days: float | None = None, prefix: str = "chart") -> TrainView:
-    """`days` counts back from the train's newest reading; None is all of them."""
+def train_view(
+    pipeline: Pipeline, train_id: str, days: float | None = None, prefix: str = "chart"
+) -> TrainView:
+    """Build a train's view for the `days` before its newest reading, or for all its history if None."""
     stages, plant = pipeline.trains[train_id], pipeline.plant
     train, fleet = stages.train, pipeline.fleet()
     (report,) = train_reports(pipeline, [train_id])
@@ -125,6 +131,7 @@ def _status(channel: Channel, report: ChannelReport | None) -> str:
 
 
 def _spectra(connection: Connection, train: Train) -> dict[str, Figure]:
+    """Plot the spectrum of the newest stored waveform of each channel."""
     charts: dict[str, Figure] = {}
     wanted = {each.tag for each in train.vibration if each.waveform}
     for kept in reversed(waveforms.listing(connection, train.id, None, len(wanted))):

@@ -1,4 +1,4 @@
-"""A train's readings over time, as Plotly figures. Plain dicts, as Plotly's classes are slow to build."""
+"""Plots a train's readings over time. Figures are plain dicts, because Plotly's classes are slow to build."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from couplingwatch.service.pipeline.vibration.detectors import Detectors
 
 Figure = dict[str, Any]
 
-STRETCHES = 500
+BUCKETS = 500
 MOST_ONSETS = 3
 DARK, GREY, AMBER, RED = "#30363d", "#8a9099", "#b7791f", "#b3261e"
 
@@ -50,24 +50,27 @@ def line(
 
 
 def peak_rows(values: Floats) -> np.typing.NDArray[np.intp]:
-    """The rows of the lowest and the highest reading of each stretch, so that peaks survive thinning."""
+    """Select the rows of the lowest and highest reading in each bucket, so that downsampling keeps peaks."""
     rows = np.flatnonzero(~np.isnan(values))
-    length = -(-len(rows) // STRETCHES)
+    length = -(-len(rows) // BUCKETS)
     if length <= 2:
         return rows
     padded = np.append(rows, np.full(-len(rows) % length, rows[-1])).reshape(-1, length)
-    stretches, each = values[padded], np.arange(len(padded))
+    buckets, each = values[padded], np.arange(len(padded))
     return np.unique(
-        [*padded[each, stretches.argmin(axis=1)], *padded[each, stretches.argmax(axis=1)], rows[0], rows[-1]]
+        [*padded[each, buckets.argmin(axis=1)], *padded[each, buckets.argmax(axis=1)], rows[0], rows[-1]]
     )
 
 
 def wall_times(time_ns: Times, zone: tzinfo) -> list[str]:
+    """Format times as local ISO text without an offset, because Plotly has no time zones."""
     local = pd.DatetimeIndex(time_ns.astype("M8[ns]"), tz="UTC").tz_convert(zone).tz_localize(None)
     return [str(each) for each in np.datetime_as_string(local.to_numpy(), "s")]
 
 
 class Trends:
+    """Builds the trend and polar charts for one train's readings."""
+
     def __init__(
         self, train: Train, rows: Batch, detectors: Detectors, events: Sequence[Event], zone: tzinfo
     ) -> None:
@@ -82,6 +85,7 @@ class Trends:
         self._load = forward_fill(rows.column(train.load.tag if train.load else None), 0.0)
 
     def of(self, channel: Channel) -> Figure | None:
+        """Plot a channel with its baseline, limits and event onsets. Return None if it has no readings."""
         values = self._rows.column(channel.tag)
         if not len(rows := peak_rows(values)):
             return None
@@ -109,7 +113,7 @@ class Trends:
                     trace = line(
                         times, unit.from_si(limit * speed_hz**limits.speed_power), name, GREY, dash, 1
                     )
-                    # A limit far above the readings would flatten them, so it waits for a click.
+                    # A limit far above the readings would flatten them, so it is hidden until clicked.
                     is_far = np.fmin.reduce(limit * speed_hz**limits.speed_power) > 2 * values[rows].max()
                     value = unit.show(limits.zones_at(self._train.rated_speed_hz)[name.startswith("D")])
                     traces.append(
@@ -160,11 +164,12 @@ class Trends:
         return {"shapes": shapes, "annotations": labels}
 
     def polar(self, amplitude: Channel, phase_tag: str | None) -> Figure | None:
+        """Plot the path of a vibration vector. Return None if no reading has both amplitude and phase."""
         size, lag = self._rows.column(amplitude.tag), self._rows.column(phase_tag)
         rows = np.flatnonzero(~np.isnan(size + lag))
         if not len(rows):
             return None
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, STRETCHES).astype(int))]
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, BUCKETS).astype(int))]
         r, theta = amplitude.unit.from_si(size[rows]).tolist(), np.degrees(lag[rows]).tolist()
         shade = {"color": list(range(len(rows))), "colorscale": [[0, "#c9cdd2"], [1, DARK]], "size": 5}
         common = {"type": "scatterpolar", "mode": "markers"}

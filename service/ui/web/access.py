@@ -1,4 +1,4 @@
-"""Who may talk to the service, and what each may do."""
+"""Authenticates HTTP requests and checks the role of their token."""
 
 import base64
 import hmac
@@ -32,12 +32,13 @@ class Keys:
         return bool(self._tokens)
 
     def owner(self, authorization: str) -> Token | None:
+        """Return the token that an Authorization header presents, or None if it matches none."""
         presented = _presented_token(authorization)
         return next((token for value, token in self._tokens if hmac.compare_digest(presented, value)), None)
 
 
 class Access:
-    """With tokens, every route but `/healthz` needs one. Without, only this machine's own clients pass.
+    """Middleware that requires a token on every route but `/healthz`, or a local client if none is set.
 
     Host and Origin are checked because any web page can make its visitor's browser call loopback.
     """

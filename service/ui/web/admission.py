@@ -1,4 +1,4 @@
-"""Bounds the requests and bytes that wait for the store, so that overload costs neither memory nor pages."""
+"""Limits the requests and bytes that wait for the store, so that overload cannot use up memory or threads."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -9,7 +9,7 @@ from fastapi import HTTPException, Request
 
 MOST_REQUESTS = 64
 MOST_BYTES = 64 * 2**20
-AT_WORK = 2  # one is decoded while the other is stored; decoded, a body is many times its size
+WORKER_THREADS = 2  # One decodes while the other stores. A decoded body takes many times its size.
 RETRY_AFTER_S = 2
 SILENT_SENDER_S = 30.0
 
@@ -17,14 +17,14 @@ Result = TypeVar("Result")
 
 
 def declared_bytes(request: Request, most_bytes: int) -> int:
-    """What the headers announce, which is 0 for a chunked body."""
+    """Return the Content-Length, which is 0 for a chunked body. Refuse a body that is too large."""
     if (size := int(request.headers.get("content-length", 0))) > most_bytes:
         raise _too_large(most_bytes)
     return size
 
 
 async def body_chunks(request: Request, most_bytes: int) -> AsyncIterator[bytes]:
-    """A link that dies in the middle of a body says nothing, and must not keep its place for ever."""
+    """Yield a body's chunks. Refuse one that is too large, or that stalls, as on a dead connection."""
     declared_bytes(request, most_bytes)
     chunks, size = request.stream(), 0
     try:
@@ -37,12 +37,15 @@ async def body_chunks(request: Request, most_bytes: int) -> AsyncIterator[bytes]
 
 
 class Admission:
-    """Used only from the event loop, so it needs no lock. Those who wait hold no thread."""
+    """A bounded queue of requests, which answers 429 when it is full.
+
+    Only the event loop uses it, so it needs no lock. A waiting request holds no thread.
+    """
 
     def __init__(self, largest_body_bytes: int) -> None:
         self._largest_body_bytes = largest_body_bytes
         self._held_bytes: dict[object, int] = {}
-        self._threads = anyio.CapacityLimiter(AT_WORK)
+        self._threads = anyio.CapacityLimiter(WORKER_THREADS)
         self.turned_away = 0
 
     @property
@@ -50,7 +53,7 @@ class Admission:
         return len(self._held_bytes)
 
     async def run(self, request: Request, work: Callable[[bytes], Result]) -> Result:
-        """Work on a request's body in its turn, or refuse it by its headers."""
+        """Read a request's body and pass it to `work` in a thread, or refuse it if the queue is full."""
         ticket = object()
         try:
             self._hold(ticket, declared_bytes(request, self._largest_body_bytes))

@@ -1,4 +1,4 @@
-"""The JSON API."""
+"""The JSON routes that take readings and report figures, alarms and status."""
 
 from typing import Annotated
 

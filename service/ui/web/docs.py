@@ -14,7 +14,7 @@ READINGS_BODY = {"requestBody": {"required": True, "content": {"application/json
 
 
 def answers(kind: object) -> dict[int | str, dict[str, Any]]:
-    """The schema of an answer. FastAPI cannot derive it from msgspec's types."""
+    """Build the OpenAPI schema of a response, which FastAPI cannot derive from msgspec's types."""
     (schema,), parts = msgspec.json.schema_components([kind], ref_template="{name}")
 
     def inlined(node: Any) -> Any:

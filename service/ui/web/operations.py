@@ -21,8 +21,8 @@ from .docs import answers
 Body = TypeVar("Body", bound=Signed)
 
 
-def _vouched(body: Body, request: Request) -> Body:
-    """Anyone can type any name, so the token's own name goes with it."""
+def _with_token_name(body: Body, request: Request) -> Body:
+    """Add the token's name to the name that the user typed, because anyone can type any name."""
     token = request.state.token
     if token is None or token.name == body.who:
         return body
@@ -36,13 +36,13 @@ def operation_routes(service: Service) -> APIRouter:
     @router.post("/alarms/{alarm_id}/{action}", responses=answers(Alarm))
     def act_on_alarm(alarm_id: str, action: Action, body: ActionRequest, request: Request) -> Response:
         """Shelving, removing from service, resetting and verdicts need a `why`."""
-        alarm = act(pipeline, alarm_id, action, _vouched(body, request))
+        alarm = act(pipeline, alarm_id, action, _with_token_name(body, request))
         service.wake_sinks()
         return as_json(alarm)
 
     @router.post("/maintenance", responses=answers(AuditEntry))
     def record_maintenance(body: Record, request: Request) -> Response:
-        entry = enter(pipeline, _vouched(body, request))
+        entry = enter(pipeline, _with_token_name(body, request))
         service.wake_sinks()
         return as_json(entry)
 

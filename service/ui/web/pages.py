@@ -1,4 +1,4 @@
-"""The pages, rendered on the server."""
+"""The routes of the web pages, which are rendered on the server."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,7 +16,7 @@ from couplingwatch.service.runtime.live.runtime import Service
 from couplingwatch.service.store import audit, journal
 
 from ..views.render import render
-from ..views.train import view_of
+from ..views.train import train_view
 
 # Nothing is loaded from elsewhere, no text can become a script, and no other site can frame a button.
 POLICY = (
@@ -30,6 +30,7 @@ FleetRow = tuple[TrainReport, CouplingFigures | None, list[Alarm]]
 def worst_first(
     trains: list[TrainReport], couplings: list[CouplingFigures], alarms: list[Alarm]
 ) -> list[FleetRow]:
+    """Build a fleet row for each coupling, sorted by alarm severity and then by failure probability."""
     rows: list[FleetRow] = []
     for train in trains:
         on_train = [each for each in alarms if each.train == train.id and each.active]
@@ -47,12 +48,12 @@ def worst_first(
             for part in fitted
         ] or [(train, None, on_train)]
 
-    def badness(row: FleetRow) -> tuple[int, bool, float]:
+    def urgency(row: FleetRow) -> tuple[int, bool, float]:
         _, part, own = row
         risk = max(part.failure_probability, part.probability_next_720_hours) if part else 0.0
         return (own[0].severity.rank if own else 0), any(each.kind == "vibration" for each in own), risk
 
-    return sorted(rows, key=badness, reverse=True)
+    return sorted(rows, key=urgency, reverse=True)
 
 
 def page_routes(service: Service) -> APIRouter:
@@ -91,7 +92,7 @@ def page_routes(service: Service) -> APIRouter:
             raise NotFoundError(f"there is no such train; {suggestion(id, pipeline.trains)}")
         with pipeline.store.read() as connection:
             entries = audit.read(connection, id, AUDIT_ROWS)
-        return page(request, "train.html", view=view_of(pipeline, id, days), days=days, entries=entries)
+        return page(request, "train.html", view=train_view(pipeline, id, days), days=days, entries=entries)
 
     @router.get("/alarms")
     def alarms_page(request: Request) -> HTMLResponse:
@@ -116,7 +117,7 @@ def page_routes(service: Service) -> APIRouter:
 
 
 def plotly_script() -> FileResponse:
-    """From the installed package, as plant networks have no internet."""
+    """Serve Plotly's script from the installed package, because plant networks have no internet."""
     spec = find_spec("plotly")
     path = Path(spec.origin if spec and spec.origin else "").parent / "package_data" / "plotly.min.js"
     return FileResponse(path, headers={"Cache-Control": "max-age=86400"})

@@ -47,7 +47,8 @@ def create_app(service: Service, keys: Keys) -> FastAPI:
     app.include_router(page_routes(service))
     app.include_router(upload_routes(service.pipeline.plant))
     app.add_api_route("/static/plotly.min.js", plotly_script, include_in_schema=False)
-    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    styles = [("couplingwatch.service.studies.reports", "static")]  # shared with the reports
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static"), packages=[*styles]))
     add_docs(app)
 
     @app.exception_handler(InputError)
@@ -62,7 +63,7 @@ def create_app(service: Service, keys: Keys) -> FastAPI:
         ]
         return as_json({"detail": "; ".join(problems)}, 422)
 
-    health_checks = anyio.CapacityLimiter(4)  # threads of its own, as slow pages can take all the others
+    health_checks = anyio.CapacityLimiter(4)  # Separate threads, because slow pages can take all the others.
 
     @app.get("/healthz")
     async def healthz() -> Response:
@@ -94,6 +95,7 @@ def _unavailable(detail: str) -> Response:
 
 
 def listen(host: str, port: int, keys: Keys) -> socket.socket:
+    """Open the listening socket. Any address but loopback needs tokens."""
     if not keys and not is_loopback(host):
         raise InputError(f"listening on {host} needs tokens; add [[http.token]] tables to the plant file")
     try:
@@ -116,7 +118,7 @@ def address_of(listener: socket.socket) -> str:
 
 @contextmanager
 def serving(app: ASGIApp, listener: socket.socket) -> Iterator[None]:
-    """Answer requests within the block. Those under way at its end are finished."""
+    """Answer requests within the block. Requests in progress at its end are completed."""
     config = uvicorn.Config(
         app, lifespan="off", log_config=None, log_level="warning", timeout_graceful_shutdown=5
     )
@@ -130,6 +132,6 @@ def serving(app: ASGIApp, listener: socket.socket) -> Iterator[None]:
         thread.join()
 
 
-def turning_away(listener: socket.socket) -> AbstractContextManager[None]:
+def serving_unavailable(listener: socket.socket) -> AbstractContextManager[None]:
     """Answer 503 within the block, rather than leave callers hanging. The listener stays open after it."""
     return serving(_unavailable("the service is waiting for its store; try again"), listener.dup())

@@ -1,4 +1,4 @@
-"""Scans a history file that is dropped on the page."""
+"""The route that scans a history file uploaded from the page."""
 
 import re
 import tempfile
@@ -79,9 +79,9 @@ def _scan(path: Path, name: str, choice: Choice, options: ReadOptions) -> str:
     try:
         with closing(Recording(Report())) as recording:
             plant = survey([path], choice, options, recording, lambda _: None, Path(name).stem)
-            page = replay(plant, recording, lambda _: None, report_name=name, stands_alone=False).report
+            page = replay(plant, recording, lambda _: None, report_name=name, standalone=False).report
     except InputError as error:
-        raise InputError(_as_on_page(str(error)).replace(str(path), name)) from None
+        raise InputError(_with_page_option_names(str(error)).replace(str(path), name)) from None
     return page.replace(str(path), "the file")
 
 
@@ -89,6 +89,7 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def _as_on_page(message: str) -> str:
+def _with_page_option_names(message: str) -> str:
+    """Replace the command-line flags in a message with the names of the page's options."""
     options = "time|speed|running|channel|date-order|decimal|timezone|encoding|sheet|good-quality"
     return re.sub(rf"--({options})\b", lambda option: f"the option {option[1].replace('-', ' ')}", message)

@@ -1,4 +1,4 @@
-"""The routes that hand out kept waveforms."""
+"""The routes that list and download stored waveforms."""
 
 import csv
 import io

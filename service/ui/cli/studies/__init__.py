@@ -1,1 +1,1 @@
-"""Commands that work something out from a file or from numbers, with no service."""
+"""The commands that calculate from a file or from numbers, without a running service."""

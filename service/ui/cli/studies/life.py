@@ -7,7 +7,7 @@ from typer import Option
 
 from couplingwatch.service.common.errors import InputError
 
-from ..arguments import AsJson, blaming
+from ..arguments import AsJson, as_input_error
 
 if TYPE_CHECKING:
     from couplingwatch.reliability import FlreResult
@@ -50,7 +50,7 @@ def life(
     from .. import output
 
     def positive(option: str, text: str | None, dimension: Dimension = Dimension.STRESS) -> float:
-        with blaming(option):
+        with as_input_error(option):
             if text is None:
                 raise ValueError(f'method {method} needs it; give one such as "28000 psi"')
             if (value := parse_quantity(text, dimension)) <= 0:
@@ -70,7 +70,7 @@ def life(
     else:
         stress_pa = positive("--stress", stress)
     speed_hz, scatter_pa = positive("--speed", speed, Dimension.SPEED), positive("--scatter", scatter)
-    with blaming("--hours or --scf"):
+    with as_input_error("--hours or --scf"):
         result = flre(
             speed_hz=speed_hz,
             hours=hours,
@@ -98,6 +98,7 @@ def life(
 
 
 def _scf(method: Method, given: float | None, from_test: float | None, warnings: list[str]) -> float:
+    """Choose the stress concentration factor for a method, and add any caveat to `warnings`."""
     from couplingwatch.reliability.material import DEFAULT_SCF
 
     if given is not None and given < 1:

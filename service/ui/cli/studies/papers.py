@@ -1,4 +1,4 @@
-"""The commands for the papers' own calculations on diaphragms."""
+"""The commands that repeat the calculations of published papers on diaphragms."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from typer import Option
 
 from couplingwatch.service.common.errors import InputError
 
-from ..arguments import AsJson, blaming
+from ..arguments import AsJson, as_input_error
 from .stress import ElementPath
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def zhu_bending(
     from .. import output
 
     file, moment_nm = load_diaphragm(path), _positive("--moment", moment, "TORQUE")
-    with blaming("--around"):
+    with as_input_error("--around"):
         around_rad = parse_quantity(around, Dimension.ANGLE) % math.tau
     if not -1 <= depth <= 1:
         raise InputError("--depth: must lie between -1, the bottom face, and 1, the top")
@@ -219,10 +219,10 @@ def cao_stiffness_loss(
 
 
 def _positive(option: str, text: str, dimension: str) -> float:
-    """The dimension goes by name, as `units` is slow to import."""
+    """Parse a positive quantity. The dimension is given by name, because `units` is slow to import."""
     from couplingwatch.service.common.units import Dimension, parse_quantity
 
-    with blaming(option):
+    with as_input_error(option):
         if not 1e-12 < (value := parse_quantity(text, Dimension[dimension])) < 1e12:
             raise ValueError("must be above zero, and of a size that a coupling can have; check its unit")
     return value

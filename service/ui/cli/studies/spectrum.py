@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from couplingwatch.service.common.errors import InputError
 
-from ..arguments import AsJson, Encoding, Mark, ReportFile, blaming
+from ..arguments import AsJson, Encoding, Mark, ReportFile, as_input_error
 
 
 def spectrum(
@@ -36,15 +36,15 @@ def spectrum(
     from couplingwatch.service.common.text import parse_encoding
     from couplingwatch.service.common.units import Dimension, parse_quantity, parse_vibration_unit
     from couplingwatch.service.ingest.files.signals import SignalOptions, read_signals
-    from couplingwatch.service.studies.spectrum.study import LEVEL_HEADINGS, ORDER_HEADINGS, Study
+    from couplingwatch.service.studies.spectrum.study import Study
 
     from .. import output
 
-    with blaming("--speed"):
+    with as_input_error("--speed"):
         speed_hz = parse_quantity(speed, Dimension.SPEED) if speed else None
-    with blaming("--unit"):
+    with as_input_error("--unit"):
         unit = unit and parse_vibration_unit(unit).base
-    with blaming("--encoding"):
+    with as_input_error("--encoding"):
         encoding = encoding and parse_encoding(encoding)
     if not all(
         value is None or (math.isfinite(value) and 1e-3 <= value <= 1e9) for value in (rate, speed_hz)
@@ -67,10 +67,7 @@ def spectrum(
         output.print_json(about | {"channels": study.rows(), "notes": study.notes})
     else:
         output.console.print(f"{study.summary}.")
-        for title, (first, *others), rows in (
-            ("Levels", LEVEL_HEADINGS, study.level_table()),
-            ("Orders: zero to peak, and phase lag", ORDER_HEADINGS, study.order_table()),
-        ):
-            output.table(title, [first, *(f">{each}" for each in others)], rows)
+        for listing in study.listings():
+            output.table(listing.title, listing.headings, listing.rows)
     hint = [] if as_json else ["--report spectrum.html writes the plots."]
     output.notify(study.notes + ([f"Wrote {report}."] if report else hint))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from ..arguments import AsJson, ReportFile, blaming
+from ..arguments import AsJson, ReportFile, as_input_error
 
 if TYPE_CHECKING:
     from couplingwatch.service.studies.element.study import Study
@@ -44,7 +44,7 @@ def stress(
         criterion=criterion or file.method.criterion,
         mean_stress=mean_stress or file.method.mean_stress,
     )
-    with blaming(str(path)):
+    with as_input_error(str(path)):
         study = DiscStudy.of(file, method) if isinstance(file, DiscFile) else Study.of(file, method, refine)
     if report:
         from couplingwatch.service.studies.element import disc_report

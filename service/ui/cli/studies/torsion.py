@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from couplingwatch.service.common.errors import InputError
 
-from ..arguments import AsJson, ReportFile, blaming
+from ..arguments import AsJson, ReportFile, as_input_error
 
 
 def torsion(
@@ -53,7 +53,7 @@ def torsion(
     elif solid is False:
         file = replace(file, solid=None)
     # Threads only slow these many small products down.
-    with blaming(str(path)), threadpool_limits(1), output.progress_bar("Solving"):
+    with as_input_error(str(path)), threadpool_limits(1), output.progress_bar("Solving"):
         study = TorsionStudy(file)
         content = exporting.as_json(study)
     if export and study.solid:

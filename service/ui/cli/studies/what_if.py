@@ -8,7 +8,7 @@ from typer import Option
 
 from couplingwatch.service.common.errors import InputError
 
-from ..arguments import AsJson, PlantFile, blaming, has_store, store_folder
+from ..arguments import AsJson, PlantFile, as_input_error, has_store, store_folder
 
 if TYPE_CHECKING:
     from couplingwatch.service.pipeline.what_if import Comparison, Outlook
@@ -58,9 +58,9 @@ def what_if(
         "torque": torque,
         "power": power,
     }
-    with blaming("--speed"):
+    with as_input_error("--speed"):
         speed_hz = parse_quantity(speed, Dimension.SPEED) if speed else None
-    with blaming("--stress"):
+    with as_input_error("--stress"):
         stress_pa = parse_quantity(stress, Dimension.STRESS) if stress else None
     if not all(each is None or 0 < each < limit for each, limit in ((speed_hz, 1e5), (stress_pa, 1e11))):
         raise InputError(

@@ -1,4 +1,4 @@
-// Draws the charts, keeps a page fresh, and sends what people enter.
+// Draws the charts, refreshes live pages, and submits the forms.
 "use strict";
 
 const REFRESH_MS = 5000;
@@ -7,7 +7,7 @@ const main = document.querySelector("main");
 function draw(root, earlier = new Map()) {
   const data = root.querySelector("script.figures");
   for (const [id, figure] of Object.entries(data ? JSON.parse(data.textContent) : {})) {
-    // The old element keeps its zoom.
+    // Reuse the old element, so that the chart keeps its zoom.
     if (earlier.has(id)) document.getElementById(id).replaceWith(earlier.get(id));
     Plotly.react(id, figure.data, figure.layout, {responsive: true, displayModeBar: false});
     earlier.delete(id);
@@ -23,7 +23,7 @@ async function refresh() {
     const answer = await fetch(location.href, {signal: AbortSignal.timeout(4 * REFRESH_MS)});
     if (answer.ok) fresh = new DOMParser().parseFromString(await answer.text(), "text/html").querySelector("main");
   } catch {
-    // The notice below says so.
+    // The "stale" notice reports a failed refresh.
   }
   document.getElementById("stale").hidden = fresh !== null;
   if (fresh === null || fresh.innerHTML === shown) return;
@@ -40,7 +40,7 @@ async function keepFresh() {
   setTimeout(keepFresh, REFRESH_MS);
 }
 
-// Gives the answer, or shows in the form why there is none.
+// Return the response, or show the error in the form.
 async function post(form, url, body, headers = {}) {
   const notice = form.querySelector(".notice");
   try {
