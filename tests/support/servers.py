@@ -20,11 +20,12 @@ local = httpx.Client(trust_env=False, timeout=60)
 def shared(relative):
     """Public data that is not ours to ship."""
     if not (SHARED / relative).exists():
-        pytest.skip(f"../shared/{relative} is not beside the checkout")
+        unavailable(f"../shared/{relative} is not beside the checkout")
     return SHARED / relative
 
 
 def unavailable(reason):
+    """Skip the test, or with CI=true fail it."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
