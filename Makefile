@@ -17,10 +17,6 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
 	@touch $@
 
-.venv/bench-installed: .venv/installed
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,bench]'
-	@touch $@
-
 demo: install
 	$(BIN)/couplingwatch demo
 
@@ -44,14 +40,14 @@ lint: .venv/lint-installed
 	$(BIN)/mypy $(addprefix --package couplingwatch.,$(PACKAGES))
 	PYTHONPATH=build/typecheck $(BIN)/lint-imports --no-cache --no-logo
 
-bench: .venv/bench-installed
+bench: install
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 format: .venv/lint-installed
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-constraints: .venv/lint-installed .venv/bench-installed
+constraints: .venv/lint-installed
 	{ echo '# The tested versions. `make constraints` writes this file.'; \
 	  $(BIN)/python -m pip freeze --exclude-editable; } > constraints.txt
 

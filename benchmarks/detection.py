@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from sizes import sized
 
 from couplingwatch.detectors.channel import VibrationChannel
 from couplingwatch.detectors.findings import FindingKind
@@ -44,7 +45,8 @@ TUNED = (
     "like_load",
 )
 MERGE_ROWS = 20
-SIMULATED_YEARS = 200
+SIMULATED_YEARS = sized(200, tiny=1)
+MOST_ROWS = sized(None, tiny=500)  # of each further machine
 
 
 def fields_of(model):
@@ -78,6 +80,7 @@ def machines():
     labels = pd.read_csv(
         DATA / "in_service/machines.csv", parse_dates=["normal_until", "incident_start", "incident_end"]
     )
+    labels = sized(labels, tiny=labels[labels.coupling_failure == 1])
     return [(each, read(f"in_service/{each.machine}.csv")) for each in labels.itertuples()]
 
 
@@ -121,7 +124,7 @@ def replayed_otherwise(is_backward):
 def rigs(rows_of):
     """`rows_of` gives the rows of a run's table at which an alarm was raised."""
     false, delays = 0, []
-    for run in pd.read_csv(DATA / "runs.csv").itertuples():
+    for run in pd.read_csv(DATA / "runs.csv", nrows=sized(None, tiny=2)).itertuples():
         rows = rows_of(run, read(run.file))
         false += (np.diff(rows[rows < run.healthy_until_row], prepend=-(10**9)) > MERGE_ROWS).sum()
         if run.ends_damaged and len(late := rows[rows >= run.healthy_until_row]):
@@ -164,9 +167,9 @@ def other_machines():
     hydro = pd.read_csv(DATA / "plant/hydro_unit/test.csv", parse_dates=["t"]).drop_duplicates("t")
     wireless = pd.read_csv(DATA / "plant/wireless_sensor/sensor-1.csv").dropna(subset="Timestamp")
     for name, alarms in (
-        ("SKAB's healthy pump", scan(pump)),
-        ("The hydro unit before its faults", scan(hydro, ["V1", "V2", "V3", "V4"], load="V6")),
-        ("The wireless sensor", scan(wireless.filter(regex="Timestamp|OAVelocity|RMSmg"))),
+        ("SKAB's healthy pump", scan(pump[:MOST_ROWS])),
+        ("The hydro unit before its faults", scan(hydro[:MOST_ROWS], ["V1", "V2", "V3", "V4"], load="V6")),
+        ("The wireless sensor", scan(wireless[:MOST_ROWS].filter(regex="Timestamp|OAVelocity|RMSmg"))),
     ):
         days = pd.Series(alarms.to_numpy(), alarms.index.date).groupby(level=0).any()
         print(f"{name}: alarms on {len(days)} days, with shutdown advice on {days.sum()}")
@@ -206,6 +209,7 @@ def plot(path):
 def main():
     print("The defaults were tuned on these machines and rigs.")
     changes = [{}, *(moved(name, factor) for name in TUNED for factor in (0.75, 1.25))]
+    changes = sized(changes, tiny=changes[:2])
     with ProcessPoolExecutor(2) as pool:
         for change, results in zip(changes, pool.map(scores, changes), strict=True):
             print(change or "Defaults")

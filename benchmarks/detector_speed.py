@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 from river.drift import PageHinkley
 from scipy.fft import rfft
+from sizes import sized
 
 from couplingwatch.detectors.channel import VibrationChannel
 from couplingwatch.detectors.interface import Readings
@@ -14,14 +15,15 @@ from couplingwatch.detectors.levels.detector import LevelDetector
 from couplingwatch.detectors.settings import Settings
 from couplingwatch.detectors.waveforms.features import analyse
 
-READINGS = 1_051_200  # two years, at one a minute
+READINGS = sized(1_051_200, tiny=2880)  # two years, at one a minute
 BATCH = 1440
 RATE_HZ = 10_240
+CALLS = sized(200, tiny=1)  # for each timing of a waveform
 
 
 def best_s(work, number=1):
     work()
-    return min(timeit.repeat(work, timer=time.process_time, number=number, repeat=7)) / number
+    return min(timeit.repeat(work, timer=time.process_time, number=number, repeat=sized(7, tiny=1))) / number
 
 
 def levels():
@@ -65,9 +67,9 @@ def waveforms():
         turns = 49.7 * np.arange(count) / RATE_HZ + 0.3
         samples = np.cos(2 * np.pi * turns) + random.normal(0, 0.2, (channels, count))
         pulse = np.interp(turns % 1, [0, 0.04, 0.1, 0.14], [0, 1, 1, 0])
-        bare_s = best_s(lambda samples=samples: rfft(samples), 200)
+        bare_s = best_s(lambda samples=samples: rfft(samples), CALLS)
         ratios = [
-            best_s(lambda samples=samples, given=given: analyse(samples, RATE_HZ, **given), 200) / bare_s
+            best_s(lambda samples=samples, given=given: analyse(samples, RATE_HZ, **given), CALLS) / bare_s
             for given in ({"speed_hz": 49.7}, {"tachometer": pulse})
         ]
         print(

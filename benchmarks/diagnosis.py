@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sizes import sized
 
 from couplingwatch.detectors.diagnosis import Change, Course, rank_causes
 from couplingwatch.detectors.waveforms.features import analyse
@@ -50,7 +51,7 @@ def adi_rig():
 
 def mafaulda():
     """Three axes at each of two bearings. A healthy record is compared with its nearest healthy neighbour."""
-    table = pd.read_csv(DATA / "orders/mafaulda/features.csv")
+    table = pd.read_csv(DATA / "orders/mafaulda/features.csv")[:: sized(1, tiny=10)]
     for index, after in table.iterrows():
         healthy = table[(table.condicao == "normal") & (table.index != index)]
         before = healthy.loc[(healthy.rotacao_calc - after.rotacao_calc).abs().idxmin()]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import sync_playwright
+from sizes import sized
 
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.ingest.readings.batch import Batch
@@ -14,7 +15,7 @@ from couplingwatch.service.runtime.live.runtime import running
 from couplingwatch.service.ui.web.access import Keys
 from couplingwatch.service.ui.web.server import address_of, create_app, listen, serving
 
-ROWS = 525_600
+ROWS = sized(525_600, tiny=1000)
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -37,7 +38,7 @@ def main():
     ):
         service.pipeline.ingest({"T": year})
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page()
-        for visit in range(1, 6):
+        for visit in range(1, sized(5, tiny=1) + 1):
             start = time.perf_counter()
             answer = page.goto(f"{address_of(listener)}/train?id=T&days=365")
             page.wait_for_selector(".chart:last-child .main-svg")

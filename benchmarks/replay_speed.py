@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from simulated_fleet import PROBES, START, plant_text, tags_of
+from sizes import sized
 
-ROWS = 525_600
-ROUNDS = 5
+ROWS = sized(525_600, tiny=1000)
+ROUNDS = sized(5, tiny=1)
 AS_INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # pip compiles what it installs, as it did pandas
 COMMAND = str(Path(sys.executable).with_name("couplingwatch"))
 

@@ -14,6 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from sizes import sized
 from threadpoolctl import threadpool_limits
 
 from couplingwatch.reliability.stress.assessment import Method, assess
@@ -33,6 +34,8 @@ from support.calculix import LINEAR_STEPS, Model, Step, linear_errors, stress_er
 STEEL = ElementMaterial(200e9, 0.3, 7850, 2000e6, 550e6)
 HYPERBOLIC = FormulaProfile(0.05, 0.1, 0.3e-3, exponent=2)
 CORRUGATED = FormulaProfile(0.104, 0.162, 0.5e-3, amplitude_m=3.5e-3)
+TINY_MESH = 6, 8  # cells along the radius, and sectors
+ROWS = sized(500_000, tiny=100)
 SHAPES = {  # each with an axial travel
     "hyperbolic": (HYPERBOLIC, 1.5e-3),
     "corrugated": (CORRUGATED, 2.5e-3),
@@ -65,11 +68,11 @@ def speed(folder):
     print("Four linear load cases. Errors are the worst against this solver's mesh divided by 3.")
     for name, profile in (("hyperbolic", HYPERBOLIC), ("corrugated", CORRUGATED)):
         element = Element(profile)
-        ours_s = cpu_s(lambda element=element: Solver(element, STEEL), 21)
+        ours_s = cpu_s(lambda element=element: Solver(element, STEEL), sized(21, tiny=1))
         ours, fine = Solver(element, STEEL), Solver(element, STEEL, 3)
         error = abs(ours.at_rest.stiffness.axial_n_per_m / fine.at_rest.stiffness.axial_n_per_m - 1)
         print(f"  {name}: this solver {ours_s * 1e3:.1f} ms, axial stiffness {error:.2%}")
-        for cells, sectors in ((80, 48), (40, 24), (40, 12), (20, 12), (20, 8)):
+        for cells, sectors in sized([(80, 48), (40, 24), (40, 12), (20, 12), (20, 8)], tiny=[TINY_MESH]):
             model, start_s = Model.of_web(profile, STEEL, cells, sectors), children_s()
             stiffness, stress = linear_errors(fine, model, model.solve(folder, LINEAR_STEPS))
             taken_s = children_s() - start_s
@@ -85,25 +88,30 @@ def tables():
     for path in sorted((ROOT / "examples").glob("*.toml")):
         if "[element]" not in path.read_text() or not isinstance(file := load_element(path), DiaphragmFile):
             continue
-        arguments = file.element, file.material, (-1.5 * file.loads.axial_m, 1.5 * file.loads.axial_m)
+        travel_m = sized(1.5, tiny=0.1) * file.loads.axial_m
+        arguments = file.element, file.material, (-travel_m, travel_m)
         solving_s, table = cpu_s(lambda given=arguments: solve_table(*given)), solve_table(*arguments)
         stated = np.array(list(vars(file.loads).values()))
-        rows = stated[:, None] * np.random.default_rng(0).uniform(-1, 1, (4, 500_000))
+        rows = stated[:, None] * np.random.default_rng(0).uniform(-1, 1, (4, ROWS))
         many_s = cpu_s(lambda table=table, rows=rows: table.stresses(*rows), 3)
         few_s = cpu_s(lambda table=table, rows=rows: table.stresses(*rows[:, :5]), 1001)
         print(
             f"  {path.name}: table {solving_s:.2f} s and {table.terms.nbytes / 1e6:.1f} MB, "
-            f"500,000 random rows {many_s:.2f} s, 5 rows {few_s * 1e6:.0f} us"
+            f"{ROWS:,} random rows {many_s:.2f} s, 5 rows {few_s * 1e6:.0f} us"
         )
 
 
 def geometries(folder):
     print("Against CalculiX: worst stiffness, worst stress, force at travel, stress and angle's stress there")
-    for name, (profile, axial_m) in SHAPES.items():
-        solver, model = Solver(Element(profile), STEEL), Model.of_web(profile, STEEL, 80, 40)
+    for name, (profile, axial_m) in list(SHAPES.items())[: sized(None, tiny=1)]:
+        solver, model = (
+            Solver(Element(profile), STEEL),
+            Model.of_web(profile, STEEL, *sized((80, 40), tiny=TINY_MESH)),
+        )
         stiffness, stress = linear_errors(solver, model, model.solve(folder, LINEAR_STEPS))
         *_, state = solver.path(axial_m)
-        model = Model.of_web(profile, STEEL, 100, 16)  # without torque, fewer sectors will do
+        # Without torque, fewer sectors will do.
+        model = Model.of_web(profile, STEEL, *sized((100, 16), tiny=TINY_MESH))
         pushed, tilted = model.solve(folder, [Step(axial_m), Step(axial_m, 2e-4)], large=True)
         swing_pa = (tilted.near_pa - tilted.far_pa) / 2
         errors = (
@@ -118,17 +126,18 @@ def geometries(folder):
 
 def all_loads(folder):
     print("All four loads at once, over CalculiX with all of them nonlinear: peak steady, peak alternating")
-    for name, profile, loads in (
+    cases = (
         ("hyperbolic", HYPERBOLIC, Loads(1.5e-3, math.radians(0.25), 2000, 10_000 / 60)),
         ("hyperbolic, no travel", HYPERBOLIC, Loads(0, math.radians(0.25), 2000, 10_000 / 60)),
         ("hyperbolic, angle alone at its limit", HYPERBOLIC, Loads(0, Element(HYPERBOLIC).linear_angle_rad)),
         ("corrugated", CORRUGATED, Loads(2.5e-3, math.radians(0.25), 55_148 / 15, 5200 / 60)),
         ("corrugated, angle alone at its limit", CORRUGATED, Loads(0, Element(CORRUGATED).linear_angle_rad)),
-    ):
+    )
+    for name, profile, loads in sized(cases, tiny=cases[:1]):
         result = assess(Solver(Element(profile), STEEL), loads, Method())
         twist_rad = loads.torque_nm / result.state.stiffness.torsional_nm_per_rad
         step = Step(loads.axial_m, loads.angle_rad, twist_rad, loads.speed_hz)
-        model = Model.of_web(profile, STEEL, 80, 16)
+        model = Model.of_web(profile, STEEL, *sized((80, 16), tiny=TINY_MESH))
         _, answer = model.solve(folder, [replace(step, angle_rad=0), step], large=True)
         steady_pa, alternating_pa = ((answer.near_pa + sign * answer.far_pa) / 2 for sign in (1, -1))
         steady = f"{result.steady_pa.max() / tresca_pa(*steady_pa).max():.3f}" if loads.torque_nm else "-"

@@ -21,6 +21,7 @@ import numpy as np
 from kafka import KafkaConsumer, TopicPartition
 from kafka.record import MemoryRecordsBuilder
 from simulated_fleet import START, messages, plant_text, train_id
+from sizes import IS_TINY, sized
 
 from couplingwatch.service.config.plant.storage import Storage
 from couplingwatch.service.runtime.sources.kafka import REVIEW_EVERY_S
@@ -34,7 +35,9 @@ from support.servers import Tansu, eventually
 from support.webhook import Webhook
 
 PARTITIONS = 8
-TRAINS, STEPS = 200, 2000
+TRAINS, STEPS = sized((200, 2000), tiny=(4, 100))
+FEW, MANY = sized((100, 1000), tiny=(2, 4))  # trains
+LONE_MESSAGES = sized(20, tiny=2)
 ON_POSTGRESQL = "--postgresql" in sys.argv
 
 
@@ -115,6 +118,8 @@ def commits(sample, readings):
     seen = [sample()]
     while seen[-1].readings < readings:
         seen.append(eventually(lambda: (now := sample()).readings > seen[-1].readings and now, 300))
+    if IS_TINY:  # all may be stored before the first sample, and a rate needs two
+        return [Sample(0, 0, 0, 0), *seen]
     return seen[1:] or seen
 
 
@@ -124,7 +129,7 @@ def only_decoding(broker, count):
         bootstrap_servers=broker.bootstrap,
         auto_offset_reset="earliest",
         enable_auto_commit=False,
-        max_poll_records=5000,
+        max_poll_records=sized(5000, tiny=100),
         metrics_enabled=False,
     )
     with closing(consumer):
@@ -153,7 +158,7 @@ def rate():
 
 def delay(per_s):
     """Each train's vibration steps up once, at its own time, while all go on sending."""
-    learnt, steps = 300, max(int(40 * per_s / TRAINS), 2 * TRAINS)
+    learnt, steps = 300, sized(max(int(40 * per_s / TRAINS), 2 * TRAINS), tiny=150)
     step_at = {number: learnt + 50 + number * (steps - 100) // TRAINS for number in range(TRAINS)}
     live = list(requests(messages(TRAINS, range(learnt, learnt + steps), step_at=step_at), TRAINS))
     sent_s, heard_s = {}, []
@@ -187,7 +192,7 @@ def delay(per_s):
 
 def size():
     cpu_s = {}
-    for trains, steps in ((100, 3000), (1000, 1200)):
+    for trains, steps in ((FEW, sized(3000, tiny=10)), (MANY, sized(1200, tiny=10))):
         with (
             topic(messages(trains, range(steps), has_meter=True)) as (broker, send),
             worker(broker, plant_text(trains, has_meter=True)) as sample,
@@ -195,19 +200,20 @@ def size():
             ready = sample()
             seen = commits(sample, 10 * trains * steps)
             for done, request in enumerate(
-                requests(messages(trains, range(steps, steps + 20), True), trains), 1
+                requests(messages(trains, range(steps, steps + LONE_MESSAGES), True), trains), 1
             ):
                 send(request)
                 last = commits(sample, 10 * trains * (steps + done))[-1]
         cpu_s[trains] = (seen[-1].cpu_s - seen[0].cpu_s) / (seen[-1].readings - seen[0].readings)
+        lone_s = (last.cpu_s - seen[-1].cpu_s) / (LONE_MESSAGES * trains)
         peaks = ", ".join(f"{seen[quarter * len(seen) // 4 - 1].memory_mb:.0f}" for quarter in (1, 2, 3, 4))
         print(
             f"{trains} trains: started in {ready.cpu_s:.1f} s of CPU and {ready.memory_mb:.0f} MB; "
             f"{cpu_s[trains] * 1e6:.2f} us a reading in the backlog; peak MB by quarter {peaks}; "
-            f"{(last.cpu_s - seen[-1].cpu_s) / (20 * trains) * 1e3:.2f} ms for a train's lone message"
+            f"{lone_s * 1e3:.2f} ms for a train's lone message"
         )
     print(
-        f"Ratio in the backlog: {cpu_s[1000] / cpu_s[100]:.2f} (targets: at most 1.5; under 1,000 MB, flat)"
+        f"Ratio in the backlog: {cpu_s[MANY] / cpu_s[FEW]:.2f} (targets: at most 1.5; under 1,000 MB, flat)"
     )
 
 
@@ -217,7 +223,7 @@ def main():
     if asked & {"rate", "delay"}:
         per_s = rate()
         if "delay" in asked:
-            delay(per_s / 2)
+            delay(sized(per_s / 2, tiny=1000))
     if "size" in asked:
         size()
 

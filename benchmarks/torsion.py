@@ -9,10 +9,11 @@ import shutil
 import sys
 import tempfile
 import time
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import numpy as np
+from sizes import IS_TINY, sized
 from threadpoolctl import threadpool_limits
 
 from couplingwatch.reliability.disc.links import Links, link_stress
@@ -27,7 +28,12 @@ sys.path.append(str(ROOT / "tests"))
 from support.calculix_discs import PACKS, Coupling, link_stresses, stack_stiffness  # noqa: E402
 
 ASSEMBLY = load_torsion(ROOT / "examples/disc-coupling.toml").assembly
+if IS_TINY:  # one pack between its flanges
+    ASSEMBLY = replace(ASSEMBLY, sections=ASSEMBLY.sections[1:4])
 FINE = 3
+ROWS = sized(10**6, tiny=100)
+TINY_MESH = {"along": 4, "across": 1}
+STACK_MESH, LINK_MESH = sized(({"along": 12, "across": 4}, {}), tiny=(TINY_MESH, TINY_MESH))
 # Axial travel in m, angle in degrees, and twist in rad.
 LINK_LOADS = [(0, 0.25, 6e-4), (5e-4, 0.25, 6e-4), (1e-3, 0.4, 1e-3), (5e-4, 0.1, 2e-4), (1e-3, 0.2, 0)]
 
@@ -48,7 +54,7 @@ def reduction():
     full, full_s = timed(lambda: model.free_modes(16).frequencies_hz[6:])
     print(f"{model.unknowns:,} unknowns: built in {build_s:.1f} s, static {static_s:.1f} s")
     print(f"Free modes in {full_s:.1f} s, Hz: {' '.join(f'{each:.1f}' for each in full)}")
-    for count in (10, 20, 40):
+    for count in sized([10, 20, 40], tiny=[10]):
         reduced, reduce_s = timed(lambda count=count: model.reduced(model.held_modes(count)))
         found, solve_s = timed(reduced.frequencies_hz, 200)
         print(
@@ -56,15 +62,15 @@ def reduction():
             f"{solve_s * 1e3:.2f} ms, {full_s / solve_s:,.0f} times faster"
         )
         print("  error, %:", per_cent(found[6:16], full))
-    loads = np.random.default_rng(0).random((4, 10**6)) * [[1e-3], [5e-3], [2e3], [50]]
+    loads = np.random.default_rng(0).random((4, ROWS)) * [[1e-3], [5e-3], [2e3], [50]]
     _, rows_s = timed(lambda: Links(ASSEMBLY.packs[0].discs, 1.28e9).stresses(*loads))
-    print(f"Link stress: {1 / rows_s:.1f} million rows a second")
+    print(f"Link stress: {ROWS / 1e6 / rows_s:.1f} million rows a second")
 
 
 def coupling(folder):
     model = SolidModel(build_mesh(lay_out(ASSEMBLY)))
     held, free = model.held_modes(10).frequencies_hz, model.free_modes(16).frequencies_hz[6:]
-    for refinement in (1, FINE):
+    for refinement in sized([1, FINE], tiny=[1]):
         layout = lay_out(ASSEMBLY, refinement)
         other = Coupling(build_mesh(layout))
         print(f"Our default mesh against CalculiX with {layout.bricks:,} bricks, in %:")
@@ -77,15 +83,15 @@ def coupling(folder):
 
 
 def links(folder):
-    for pack in PACKS:
+    for pack in sized(PACKS, tiny=PACKS[:1]):
         print(f"Links of a pack of {pack.bolts} bolts against CalculiX with separate discs, in %:")
         print(
             "  torsional, axial, angular, radial:",
-            per_cent(astuple(pack.stiffness), stack_stiffness(folder, pack, along=12, across=4)),
+            per_cent(astuple(pack.stiffness), stack_stiffness(folder, pack, **STACK_MESH)),
         )
-        for axial_m, angle_deg, twist_rad in LINK_LOADS:
+        for axial_m, angle_deg, twist_rad in sized(LINK_LOADS, tiny=LINK_LOADS[:1]):
             loads = axial_m, math.radians(angle_deg)
-            torque_nm, *expected_pa = link_stresses(folder, pack, *loads, twist_rad)
+            torque_nm, *expected_pa = link_stresses(folder, pack, *loads, twist_rad, **LINK_MESH)
             ours = link_stress(pack, *loads, torque_nm, 0)
             print(
                 f"  {axial_m * 1e3:g} mm, {angle_deg:g} deg, {torque_nm:,.0f} N m: steady, alternating:",
