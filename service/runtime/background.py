@@ -1,10 +1,12 @@
-"""A thread of the service that can be asked to stop."""
+"""Base classes for the background threads of the service."""
 
 import threading
 from abc import ABC, abstractmethod
 
 
 class Worker(ABC):
+    """A background thread that can be asked to stop."""
+
     def __init__(self, name: str) -> None:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
@@ -24,14 +26,14 @@ class Worker(ABC):
 
 
 class Source(Worker):
-    """One that brings readings. `trouble` is empty while all is well."""
+    """A thread that receives live readings. `trouble` holds its current error, or is empty."""
 
     name: str
     trouble: str
     lag: int | None = None  # in messages
     is_exclusive = False  # whether only one of several workers may run it
-    holds_readings = False  # whether it keeps in memory what nobody could send again
+    holds_readings = False  # whether it buffers readings that the sender cannot send again
 
     def details(self) -> dict[str, object]:
-        """What else /api/v1/status shows of it."""
+        """Return extra fields for this source in /api/v1/status."""
         return {}

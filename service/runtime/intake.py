@@ -1,4 +1,4 @@
-"""The door through which every live message comes."""
+"""Parses live messages from every source and passes them to the pipeline."""
 
 import logging
 import time
@@ -12,7 +12,7 @@ from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.store.database import StoreError
 from couplingwatch.service.store.positions import OffsetCommit, OvertakenError
 
-from .wall_clock import LatestTime
+from .wall_clock import FutureCutoff
 
 LOG_EVERY_S = 10.0
 
@@ -31,17 +31,17 @@ class Intake:
     def __init__(self, pipeline: Pipeline, on_commit: Callable[[], None]) -> None:
         self.pipeline, self._on_commit = pipeline, on_commit
         self._reader = MessageReader(pipeline.plant)
-        self._quiet_until, self._latest = 0.0, LatestTime()
+        self._quiet_until, self._cutoff = 0.0, FutureCutoff()
 
     def take(
-        self, messages: Sequence[Message], moves: Sequence[OffsetCommit] = ()
+        self, messages: Sequence[Message], commits: Sequence[OffsetCommit] = ()
     ) -> tuple[Counts, list[Reject]]:
         """Store messages in one transaction. Raises StoreError if nothing was kept."""
-        inbox = self._reader.inbox(self._latest.now_ns())
+        inbox = self._reader.inbox(self._cutoff.now_ns())
         for message in messages:
             inbox.add(*message)
         counts = self.pipeline.ingest(
-            inbox.batches(), inbox.reading_count, inbox.rejects, inbox.waveforms, moves
+            inbox.batches(), inbox.reading_count, inbox.rejects, inbox.waveforms, commits
         )
         self._on_commit()
         if inbox.rejects and time.monotonic() >= self._quiet_until:
@@ -51,9 +51,9 @@ class Intake:
         return counts, inbox.rejects
 
     def take_stream(self, messages: Sequence[Message], commits_of: OffsetCommitsOf = lambda part: ()) -> None:
-        """Like `take`, for a source that would deliver a fatal message for ever: that one is set aside.
+        """Store messages like `take`, but reject any that crashes the pipeline, or it would return for ever.
 
-        The search for it takes several transactions, so `commits_of` gives the moves of any part.
+        That message is found by bisection, so `commits_of` must give the offset commits for any slice.
         """
         parts = [slice(0, len(messages))]
         while parts:

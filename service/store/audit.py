@@ -1,4 +1,4 @@
-"""Who did what, when and why. Entries are only ever added."""
+"""The append-only audit log of who did what, when and why."""
 
 import time
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ def add(
 
 
 def read(connection: Connection, train: str | None, newest: int) -> list[AuditEntry]:
-    """The newest first."""
+    """Return the newest entries, newest first."""
     query = select(audit.c.body).order_by(audit.c.id.desc()).limit(newest)
     query = query if train is None else query.where(audit.c.train == train)
     return [msgspec.msgpack.decode(body, type=AuditEntry) for body in connection.scalars(query)]

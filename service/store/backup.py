@@ -23,7 +23,7 @@ WAVEFORMS_AT_ONCE = 4
 
 
 def back_up(source: Connection, path: Path) -> None:
-    """The file appears only once it is whole and on disk."""
+    """Copy a store to a file, which appears only once it is complete and on disk."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         handle, name = tempfile.mkstemp(".partial", f"{path.name}.", path.parent)
@@ -42,7 +42,7 @@ def back_up(source: Connection, path: Path) -> None:
 
 
 def restore(source: Connection, store: Store, *, replaced_goes_to: Path | None) -> Path | None:
-    """In one transaction, so workers may be running. Return the backup of what was replaced, if any."""
+    """Restore in one transaction, so workers may keep running. Return the backup of any replaced data."""
     with store.write() as target:
         lock_plant(target, alone=True)
         kept = None
@@ -63,7 +63,7 @@ def restore(source: Connection, store: Store, *, replaced_goes_to: Path | None) 
 
 
 def is_damaged(folder: Path) -> bool:
-    """Of an embedded store. One that is only busy, or may not be read, is not."""
+    """Check whether an embedded store is corrupt. A busy or unreadable one does not count as corrupt."""
     if not (folder / FILE_NAME).is_file():
         return False
     try:
@@ -74,7 +74,7 @@ def is_damaged(folder: Path) -> bool:
 
 
 def set_aside(folder: Path) -> Path:
-    """Move an embedded store's files, unread, to a new folder within its own. No service may have it open."""
+    """Move an embedded store's files, unread, into a new subfolder. No service may have the store open."""
     aside = folder / f"damaged-{_now()}"
     with closing(Sqlite.in_folder(folder, as_owner=True)):
         try:
@@ -93,7 +93,7 @@ def _now() -> str:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Connection]:
-    """A backup, or the folder of an embedded store that no service has open. It is left as it is."""
+    """Open a backup, or an embedded store that no service has open, for reading. It is not changed."""
     file = path / FILE_NAME if path.is_dir() else path
     if not file.is_file():
         raise InputError(f"{path}: is neither a backup nor a store's folder; check the name")
@@ -127,12 +127,12 @@ def _checked_version(store: Store) -> str:
 
 def _copy(source: Connection, target: Connection) -> None:
     for table in schema.metadata.sorted_tables:
-        if table is not schema.edition:  # without one, workers adopt their plant file anew
+        if table is not schema.edition:  # without a revision, workers reconcile their plant file again
             _copy_table(source, target, table)
 
 
 def _copy_table(source: Connection, target: Connection, table: Table) -> None:
-    """Serial numbers are given anew, in the same order, so that none is ever used twice."""
+    """Copy a table. Auto-increment ids are assigned again in the same order, so that none is reused."""
     columns = [each for each in table.columns if each is not table.autoincrement_column]
     at_once = WAVEFORMS_AT_ONCE if table is schema.waveforms else ROWS_AT_ONCE
     query = select(*columns).order_by(*table.primary_key).execution_options(yield_per=at_once)

@@ -1,4 +1,4 @@
-"""Which plant file the stored state is in line with."""
+"""Records which plant file the stored state was last reconciled with."""
 
 import secrets
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _READ = select(edition.c.plant_digest, edition.c.stamp)
 
 class ConfigRevision(NamedTuple):
     plant_digest: str = ""  # empty in a new or restored store
-    stamp: str = ""  # changes with every adoption, that of a maintenance record too
+    stamp: str = ""  # changes at every reconciliation, including one for a maintenance record
 
 
 def read(connection: Connection) -> ConfigRevision:
@@ -21,6 +21,7 @@ def read(connection: Connection) -> ConfigRevision:
 
 
 def publish(connection: Connection, plant_digest: str) -> ConfigRevision:
+    """Save a new revision, which tells the other workers that the configuration has changed."""
     new = ConfigRevision(plant_digest, secrets.token_hex(8))
     upsert(connection, edition, [{"id": 1, **new._asdict()}])
     return new

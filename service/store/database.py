@@ -23,27 +23,26 @@ if TYPE_CHECKING:
 
 
 EMBEDDED = Storage()
-TROUBLE_LASTS_S = 10.0  # a worker that is called unhealthy may get no write with which to clear its name
+TROUBLE_LASTS_S = 10.0  # a write error expires, because an unhealthy worker may get no more writes
 
 
 class Store:
+    """The plant's database, in SQLite or PostgreSQL. Its transactions raise StoreError if it fails."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
-        self.place, self.is_shared, self.leader_locks = (
-            database.place,
-            database.is_shared,
-            database.leader_locks,
-        )
+        self.place, self.is_shared = database.place, database.is_shared
+        self.leader_locks = database.leader_locks
         self._failure = ("", 0.0)
 
     @classmethod
     def open(cls, folder: Path, settings: Storage = EMBEDDED, *, as_owner: bool = True) -> Self:
-        """The plant's PostgreSQL store if it names one, or else the embedded one in a folder."""
+        """Open and migrate the configured PostgreSQL store, or else the embedded one in `folder`."""
         return cls(_server(settings) or Sqlite.in_folder(folder, as_owner=as_owner)).upgraded()
 
     @classmethod
     def open_to_read(cls, folder: Path, settings: Storage = EMBEDDED) -> Self:
-        """A view of a store that a running service may have open."""
+        """Open a store for reading, even while a service has it open."""
         if settings.url_env is None and not (folder / FILE_NAME).is_file():
             raise InputError(f"{folder}: holds no store; give the folder that `serve` uses")
         store = cls(_server(settings) or Sqlite.in_file(folder / FILE_NAME, to_read=True))
@@ -69,13 +68,13 @@ class Store:
 
     @property
     def write_trouble(self) -> str:
-        """Why the last write failed, if it just did. On a full disk, reading shows nothing amiss."""
+        """Return the error of a recently failed write, or "". Reads alone would not reveal a full disk."""
         reason, since_s = self._failure
         return reason if time.monotonic() - since_s < TROUBLE_LASTS_S else ""
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """A transaction that is durable once the block ends, and leaves no trace if it raises."""
+        """Open a transaction that commits durably when the block ends, and rolls back if it raises."""
         try:
             with _reporting(self._database.write()) as connection:
                 yield connection
@@ -85,7 +84,7 @@ class Store:
         self._failure = ("", 0.0)
 
     def read(self) -> AbstractContextManager[Connection]:
-        """One consistent view, which waits for no writer."""
+        """Open a consistent snapshot, which does not wait for writers."""
         return _reporting(self._database.read())
 
     def close(self) -> None:

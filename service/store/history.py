@@ -75,32 +75,34 @@ def _records(train: str, counted: bool, rows: Batch) -> list[dict[str, object]]:
 
 
 def append_all(connection: Connection, batches: Mapping[str, Batch]) -> None:
-    """Store, in one statement, batches that are each newer than all that their train has."""
+    """Store batches in one statement. Each must be newer than all stored readings of its train."""
     if records := [each for train, rows in batches.items() for each in _records(train, True, rows)]:
         connection.execute(_INSERT, records)
 
 
 class History:
+    """Reads and writes one train's readings. `counted=False` selects those that came too late to count."""
+
     def __init__(self, connection: Connection, train: str, *, counted: bool = True) -> None:
         self._connection = connection
         self._train, self._counted = train, counted
         self._key = {"train": train, "counted": counted}
 
     def read(self, tags: tuple[str, ...], since_ns: int, until_ns: int = END_NS) -> Batch:
-        """The rows between two times, both included."""
+        """Return the rows between two times, both included."""
         rows = self.around(tags, since_ns, until_ns).split_at(since_ns)[1]
         return rows[rows.time_ns <= until_ns]
 
     def around(self, tags: tuple[str, ...], since_ns: int, until_ns: int = END_NS) -> Batch:
-        """The rows between two times, and some on either side."""
+        """Return the rows between two times, and the rest of the blocks that hold them."""
         return _joined(tags, self._blocks(since_ns, until_ns))
 
     def first(self, tags: tuple[str, ...], since_ns: int, count: int) -> Batch:
-        """The first rows from a time on."""
+        """Return the first `count` rows from `since_ns` on."""
         return next(self.pages(tags, count, since_ns), Batch.empty(tags))[:count]
 
     def last(self, tags: tuple[str, ...], before_ns: int, count: int) -> Batch:
-        """The last rows before a time."""
+        """Return the last `count` rows before `before_ns`."""
         rows, until_ns = Batch.empty(tags), before_ns - 1
         while len(rows) < count and (blocks := self._blocks(BEGINNING_NS, until_ns, _LAST_BLOCKS)):
             rows = _joined(tags, [*reversed(blocks), rows]).split_at(before_ns)[0]
@@ -108,7 +110,7 @@ class History:
         return rows[-count:]
 
     def pages(self, tags: tuple[str, ...], about_rows: int, since_ns: int = BEGINNING_NS) -> Iterator[Batch]:
-        """The rows from a time on, in order. Each page but the last has `about_rows`, or a few more."""
+        """Yield the rows from `since_ns` on, in order. Each page but the last has at least `about_rows`."""
         page: list[Batch] = []
         row_count = 0
         for block in self.blocks(since_ns):
@@ -120,7 +122,7 @@ class History:
             yield _joined(tags, page)
 
     def blocks(self, since_ns: int = BEGINNING_NS) -> Iterator[Batch]:
-        """Whole blocks with their own tags, from the one that a time falls in."""
+        """Yield whole blocks with their own tags, starting with the one that holds `since_ns`."""
         query = _FIRST_BLOCKS
         while blocks := self._blocks(since_ns, END_NS, query):
             yield from blocks
@@ -146,7 +148,7 @@ class History:
             self.replace(blocks, Batch.join(blocks))
 
     def delete_before(self, time_ns: int) -> None:
-        """Only whole blocks go, so a few older rows may stay."""
+        """Delete whole blocks before a time, so a few older rows may stay."""
         self._connection.execute(_DELETE_EARLIER, self._key | {"since_ns": time_ns})
 
     def replace(self, old_blocks: list[Batch], rows: Batch) -> None:

@@ -1,4 +1,4 @@
-"""Events, alarms and their timers."""
+"""Stores events, alarms and their timers."""
 
 from collections.abc import Mapping
 
@@ -22,7 +22,7 @@ def add_events(connection: Connection, events: list[Event]) -> None:
 
 
 def read_events(connection: Connection, train: str | None = None, newest: int | None = None) -> list[Event]:
-    """In time order."""
+    """Return the events, or only the newest ones, in time order."""
     table = schema.events
     query = select(table.c.body).order_by(table.c.time_ns.desc(), table.c.id.desc()).limit(newest)
     if train is not None:
@@ -59,7 +59,7 @@ def expect_readings(connection: Connection, due_ns: Mapping[str, int | None]) ->
 
 
 def expected_readings(connection: Connection) -> dict[str, int]:
-    """The times at which the trains that are not yet silent will count as that."""
+    """Return the time at which each train will count as silent, for those that are not silent yet."""
     table = schema.silences
     rows = connection.execute(select(table.c.train, table.c.due_ns).where(table.c.due_ns.is_not(None)))
     return {train: due_ns for train, due_ns in rows}  # noqa: C416
@@ -72,18 +72,19 @@ def overdue_trains(connection: Connection, now_ns: int, train: str | None = None
 
 
 def standing_alarms(connection: Connection, train: str | None = None) -> list[Alarm]:
+    """Return the alarms that have not gone back to the normal state."""
     return _alarms(connection, train, schema.alarms.c.standing)
 
 
 def settled_alarms(connection: Connection) -> list[Alarm]:
-    """Standing alarms that no other worker is changing, or can change before this transaction ends."""
+    """Lock and return the standing alarms, skipping any that another worker is changing."""
     query = select(schema.alarms.c.body).where(schema.alarms.c.standing)
     bodies = connection.scalars(query.with_for_update(read=True, skip_locked=True))
     return [msgspec.msgpack.decode(body, type=Alarm) for body in bodies]
 
 
 def _alarms(connection: Connection, train: str | None, condition: ColumnElement[bool]) -> list[Alarm]:
-    """The gravest first."""
+    """Return the matching alarms: active ones first, then by falling severity."""
     query = select(schema.alarms.c.body).where(condition)
     if train is not None:
         query = query.where(schema.alarms.c.train == train)

@@ -1,4 +1,4 @@
-"""Everything that is to leave, queued in the transaction that made it."""
+"""The queue of outgoing payloads. Each is queued in the transaction that produced it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,6 @@ class Entry:
 class Backlog:
     waiting: int = 0
     parked: int = 0
-    oldest_ns: int | None = None
 
 
 def enqueue(connection: Connection, entries: Sequence[tuple[str, bytes]], now_ns: int) -> None:
@@ -31,6 +30,7 @@ def enqueue(connection: Connection, entries: Sequence[tuple[str, bytes]], now_ns
 def oldest(
     connection: Connection, sink: str, most_entries: int, most_bytes: int, skipped: Sequence[int] = ()
 ) -> list[Entry]:
+    """Return a sink's oldest waiting entries, stopping once either limit is reached."""
     waiting = _waiting(sink, skipped)
     sizes = select(outbox.c.id, func.length(outbox.c.payload)).where(waiting).order_by(outbox.c.id)
     chosen = []
@@ -43,7 +43,7 @@ def oldest(
 
 
 def oldest_waiting_ns(connection: Connection, sink: str, skipped: Sequence[int] = ()) -> int | None:
-    """When the entry that is next to go was queued."""
+    """Return the time at which a sink's next entry was queued, or None if none waits."""
     query = select(outbox.c.queued_ns).where(_waiting(sink, skipped))
     return connection.scalar(query.order_by(outbox.c.id).limit(1))
 
@@ -58,7 +58,7 @@ def remove(connection: Connection, entry_ids: Sequence[int]) -> None:
 
 
 def park(connection: Connection, entry: Entry, refusal: str) -> None:
-    """Keep an entry that its receiver refuses out of the way of the others."""
+    """Mark a refused entry, so that it is kept but does not block the others."""
     connection.execute(update(outbox).where(outbox.c.id == entry.id).values(refusal=refusal))
 
 
@@ -67,8 +67,8 @@ def unpark(connection: Connection) -> None:
 
 
 def backlogs(connection: Connection) -> dict[str, Backlog]:
-    totals = select(outbox.c.sink, func.count(), func.count(outbox.c.refusal), func.min(outbox.c.queued_ns))
+    totals = select(outbox.c.sink, func.count(), func.count(outbox.c.refusal))
     return {
-        sink: Backlog(count - parked, parked, oldest_ns)
-        for sink, count, parked, oldest_ns in connection.execute(totals.group_by(outbox.c.sink))
+        sink: Backlog(count - parked, parked)
+        for sink, count, parked in connection.execute(totals.group_by(outbox.c.sink))
     }

@@ -1,4 +1,4 @@
-"""How far each stream of messages has been taken. It moves in the transaction that takes them."""
+"""The stored offset of each message stream. It advances in the transaction that stores the messages."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class OffsetCommit(NamedTuple):
 
 
 class OvertakenError(Exception):
-    """A stream is no longer where this worker thought: another worker, or a restore, has moved it."""
+    """A stream's offset is not the expected one, because another worker or a restore has moved it."""
 
 
 def read(connection: Connection, streams: Iterable[str], *, lock: bool = False) -> dict[str, Position]:
@@ -34,16 +34,16 @@ def read(connection: Connection, streams: Iterable[str], *, lock: bool = False) 
     }
 
 
-def advance(connection: Connection, moves: Sequence[OffsetCommit]) -> None:
-    """Each message is taken once, as of two workers that start from one position only the first succeeds."""
-    moves = sorted(moves)
+def advance(connection: Connection, commits: Sequence[OffsetCommit]) -> None:
+    """Advance offsets, or raise OvertakenError if one is not at its start. So no message is stored twice."""
+    commits = sorted(commits)
     insert_new(
-        connection, positions, [_row(each.stream, each.start) for each in moves if each.start == Position()]
+        connection, positions, [_row(each.stream, each.start) for each in commits if each.start == Position()]
     )
-    stored = read(connection, [each.stream for each in moves], lock=True)
-    if any(stored.get(each.stream) != each.start for each in moves):
+    stored = read(connection, [each.stream for each in commits], lock=True)
+    if any(stored.get(each.stream) != each.start for each in commits):
         raise OvertakenError
-    upsert(connection, positions, [_row(each.stream, each.end) for each in moves])
+    upsert(connection, positions, [_row(each.stream, each.end) for each in commits])
 
 
 def _row(stream: str, position: Position) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Bad messages, set aside with their reasons, and the running counts of readings."""
+"""Stores rejected messages with their reasons, and the running counts of readings."""
 
 import hashlib
 import secrets
@@ -29,7 +29,7 @@ class SetAside(msgspec.Struct):
 
 
 def set_aside(connection: Connection, found: Sequence[Reject], now_ns: int) -> None:
-    """A message that is delivered again is kept once."""
+    """Store rejected messages, each only once, and keep the newest MOST_KEPT."""
     rows = {}
     for reject in found[-MOST_KEPT:]:
         fingerprint = hashlib.sha256(reject.origin.encode() + b"\0" + reject.payload).hexdigest()
@@ -45,9 +45,8 @@ def set_aside(connection: Connection, found: Sequence[Reject], now_ns: int) -> N
     insert_new(connection, rejects, list(rows.values()))
     if found:
         last_kept = select(rejects.c.id).order_by(rejects.c.id.desc()).offset(MOST_KEPT - 1).limit(1)
-        connection.execute(
-            delete(rejects).where(rejects.c.id < func.coalesce(last_kept.scalar_subquery(), 0))
-        )
+        is_old = rejects.c.id < func.coalesce(last_kept.scalar_subquery(), 0)
+        connection.execute(delete(rejects).where(is_old))
 
 
 def read_rejects(connection: Connection, newest: int) -> list[SetAside]:

@@ -3,21 +3,11 @@
 from typing import Any
 
 import sqlalchemy
-from sqlalchemy import (
-    BigInteger,
-    Boolean,
-    Column,
-    Index,
-    Integer,
-    LargeBinary,
-    MetaData,
-    Table,
-    TypeDecorator,
-)
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, LargeBinary, MetaData, Table
 
 
-class Text(TypeDecorator[str]):
-    """Text from outside may hold NUL, which PostgreSQL refuses."""
+class Text(sqlalchemy.TypeDecorator[str]):
+    """A text column that replaces NUL characters, which PostgreSQL refuses."""
 
     impl = sqlalchemy.Text
     cache_ok = True
@@ -44,7 +34,7 @@ ledgers = Table(
     Column("state", LargeBinary, nullable=False),
 )
 
-# Where the working-out of totals can start again when late readings come.
+# Saved states from which totals are recomputed when late readings come.
 checkpoints = Table(
     "checkpoints",
     metadata,
@@ -69,7 +59,7 @@ waveforms = Table(
     Column("id", Text, primary_key=True),
     Column("train", Text, nullable=False),
     Column("time_ns", BigInteger, nullable=False),
-    Column("alarm", Text),  # set on those that are kept for good
+    Column("alarm", Text),  # set on waveforms that are kept permanently
     Column("body", LargeBinary, nullable=False),
     Index("waveforms_by_train", "train", "time_ns"),
 )
@@ -142,7 +132,7 @@ tallies = Table(
     Column("value", BigInteger, nullable=False),
 )
 
-edition = Table(
+edition = Table(  # one row, which holds the ConfigRevision
     "edition",
     metadata,
     Column("id", Integer, primary_key=True, autoincrement=False),
@@ -162,5 +152,5 @@ silences = Table(
     "silences",
     metadata,
     Column("train", Text, primary_key=True),
-    Column("due_ns", BigInteger),  # when, by the wall clock, it counts as silent; empty once that is told
+    Column("due_ns", BigInteger),  # wall-clock time at which it counts as silent; NULL once reported
 )

@@ -15,13 +15,13 @@ _LOCK_SHARED = text(f"SELECT pg_advisory_xact_lock_shared({_PLANT_KEY})")
 
 
 def lock_plant(connection: Connection, *, alone: bool) -> None:
-    """Held to the end of the transaction. SQLite has one writer at a time anyway."""
+    """Take the plant-wide lock until the transaction ends. SQLite needs none, as it has one writer."""
     if connection.dialect.name == "postgresql":
         connection.execute(_LOCK_ALONE if alone else _LOCK_SHARED)
 
 
 def key_groups(keys: Iterable[str]) -> Iterator[list[str]]:
-    """In order, so that workers that lock rows cannot wait for each other."""
+    """Split keys into groups, in sorted order so that workers that lock rows cannot deadlock."""
     ordered = sorted(keys)
     return (ordered[start : start + KEYS_PER_QUERY] for start in range(0, len(ordered), KEYS_PER_QUERY))
 
@@ -43,12 +43,12 @@ def _insert(dialect: str, table: Table, names: tuple[str, ...], *, adds: bool = 
 
 
 def upsert(connection: Connection, table: Table, rows: list[dict[str, Any]], *, adds: bool = False) -> None:
-    """Columns that the rows leave out keep their values. With `adds`, the others are added to."""
+    """Insert or update rows. Omitted columns keep their values. With `adds`, given values are added."""
     if rows:
         connection.execute(_insert(connection.dialect.name, table, tuple(rows[0]), adds=adds), rows)
 
 
 def insert_new(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
-    """Rows whose key is there already are left out."""
+    """Insert rows, skipping those whose key exists."""
     if rows:
         connection.execute(_insert(connection.dialect.name, table, ()), rows)

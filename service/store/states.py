@@ -24,7 +24,7 @@ class States(Generic[State]):
         self._decode = msgspec.msgpack.Decoder(kind).decode
 
     def load(self, connection: Connection, keys: Iterable[str], *, lock: bool = False) -> dict[str, State]:
-        """With `lock`, no other worker can load them that way until the transaction ends."""
+        """Load states by key. With `lock`, their rows stay locked until the transaction ends."""
         return {
             key: self._decode(state)
             for group in key_groups(keys)
@@ -52,7 +52,7 @@ class Checkpoints(Generic[State]):
         upsert(self._connection, checkpoints, [row])
 
     def rewind(self, before_ns: int) -> tuple[int, State]:
-        """The newest checkpoint before a time. Later ones are dropped, as they will be wrong."""
+        """Return the newest checkpoint before a time, and delete the later ones, which are out of date."""
         mine = checkpoints.c.train == self._train
         self._connection.execute(delete(checkpoints).where(mine, checkpoints.c.time_ns >= before_ns))
         newest = select(checkpoints).where(mine).order_by(checkpoints.c.time_ns.desc()).limit(1)

@@ -1,4 +1,4 @@
-"""Each train's newest waveforms, and for good those from around its alarms."""
+"""Stores each train's newest waveforms, and keeps those from around its alarms permanently."""
 
 import hashlib
 from collections.abc import Sequence
@@ -25,17 +25,11 @@ class KeptWaveform(msgspec.Struct):
 
 
 def add(connection: Connection, train: str, blocks: Sequence[Waveform]) -> None:
-    rows = [
-        {
-            "id": hashlib.sha256(repr((train, block.time_ns, sorted(block.samples))).encode()).hexdigest()[
-                :24
-            ],
-            "train": train,
-            "time_ns": block.time_ns,
-            "body": msgspec.msgpack.encode(block),
-        }
-        for block in blocks
-    ]
+    rows = []
+    for block in blocks:
+        digest = hashlib.sha256(repr((train, block.time_ns, sorted(block.samples))).encode()).hexdigest()
+        body = msgspec.msgpack.encode(block)
+        rows.append({"id": digest[:24], "train": train, "time_ns": block.time_ns, "body": body})
     insert_new(connection, waveforms, rows)
 
 
@@ -72,6 +66,6 @@ def listing(connection: Connection, train: str | None, alarm: str | None, newest
 
 
 def read(connection: Connection, block_id: str) -> tuple[str, Waveform] | None:
-    """A block and its train."""
+    """Return a waveform's train and the waveform, or None if the id is unknown."""
     row = connection.execute(select(waveforms).where(waveforms.c.id == block_id)).first()
     return None if row is None else (row.train, msgspec.msgpack.decode(row.body, type=Waveform))

@@ -13,7 +13,7 @@ from .errors import RefusedError, TryLaterError
 from .tls import tls_context
 
 TIMEOUT_S = 10.0
-# These speak of the payload. Any other failure, a wrong token too, would meet every entry alike.
+# These statuses blame the payload. Any other failure, such as a wrong token, would affect every entry.
 REFUSALS = frozenset({400, 409, 413, 415, 422})
 _HINTS = {401: "check the token", 403: "check the token's rights", 404: "check the address and the bucket"}
 
@@ -26,7 +26,7 @@ def is_loopback(host: str) -> bool:
 
 
 def server_of(url: str) -> str:
-    """An address without its path and password, where secrets live."""
+    """Return a URL without its login and path, which may hold secrets."""
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
@@ -37,6 +37,7 @@ def client_for(url: str, ca_file: Path | None = None, timeout_s: float = TIMEOUT
 
 
 def raise_for(status: int, headers: Mapping[str, str], body: str, url: str) -> None:
+    """Raise RefusedError or TryLaterError unless the status means success."""
     if 200 <= status < 300:
         return
     hint = f"; {_HINTS[status]}" if status in _HINTS else ""
@@ -57,10 +58,8 @@ def post(client: httpx.Client, url: str, body: bytes, headers: Mapping[str, str]
 
 def _retry_after_s(header: str) -> float:
     try:
-        return (
-            float(int(header))
-            if header.isdigit()
-            else parsedate_to_datetime(header).timestamp() - time.time()
-        )
+        if header.isdigit():
+            return float(int(header))
+        return parsedate_to_datetime(header).timestamp() - time.time()
     except (ValueError, OverflowError):
         return 0.0

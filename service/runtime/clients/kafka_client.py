@@ -1,4 +1,4 @@
-"""Connection settings for kafka-python, and a trial of them."""
+"""Connection settings for kafka-python, and a connection test."""
 
 import socket
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ CONNECT_TIMEOUT_MS = 5000
 
 
 class CountedSockets:
-    """The client's usual `socket_options`. It reads them for each new connection, and has no other hook."""
+    """Default `socket_options` that count new connections, for which kafka-python has no other hook."""
 
     count = 0
 
@@ -52,6 +52,7 @@ def describe(settings: Kafka, error: Exception) -> str:
 
 
 def probe(settings: Kafka) -> str:
+    """Connect to the broker and report whether it has the topic."""
     try:
         consumer = KafkaConsumer(**client_options(settings), request_timeout_ms=CONNECT_TIMEOUT_MS)
         try:

@@ -20,7 +20,7 @@ from .kafka_client import client_options, describe
 
 READINGS_PATH = "/api/v1/readings"
 RETRY_WAITS_S = (0.5, 1.0, 2.0)
-PATIENCE_S = 600.0
+RETRY_TIMEOUT_S = 600.0
 KAFKA_MESSAGE_BYTES = 200_000  # well under the 1 MB that brokers take by default
 
 Messages = Sequence[dict[str, Any]]
@@ -31,10 +31,10 @@ class Publisher(Protocol):
     problems: dict[str, None]  # the reasons for which readings were set aside
 
     def send(self, train_id: str, messages: Messages) -> None:
-        """Returns once the messages are safe on the other side."""
+        """Send messages, and return once the receiver has stored them."""
 
     def answer(self) -> dict[str, int]:
-        """What the service made of the readings, if it said."""
+        """Return the service's counts of readings, if it reports them."""
 
     def close(self) -> None: ...
 
@@ -61,8 +61,8 @@ class HttpPublisher:
             ) from None
 
     def _post(self, body: bytes) -> httpx.Response:
-        """A service that says when to come back is there, and is waited for. A repeat counts once."""
-        own_waits_s, deadline_s = iter(RETRY_WAITS_S), time.monotonic() + PATIENCE_S
+        """Post with retries, which are safe. Retry-After is obeyed for up to RETRY_TIMEOUT_S."""
+        own_waits_s, deadline_s = iter(RETRY_WAITS_S), time.monotonic() + RETRY_TIMEOUT_S
         while True:
             try:
                 return http.post(self._client, self._url, body, self._headers)

@@ -1,4 +1,4 @@
-"""The thread that keeps the history within the plant file's retention."""
+"""The thread that thins and deletes old history, as the plant file's retention settings ask."""
 
 import logging
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from ..background import Worker
 FIRST_AFTER_S = 60.0
 EVERY_S = 3600.0
 PAUSE_S = 0.02  # between transactions, so that readings come first
-DUTY = "housekeeping"
+LOCK_NAME = "housekeeping"
 
 log = logging.getLogger(__name__)
 
@@ -26,14 +26,14 @@ log = logging.getLogger(__name__)
 class Housekeeper(Worker):
     def __init__(self, pipeline: Pipeline, election: LeaderLocks) -> None:
         self._pipeline, self._election = pipeline, election
-        super().__init__(DUTY)
+        super().__init__(LOCK_NAME)
 
     def _run(self) -> None:
         wait_s = FIRST_AFTER_S
         while not self._stopping.wait(wait_s):
             wait_s = EVERY_S
             try:
-                if self._election.take(DUTY):
+                if self._election.take(LOCK_NAME):
                     for _ in tidy(self._pipeline):
                         if self._stopping.wait(PAUSE_S):
                             return
@@ -42,7 +42,7 @@ class Housekeeper(Worker):
 
 
 def tidy(pipeline: Pipeline) -> Iterator[None]:
-    """Thin and delete what is old enough. It yields after each of its short transactions."""
+    """Thin and delete old readings, and yield after each short transaction."""
     retention = Retention(pipeline.plant)
     deletes = pipeline.plant.store.delete_after_s is not None
 

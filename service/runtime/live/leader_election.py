@@ -1,4 +1,4 @@
-"""Shares out the jobs that only one of a plant's workers may do at a time."""
+"""Chooses one worker for each job that must not run twice at the same time."""
 
 from collections.abc import Callable, Collection
 
@@ -7,12 +7,12 @@ from couplingwatch.service.store.database import StoreError
 
 from ..background import Source
 
-LOOK_EVERY_S = 1.0
+POLL_EVERY_S = 1.0
 STOP_WITHIN_S = 3.0
 
 
 class LeaderElection:
-    """The store's duties, of which a worker with an outdated plant file gets none."""
+    """Wraps the store's leader locks, so that a worker with an outdated plant file never leads."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
@@ -30,12 +30,13 @@ class LeaderElection:
         return self._pipeline.store.leader_locks.vacant(names)
 
     def source(self, make: Callable[[], Source]) -> Source:
+        """Build a source. If it is exclusive and the store is shared, it runs only on the leader."""
         first = make()
         return _Standby(first, make, self) if first.is_exclusive and self._pipeline.store.is_shared else first
 
 
 class _Standby(Source):
-    """Runs a source for as long as this worker has its duty."""
+    """Runs a source for as long as this worker holds its leader lock."""
 
     def __init__(self, first: Source, make: Callable[[], Source], election: LeaderElection) -> None:
         self.name, self.trouble = first.name, ""
@@ -48,23 +49,23 @@ class _Standby(Source):
 
     def _run(self) -> None:
         while not self._stopping.is_set():
-            if self._has_duty():
+            if self._is_leader():
                 source = self._running = self._make()
                 source.start()
-                while not self._stopping.wait(LOOK_EVERY_S) and self._has_duty():
+                while not self._stopping.wait(POLL_EVERY_S) and self._is_leader():
                     pass
                 source.stop()
                 source.join(STOP_WITHIN_S)
                 self._running = None
-            self._stopping.wait(LOOK_EVERY_S)
+            self._stopping.wait(POLL_EVERY_S)
 
-    def _has_duty(self) -> bool:
-        """While the store cannot say, a source that holds readings goes on. A second copy does no harm."""
+    def _is_leader(self) -> bool:
+        """Try to take the lock. If the store fails, a source that buffers readings keeps running."""
         source = self._running
         try:
-            has_it = self._election.take(f"source {self.name}")
+            is_leader = self._election.take(f"source {self.name}")
         except StoreError as error:
             self.trouble, self.lag = f"the store failed ({error})", None
             return source is not None and source.holds_readings
-        self.trouble, self.lag = (source.trouble, source.lag) if source and has_it else ("", None)
-        return has_it
+        self.trouble, self.lag = (source.trouble, source.lag) if source and is_leader else ("", None)
+        return is_leader

@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Service:
+    """The parts of a running service that the web interface and monitoring use."""
+
     pipeline: Pipeline
     intake: Intake
     sources: Sequence[Source]
@@ -40,6 +42,7 @@ class Service:
 
 @contextmanager
 def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterator[Service]:
+    """Open the store and start all threads. On exit, stop the sources before the sinks."""
     sinks = [*sinks_of(plant), *more_sinks]
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store.open(data, plant.store)))
@@ -47,7 +50,7 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
         for notice in [*pipeline.notices, *_requeue(store, sinks)]:
             log.warning("%s", notice)
         compile_detectors(max(plant.trains, key=lambda train: len(train.vector_channels)))
-        _favour_short_delays()
+        _tune_for_low_latency()
         election = LeaderElection(pipeline)
         deliveries = [Delivery(store, election, sink) for sink in sinks]
 
@@ -56,17 +59,15 @@ def running(plant: Plant, data: Path, more_sinks: Sequence[Sink] = ()) -> Iterat
                 delivery.wake()
 
         intake = Intake(pipeline, wake_sinks)
-        sources = [election.source(make) for make in _sources(plant, intake)]
-        stack.enter_context(_working(deliveries))
-        stack.enter_context(
-            _working(
-                [*sources, Scheduler(pipeline, election, sinks, wake_sinks), Housekeeper(pipeline, election)]
-            )
-        )
+        sources = [election.source(make) for make in _source_factories(plant, intake)]
+        stack.enter_context(_started(deliveries))
+        periodic = [Scheduler(pipeline, election, sinks, wake_sinks), Housekeeper(pipeline, election)]
+        stack.enter_context(_started([*sources, *periodic]))
         yield Service(pipeline, intake, sources, deliveries, wake_sinks)
 
 
-def _sources(plant: Plant, intake: Intake) -> Iterator[Callable[[], Source]]:
+def _source_factories(plant: Plant, intake: Intake) -> Iterator[Callable[[], Source]]:
+    """Yield a factory for each source in the plant file, importing only the libraries that are used."""
     if plant.kafka:
         from ..sources.kafka import KafkaSource, KafkaStandIn
 
@@ -84,7 +85,7 @@ def _sources(plant: Plant, intake: Intake) -> Iterator[Callable[[], Source]]:
 
 
 @contextmanager
-def _working(workers: Sequence[Worker]) -> Iterator[None]:
+def _started(workers: Sequence[Worker]) -> Iterator[None]:
     for worker in workers:
         worker.start()
     try:
@@ -98,7 +99,7 @@ def _working(workers: Sequence[Worker]) -> Iterator[None]:
 
 
 def _requeue(store: Store, sinks: Sequence[Sink]) -> list[str]:
-    """Give refused entries another try, and name the queues that no sink drains."""
+    """Retry parked outbox entries, and return a notice for each queue that has no sink."""
     with store.write() as connection:
         outbox.unpark(connection)
         backlogs = outbox.backlogs(connection)
@@ -109,6 +110,6 @@ def _requeue(store: Store, sinks: Sequence[Sink]) -> list[str]:
     ]
 
 
-def _favour_short_delays() -> None:
+def _tune_for_low_latency() -> None:
     gc.freeze()  # a collection then skips the libraries and the plant, and takes milliseconds
-    sys.setswitchinterval(0.0002)  # sending an alarm waits this long for a busy thread, dozens of times
+    sys.setswitchinterval(0.0002)  # sending an alarm waits this long for the GIL, dozens of times

@@ -16,19 +16,19 @@ from couplingwatch.service.store.database import StoreError
 from couplingwatch.service.store.engines.base import LeaderLocks
 
 from ..background import Worker
-from ..wall_clock import Moment, move_timers
+from ..wall_clock import ClockReading, shift_timers
 
 TICK_S = 0.5
 SAMPLE_EVERY_S = 5.0
 AFTER_FAULT_S = 2.0
-DUTY = "timers"
+LOCK_NAME = "timers"
 
 log = logging.getLogger(__name__)
 
 
 @runtime_checkable
 class Feed(Protocol):
-    """A sink that also wants the present state at intervals."""
+    """A sink that is also sent the current state every `every_s` seconds."""
 
     name: str
     every_s: float
@@ -48,7 +48,7 @@ class Scheduler(Worker):
         self._feeds = [each for each in sinks if isinstance(each, Feed)]
         self._due_s = dict.fromkeys((feed.name for feed in self._feeds), 0.0)
         self._sampling_due_s = 0.0
-        self._listening_since = self._ticked = Moment.now()
+        self._listening_since = self._ticked = ClockReading.now()
         self._absent_after_ns = pipeline.plant.store.takeover_s * NS_PER_S
         super().__init__("clockwork")
 
@@ -63,18 +63,18 @@ class Scheduler(Worker):
                     log.error(
                         "timers wait for the store: %s", error, exc_info=not isinstance(error, StoreError)
                     )
-                trouble, self._listening_since = repr(error), Moment.now()
-                self._election.give_up(DUTY)
+                trouble, self._listening_since = repr(error), ClockReading.now()
+                self._election.give_up(LOCK_NAME)
 
     def _tick(self) -> None:
         self._pipeline.catch_up()
         due = [feed for feed in self._feeds if self._due_s[feed.name] <= time.monotonic()]
         if due:
-            self._pipeline.fleet()  # which brings the field rate up to date
-        has_duty = self._election.take(DUTY)
-        now = self._look_at_clock(has_duty)
-        if has_duty:
-            listened_ns = now.steady_ns - self._listening_since.steady_ns
+            self._pipeline.fleet()  # this updates the field failure rate
+        is_leader = self._election.take(LOCK_NAME)
+        now = self._read_clock(is_leader)
+        if is_leader:
+            listened_ns = now.monotonic_ns - self._listening_since.monotonic_ns
             were_due = run_timers(self._pipeline, now.wall_ns, now.wall_ns - listened_ns)
             if time.monotonic() >= self._sampling_due_s:
                 self._sampling_due_s = time.monotonic() + SAMPLE_EVERY_S
@@ -85,14 +85,15 @@ class Scheduler(Worker):
                 self._on_commit()
         self._due_s |= {feed.name: time.monotonic() + feed.every_s for feed in due}
 
-    def _look_at_clock(self, has_duty: bool) -> Moment:
-        now = Moment.now()
-        if now.steady_ns - self._ticked.steady_ns > self._absent_after_ns:  # it was frozen, or its store was
+    def _read_clock(self, is_leader: bool) -> ClockReading:
+        """Read the clock. If it has jumped, the leader shifts the timers to match."""
+        now = ClockReading.now()
+        if now.monotonic_ns - self._ticked.monotonic_ns > self._absent_after_ns:  # worker or store froze
             self._listening_since = now
         if jump_ns := now.jump_since_ns(self._ticked):
-            if has_duty:
+            if is_leader:
                 with self._pipeline.exclusive_transaction() as connection:
-                    move_timers(connection, self._pipeline.plant, now.wall_ns, jump_ns)
+                    shift_timers(connection, self._pipeline.plant, now.wall_ns, jump_ns)
             log.warning("this machine's clock has jumped by %+.0f s", jump_ns / NS_PER_S)
         self._ticked = now
         return now

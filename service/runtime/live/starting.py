@@ -1,4 +1,4 @@
-"""Starting when the store is not to be had."""
+"""Starts the service, and waits for its store if necessary."""
 
 import logging
 import time
@@ -26,10 +26,10 @@ def start(
     stop: StopSignal,
     while_waiting: Callable[[], AbstractContextManager[None]],
 ) -> Service | None:
-    """The running service, or None if it was stopped first.
+    """Start the service and return it, or return None if a stop signal comes first.
 
-    After a power cut PostgreSQL may well come up last, so it is waited for. One that answers, but will not
-    have this worker, is a mistake to be told of at once.
+    An unavailable PostgreSQL server is waited for, because it may start last after a power cut. A server that
+    answers but refuses this worker raises an error at once.
     """
     trouble = ""
     with ExitStack() as waiting:

@@ -1,11 +1,11 @@
-"""Stopping on a signal."""
+"""Handles the signals that stop the service."""
 
 import signal
 import time
 
 
 class StopSignal:
-    """Turns SIGTERM and Ctrl+C into a request to stop in good order."""
+    """Turns SIGTERM and Ctrl+C into a request for a graceful shutdown."""
 
     def __init__(self) -> None:
         self.received = False

@@ -1,1 +1,1 @@
-"""Watching the watcher: its health, its metrics, its logs and its place in Grafana."""
+"""Monitoring of the service itself: health, metrics, logs and Grafana provisioning."""

@@ -23,7 +23,7 @@ FROM_FILES = "it came from provisioning files, so renew those with `couplingwatc
 
 class Grafana:
     def __init__(self, url: str, token: str, ca_file: Path | None = None) -> None:
-        """`token` is that of a service account, or `user:password`."""
+        """Prepare a client. `token` is a service account's token, or `user:password`."""
         parts = urlsplit(url)
         if parts.username or parts.password:
             raise InputError("the address must hold no login; put `user:password` in the token's variable")
@@ -46,7 +46,7 @@ class Grafana:
         self._api.s.headers["X-Disable-Provenance"] = "true"  # or nobody could pause a rule in Grafana
 
     def push(self, resources: Resources) -> Iterator[str]:
-        """Yield what was done. Everything goes by its uid, so a second run doubles nothing."""
+        """Create or update each resource by its uid, so that none is duplicated. Yield what was done."""
         steps = [
             ("data source", self._data_source, [resources.data_source()]),
             ("folder", self._folder, [{"uid": FOLDER, "title": FOLDER}]),
@@ -110,7 +110,7 @@ class Grafana:
 
 
 def _refuse_error_pages(response: requests.Response, **_: object) -> None:
-    """The library stumbles over a proxy's, if it holds the word "message"."""
+    """Raise on an error page that is not JSON. grafana-api crashes if one contains the word "message"."""
     if not response.ok and not response.text.lstrip().startswith("{"):
         raise GrafanaException(response.status_code, response.reason, response.reason)
 

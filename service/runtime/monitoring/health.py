@@ -1,4 +1,4 @@
-"""How one worker is doing, for Prometheus and InfluxDB alike."""
+"""The health of one worker, as reported to Prometheus and InfluxDB."""
 
 import time
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ class SinkHealth:
     trouble: str
     waiting: int
     parked: int
-    oldest_age_s: float  # of those that wait
+    oldest_age_s: float  # of the oldest waiting entry
 
 
 @dataclass(frozen=True)
 class Health:
-    """Counts and queues are the store's, so all workers give the same. Trouble and lag are their own."""
+    """A health snapshot. Counts and queues are plant-wide; `trouble` and `lag` belong to this worker."""
 
     counts: Counts
     sources: list[SourceHealth]
@@ -41,12 +41,8 @@ def health_of(service: Service) -> Health:
         counts, backlogs = rejects.read_counts(connection), outbox.backlogs(connection)
         for delivery in service.deliveries:
             name = delivery.sink.name
-            backlog, oldest_ns = (
-                backlogs.get(name, outbox.Backlog()),
-                outbox.oldest_waiting_ns(connection, name),
-            )
+            backlog = backlogs.get(name, outbox.Backlog())
+            oldest_ns = outbox.oldest_waiting_ns(connection, name)
             age_s = max(time.time_ns() - oldest_ns, 0) / NS_PER_S if oldest_ns else 0.0
             sinks.append(SinkHealth(name, delivery.trouble, backlog.waiting, backlog.parked, age_s))
-    return Health(
-        counts, [SourceHealth(each.name, each.trouble, each.lag) for each in service.sources], sinks
-    )
+    return Health(counts, [SourceHealth(s.name, s.trouble, s.lag) for s in service.sources], sinks)

@@ -1,4 +1,4 @@
-"""The log, on standard error: plain lines for people, or a JSON object a line for collectors."""
+"""Sets up logging to standard error, as plain text or as one JSON object per line."""
 
 import json
 import logging

@@ -1,4 +1,4 @@
-"""Prometheus metrics. They are read when asked for, and so cost the pipeline nothing."""
+"""Prometheus metrics. They are computed for each scrape, so they cost the pipeline nothing."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -55,23 +55,17 @@ class _ServiceCollector(Collector):
 def _of_health(health: Health) -> Iterator[Metric]:
     for name, meaning in _COUNTS.items():
         yield CounterMetricFamily(f"couplingwatch_readings_{name}", meaning, getattr(health.counts, name))
-    sources, sinks = health.sources, health.sinks
-    yield _gauge(
-        "source_up", "Whether it is read without trouble.", "source", {s.name: not s.trouble for s in sources}
-    )
-    yield _gauge(
-        "source_lag_messages", "Messages yet to be read.", "source", {s.name: s.lag for s in sources}
-    )
-    yield _gauge("sink_up", "Whether it takes what is sent.", "sink", {s.name: not s.trouble for s in sinks})
-    yield _gauge(
-        "outbox_entries", "Entries that wait to be sent.", "sink", {s.name: s.waiting for s in sinks}
-    )
-    yield _gauge(
-        "outbox_parked_entries", "Entries that were refused.", "sink", {s.name: s.parked for s in sinks}
-    )
-    yield _gauge(
-        "outbox_age_seconds", "Of the oldest that waits.", "sink", {s.name: s.oldest_age_s for s in sinks}
-    )
+    up, lags = {s.name: not s.trouble for s in health.sources}, {s.name: s.lag for s in health.sources}
+    yield _gauge("source_up", "Whether it is read without trouble.", "source", up)
+    yield _gauge("source_lag_messages", "Messages yet to be read.", "source", lags)
+    up = {s.name: not s.trouble for s in health.sinks}
+    yield _gauge("sink_up", "Whether it takes what is sent.", "sink", up)
+    for name, meaning, field in (
+        ("outbox_entries", "Entries that wait to be sent.", "waiting"),
+        ("outbox_parked_entries", "Entries that were refused.", "parked"),
+        ("outbox_age_seconds", "Of the oldest that waits.", "oldest_age_s"),
+    ):
+        yield _gauge(name, meaning, "sink", {s.name: getattr(s, field) for s in health.sinks})
 
 
 def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float | None]) -> Metric:

@@ -1,4 +1,4 @@
-"""The thread by which each worker tells InfluxDB of its health, and of the channels that it has judged."""
+"""The thread that sends a worker's health, channel statuses and baselines to InfluxDB."""
 
 import logging
 import time
@@ -18,14 +18,14 @@ from ..sinks.influx.sink import STATUS_EVERY_S, InfluxSink, payloads_of
 from ..sinks.influx.status import fmeca_lines, status_lines
 from .health import Health, health_of
 
-FIRST_AFTER_S = 3.0  # by which time the sources have had their chance to connect
+FIRST_AFTER_S = 3.0  # gives the sources time to connect
 STOP_WITHIN_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
 class Reporter(Worker):
-    """Its points queue like any others, so an outage of InfluxDB can be looked at afterwards."""
+    """Queues its points in the outbox, so that they survive an outage of InfluxDB."""
 
     def __init__(self, service: Service, worker: str) -> None:
         self._service, self._worker = service, worker
@@ -42,11 +42,11 @@ class Reporter(Worker):
 
     def report(self) -> None:
         self._queue(health_lines(health_of(self._service), self._worker, time.time_ns()))
-        if news := self._sink.take_news():
-            self._queue(self._judged(news))
+        if updated := self._sink.take_updated_trains():
+            self._queue(self._vibration_lines(updated))
 
     def report_status(self) -> None:
-        """Now, rather than when the regular feed is next due."""
+        """Queue the status and FMECA points without waiting for the regular feed."""
         pipeline, now_ns = self._service.pipeline, time.time_ns()
         with pipeline.store.read() as connection:
             self._queue(status_lines(connection, pipeline.plant, now_ns))
@@ -59,18 +59,18 @@ class Reporter(Worker):
             try:
                 self.report()
             except StoreError:
-                continue  # which the timers have logged
+                continue  # the scheduler logs this error
             except Exception:  # a gap in a chart is no reason to stop
                 log.exception("no report went to InfluxDB; please report this")
 
-    def _judged(self, news: dict[str, int]) -> Iterator[str]:
+    def _vibration_lines(self, updated: dict[str, int]) -> Iterator[str]:
         pipeline = self._service.pipeline
-        for report in train_reports(pipeline, news):
+        for report in train_reports(pipeline, updated):
             yield from channel_lines(report, time.time_ns())
         with pipeline.store.read() as connection:
-            for train_id, state in TRAIN_STATES.load(connection, news).items():
+            for train_id, state in TRAIN_STATES.load(connection, updated).items():
                 yield from reference_lines(
-                    connection, pipeline.plant.by_id[train_id], state.vibration, news[train_id]
+                    connection, pipeline.plant.by_id[train_id], state.vibration, updated[train_id]
                 )
 
     def _queue(self, lines: Iterable[str]) -> None:

@@ -1,1 +1,1 @@
-"""Where results leave: each sink drains its own queue in the outbox."""
+"""Destinations for results. Each sink drains its own queue in the outbox."""

@@ -34,7 +34,7 @@ class AlertmanagerSink(WebhookSink):
         super().send([self._alerts(msgspec.json.decode(each, type=Alarm)) for each in payloads])
 
     def _alerts(self, alarm: Alarm) -> bytes:
-        """Labels are an alert's identity, so the alerts of the lower severities are ended."""
+        """Encode an alarm as alerts. Severity is part of an alert's identity, so lower ones are ended."""
         now_ns, (title, text) = time.time_ns(), title_and_text(alarm, self._zone)
         fires = alarm.active and alarm.state not in SUPPRESSED
         labels = {"alertname": "Couplingwatch", "alarm": alarm.id, "train": alarm.train, "kind": alarm.kind}

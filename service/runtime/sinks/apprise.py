@@ -1,4 +1,4 @@
-"""Mail and chat, through apprise."""
+"""Sends alarms by mail and chat, through apprise."""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The sinks that a plant file asks for. Those that are slow to import are imported only if used."""
+"""Builds the sinks that a plant file asks for. Slow libraries are imported only if they are used."""
 
 from couplingwatch.service.config.plant.connections import Notify
 from couplingwatch.service.config.plant.plant import Plant

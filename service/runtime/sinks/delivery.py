@@ -18,43 +18,45 @@ from ..clients.errors import RefusedError, TryLaterError
 FIRST_WAIT_S = 0.5
 LONGEST_WAIT_S = 30.0
 MOST_BYTES = 2**20
-AT_ONCE = 20  # may be sent before their removal, rather than wait for a batch of readings
+REMOVAL_BATCH = 20  # sent entries that may wait for removal while the store is busy
 MOST_UNREMOVED = 1000  # while the store can be read but not written
-LOOK_EVERY_S = 0.5  # for entries that other workers queued
+POLL_EVERY_S = 0.5  # for entries that other workers queued
 
 log = logging.getLogger(__name__)
 
 
 class Sink(Route, Protocol):
+    """A destination for outbox entries. `send` raises TryLaterError or RefusedError if it fails."""
+
     @property
     def most_entries(self) -> int:
-        """How many payloads one call of `send` can take."""
+        """Return the largest number of payloads that one call of `send` accepts."""
 
     def send(self, payloads: Sequence[bytes]) -> None: ...
 
     def probe(self) -> str:
-        """Try the connection without leaving anything there. Return what was learnt, or raise."""
+        """Test the connection without sending data. Return a description, or raise."""
 
 
 class Delivery(Worker):
-    """An entry is removed only after it was taken, so each is delivered at least once.
+    """The thread that sends one sink's entries, each at least once.
 
-    Of several workers, the one that has the sink's duty sends. After a failure it lets the others try, as
-    the fault may be in its own network, unless the receiver has asked for a pause.
+    Only the worker that holds the sink's leader lock sends. After a failure it releases the lock, because the
+    fault may be in its own network, unless the receiver has asked for a pause.
     """
 
     def __init__(self, store: Store, election: LeaderLocks, sink: Sink) -> None:
         self.sink, self.trouble = sink, ""
-        self._store, self._election, self._duty = store, election, f"sink {sink.name}"
+        self._store, self._election, self._lock_name = store, election, f"sink {sink.name}"
         self._work = threading.Event()
-        self._sent: list[int] = []  # the ids of those not yet removed, which a crash would repeat
-        super().__init__(self._duty)
+        self._sent: list[int] = []  # ids sent but not yet removed; a crash would send them again
+        super().__init__(self._lock_name)
 
     def wake(self) -> None:
         self._work.set()
 
     def stop(self) -> None:
-        """Go on only while the queue drains without trouble."""
+        """Stop once the queue is empty, or at the first failure."""
         super().stop()
         self._work.set()
 
@@ -69,7 +71,7 @@ class Delivery(Worker):
                 self._note_trouble(error)
                 asked_s = error.wait_s if isinstance(error, TryLaterError) else 0.0
                 if not asked_s and not self._sent:
-                    self._election.give_up(self._duty)
+                    self._election.give_up(self._lock_name)
                 if self._stopping.wait(max(asked_s, wait_s * random.uniform(0.75, 1))):
                     return
                 wait_s = FIRST_WAIT_S if isinstance(error, StoreError) else min(2 * wait_s, LONGEST_WAIT_S)
@@ -78,18 +80,18 @@ class Delivery(Worker):
                 return
             if not self.trouble:
                 wait_s = FIRST_WAIT_S
-            self._work.wait(LOOK_EVERY_S)
+            self._work.wait(POLL_EVERY_S)
 
     def _drain(self) -> None:
         try:
             while self._has_work():
-                if not self._election.take(self._duty):
+                if not self._election.take(self._lock_name):
                     return
                 self._send_oldest()
         finally:
             self._try_to_remove_sent()
         self._remove_sent()
-        self._election.give_up(self._duty)
+        self._election.give_up(self._lock_name)
         self._note_recovery()
 
     def _has_work(self) -> bool:
@@ -106,7 +108,7 @@ class Delivery(Worker):
             self._note_recovery()
         if len(self._sent) >= MOST_UNREMOVED:
             self._remove_sent()
-        elif len(self._sent) >= AT_ONCE or not self._store.is_busy:
+        elif len(self._sent) >= REMOVAL_BATCH or not self._store.is_busy:
             self._try_to_remove_sent()
 
     def _try_to_remove_sent(self) -> None:

@@ -1,4 +1,4 @@
-"""Alarms and the FMECA, to Kafka topics."""
+"""Sends alarms and FMECA rows to Kafka topics."""
 
 from collections.abc import Iterable, Sequence
 
@@ -18,7 +18,7 @@ from .notifier import Notifier
 
 
 class _Topic:
-    """Connects when first used, as the broker may be down at start."""
+    """A producer for one topic. It connects on first use, because the broker may be down at start."""
 
     def __init__(self, settings: Kafka, topic: str) -> None:
         client_options(settings)  # a missing secret is reported now

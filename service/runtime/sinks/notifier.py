@@ -1,4 +1,4 @@
-"""What all the routes of alarms share: which alarms they take, and their address."""
+"""Filters alarms and words their notifications, for all alarm sinks."""
 
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
@@ -16,6 +16,8 @@ from couplingwatch.service.pipeline.train import Outcome
 
 
 class Notifier:
+    """The base class of sinks that a [[notify]] table configures."""
+
     most_entries = 1
 
     def __init__(self, name: str, settings: Notify) -> None:
@@ -39,7 +41,7 @@ class Notifier:
 
 
 def title_and_text(alarm: Alarm, zone: tzinfo) -> tuple[str, str]:
-    """Word a notification for people, with what to do first."""
+    """Return the title and body of a notification. For an active alarm, the action comes first."""
     if not alarm.active:
         title = f"OVER {alarm.train}, {alarm.kind} {alarm.severity}: {alarm.change}"
         lines = [f"What changed: {alarm.change}. {alarm.message}", f"What to do: {alarm.action}"]

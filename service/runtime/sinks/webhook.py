@@ -32,7 +32,7 @@ class WebhookSink(Notifier):
             http.post(self._client, self.url, payload, self._headers)
 
     def probe(self) -> str:
-        """Only connects: a POST could page somebody."""
+        """Open a connection but post nothing, because a POST could page somebody."""
         parts, server = urlsplit(self.url), http.server_of(self.url)
         address = (parts.hostname, parts.port or (443 if parts.scheme == "https" else 80))
         try:

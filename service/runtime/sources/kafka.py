@@ -1,4 +1,4 @@
-"""Consumes readings from Kafka, from where the store says that it left off."""
+"""Consumes readings from Kafka, starting at the offsets saved in the store."""
 
 import logging
 import math
@@ -16,7 +16,7 @@ from couplingwatch.service.store.positions import OvertakenError
 from ..clients.kafka_client import CountedSockets, client_options, describe
 from ..intake import Intake, Message
 from .kafka_partitions import POLL_MS, Partitions, Record
-from .kafka_shares import GroupShare, Orphans, Share, WholeTopic
+from .kafka_shares import GroupShare, Share, UnreadPartitions, WholeTopic
 from .stream import RETRY_S, StreamSource
 
 CHECK_EVERY_S = 5.0
@@ -49,7 +49,7 @@ class KafkaSource(StreamSource):
             except StoreError as error:
                 self._note_trouble(f"the store failed ({error}), so Kafka messages wait")
             except Exception as error:
-                known = isinstance(error, KafkaError | OSError | struct.error)  # or a garbled answer
+                known = isinstance(error, KafkaError | OSError | struct.error)  # struct: garbled reply
                 self._note_trouble(describe(self._settings, error), with_traceback=not known)
             self.lag = None
             self._stopping.wait(RETRY_S)
@@ -75,7 +75,7 @@ class KafkaSource(StreamSource):
             partitions = Partitions(consumer, self._plant_store, self._settings, share)
             self._follow(share, partitions)
             with suppress(KafkaError):
-                partitions.tell_the_group(waits=True)
+                partitions.commit_group_offsets(waits=True)
 
     def _share(self, consumer: KafkaConsumer) -> Share:
         log.info("reading Kafka topic %s as group %s", self._settings.topic, self._settings.group)
@@ -98,7 +98,7 @@ class KafkaSource(StreamSource):
             self.lag = partitions.lag()
 
     def _take(self, partitions: Partitions) -> bool:
-        """No variable here may hold records: a poll that times out keeps its callers' frames as garbage."""
+        """Store one batch. Keep no records in locals: a poll that times out keeps these frames alive."""
         if not partitions.fetch(self._most_records):
             return False
         self.lag = partitions.lag()
@@ -106,7 +106,7 @@ class KafkaSource(StreamSource):
             self._intake.take_stream(_messages(partitions.records), partitions.commits_of)
         except OvertakenError:
             log.info("another worker has taken some messages first; going on from where it got to")
-            partitions.forget()
+            partitions.reset()
         else:
             partitions.mark_stored()
         return True
@@ -119,7 +119,7 @@ def _messages(records: list[Record]) -> list[Message]:
 
 
 class KafkaStandIn(KafkaSource):
-    """Keeps the plant watched when the group fails. Only a shared store needs one."""
+    """A fallback consumer for partitions that the group leaves unread. Only a shared store needs it."""
 
     name, is_exclusive = "kafka stand-in", True
 
@@ -128,4 +128,6 @@ class KafkaStandIn(KafkaSource):
         self._group, self.trouble = None, ""
 
     def _share(self, consumer: KafkaConsumer) -> Share:
-        return Orphans(consumer, self._settings, self._plant_store.leader_locks, self._takeover_s / 2)
+        return UnreadPartitions(
+            consumer, self._settings, self._plant_store.leader_locks, self._takeover_s / 2
+        )

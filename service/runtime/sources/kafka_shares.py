@@ -1,4 +1,4 @@
-"""Which partitions a consumer reads. The store's positions make it safe for two to read the same one."""
+"""Decides which partitions a consumer reads. The stored offsets make it safe for two to read the same one."""
 
 import logging
 import time
@@ -17,11 +17,13 @@ log = logging.getLogger(__name__)
 
 
 class Share(Protocol):
+    """A strategy for assigning partitions to one consumer."""
+
     generation: int  # rises whenever its partitions may have changed
     is_joining: bool
 
     def review(self) -> None:
-        """Called between batches, every few seconds."""
+        """Update the assignment. The consumer calls this between batches."""
 
     def release(self) -> None: ...
 
@@ -31,7 +33,7 @@ def stream_name(settings: Kafka, partition: TopicPartition) -> str:
 
 
 class GroupShare(ConsumerRebalanceListener):  # type: ignore[misc]
-    """What the consumer group gives. A duty for each partition shows the other workers that it is read."""
+    """Reads what the consumer group assigns. A lock on each partition shows other workers that it is read."""
 
     def __init__(
         self, consumer: KafkaConsumer, settings: Kafka, locks: LeaderLocks, takeover_s: float
@@ -45,10 +47,10 @@ class GroupShare(ConsumerRebalanceListener):  # type: ignore[misc]
     def review(self) -> None:
         if self.is_joining and time.monotonic() - self._joining_since_s > self._longest_join_s:
             raise KafkaTimeoutError(f"group {self._settings.group} has not let this worker in")
-        self._show(() if self.is_joining else self._consumer.assignment())
+        self._lock_partitions(() if self.is_joining else self._consumer.assignment())
 
     def release(self) -> None:
-        self._show(())
+        self._lock_partitions(())
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         if not self.is_joining:
@@ -58,7 +60,7 @@ class GroupShare(ConsumerRebalanceListener):  # type: ignore[misc]
         self.generation, self.is_joining = self.generation + 1, False
         log.info("the group gives this worker the partitions %s", _numbers(assigned))
 
-    def _show(self, partitions: Iterable[TopicPartition]) -> None:
+    def _lock_partitions(self, partitions: Iterable[TopicPartition]) -> None:
         before, self._streams = self._streams, {stream_name(self._settings, each) for each in partitions}
         for stream in before - self._streams:
             self._locks.give_up(stream)
@@ -67,7 +69,7 @@ class GroupShare(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 class WholeTopic:
-    """For a store's only worker. In a group, it would have to wait for its own dead self after a crash."""
+    """Reads all partitions for a sole worker. After a crash, a group would wait for the old session."""
 
     is_joining = False
 
@@ -83,14 +85,14 @@ class WholeTopic:
             self.generation += 1
 
     def release(self) -> None:
-        """Nobody else is told of them."""
+        """Do nothing, because no locks are held."""
 
     def _choose(self, existing: set[TopicPartition]) -> set[TopicPartition]:
         return existing
 
 
-class Orphans(WholeTopic):
-    """Those that no worker reads, as the group is stuck or has left them with one that is gone."""
+class UnreadPartitions(WholeTopic):
+    """Reads the partitions that no worker reads, because the group is stuck or their owner is gone."""
 
     def __init__(self, consumer: KafkaConsumer, settings: Kafka, locks: LeaderLocks, after_s: float) -> None:
         super().__init__(consumer, settings)
@@ -101,10 +103,10 @@ class Orphans(WholeTopic):
         streams, now_s = {stream_name(self._settings, each): each for each in existing}, time.monotonic()
         vacant = [streams[each] for each in self._locks.vacant(streams)]
         self._vacant_since_s = {each: self._vacant_since_s.get(each, now_s) for each in vacant}
-        orphans = {each for each in vacant if now_s - self._vacant_since_s[each] >= self._after_s}
-        if orphans - self._consumer.assignment():
-            log.warning("no worker reads the partitions %s, so this one stands in", _numbers(orphans))
-        return orphans
+        unread = {each for each in vacant if now_s - self._vacant_since_s[each] >= self._after_s}
+        if unread - self._consumer.assignment():
+            log.warning("no worker reads the partitions %s, so this one stands in", _numbers(unread))
+        return unread
 
 
 def _numbers(partitions: Iterable[TopicPartition]) -> list[int]:

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Tally:
+class _Counters:
     connected: bool = False
     messages: int = 0
     at_qos_0: int = 0
@@ -30,50 +30,50 @@ class MqttSource(StreamSource):
 
     def __init__(self, settings: Mqtt, intake: Intake) -> None:
         self._settings, self._broker = settings, Broker(settings)
-        self._tally = _Tally()
+        self._counters = _Counters()
         self._had_session = False
         super().__init__(self.name, intake)
 
     def details(self) -> dict[str, object]:
-        return asdict(self._tally)
+        return asdict(self._counters)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                with self._broker.connect(self._settings.client_id, lasting=True) as connection:
+                with self._broker.connect(self._settings.client_id, persistent=True) as connection:
                     self._note_session(connection)
                     self._consume(connection)
             except UnreachableError as error:
                 self._note_trouble(str(error))
             except Exception as error:  # the broker sends again all that was not acknowledged
                 self._note_trouble(f"MQTT at {self._settings.url}: {error!r}", with_traceback=True)
-            self._tally.connected = False
+            self._counters.connected = False
             self._stopping.wait(RETRY_S)
 
     def _note_session(self, connection: Connection) -> None:
         log.info("reading MQTT topics %s as %s", ", ".join(self._settings.topics), self._settings.client_id)
         if self._had_session and not connection.is_resumed:
-            self._tally.sessions_lost += 1
+            self._counters.sessions_lost += 1
             log.warning(
                 "the MQTT broker forgot our session, and what it held for us; turn on its persistence"
             )
-        self._had_session = self._tally.connected = True
+        self._had_session = self._counters.connected = True
 
     def _consume(self, connection: Connection) -> None:
         while not self._stopping.is_set():
-            self._note_trouble(connection.shortfall())
+            self._note_trouble(connection.subscription_problems())
             arrived = connection.receive()
             wanted = [each for each in arrived if self._is_wanted(each)]
             messages = [Message(bytes(each.payload), f"mqtt {each.topic}") for each in wanted]
             if messages and not self._store(messages):
                 return
             connection.acknowledge(arrived)
-            self._tally.messages += len(wanted)
-            self._tally.at_qos_0 += sum(each.qos == 0 for each in wanted)
-            self._tally.off_topic += len(arrived) - len(wanted)
+            self._counters.messages += len(wanted)
+            self._counters.at_qos_0 += sum(each.qos == 0 for each in wanted)
+            self._counters.off_topic += len(arrived) - len(wanted)
 
     def _is_wanted(self, message: MQTTMessage) -> bool:
-        """A lasting session keeps the subscriptions of earlier plant files too."""
+        """Check the topic, because a persistent session keeps the subscriptions of earlier plant files."""
         try:
             return any(topic_matches_sub(topic, message.topic) for topic in self._settings.topics)
         except UnicodeDecodeError:  # which a broker should have refused; it would come again for ever

@@ -1,4 +1,4 @@
-"""One connection to an MQTT broker, driven by the thread that uses it, and a trial of the settings."""
+"""An MQTT connection that runs in its caller's thread, and a connection test."""
 
 import secrets
 import ssl
@@ -25,7 +25,7 @@ POLL_S = 0.2
 MOST_MESSAGES = 1000  # in one transaction; an MQTT 5 broker sends no more before they are acknowledged
 MOST_BYTES = 16 * 2**20
 
-_CURES = {
+_HINTS = {
     "Unsupported protocol version": 'set version = "3.1.1"',
     "Client identifier not valid": "choose another client_id",
     "Bad user name or password": "check username and password_env",
@@ -34,7 +34,7 @@ _CURES = {
 
 
 class Broker:
-    """Reads the secrets and certificates at once, so that a fault in them stops the start."""
+    """Opens MQTT connections. It loads credentials at once, so that a bad one stops the start."""
 
     def __init__(self, settings: Mqtt) -> None:
         self._settings = settings
@@ -42,13 +42,13 @@ class Broker:
         self._tls = client_tls(settings, "[mqtt]") if settings.uses_tls else None
 
     @contextmanager
-    def connect(self, client_id: str, *, lasting: bool) -> Iterator["Connection"]:
-        """Subscribed to the topics. The broker keeps a lasting session's messages while we are away."""
+    def connect(self, client_id: str, *, persistent: bool) -> Iterator["Connection"]:
+        """Connect and subscribe. The broker keeps a persistent session's messages between connections."""
         settings, is_5 = self._settings, self._settings.version == "5"
         client = Client(
             CallbackAPIVersion.VERSION2,
             client_id,
-            clean_session=None if is_5 else not lasting,
+            clean_session=None if is_5 else not persistent,
             protocol=MQTTProtocolVersion.MQTTv5 if is_5 else MQTTProtocolVersion.MQTTv311,
             reconnect_on_failure=False,
             manual_ack=True,
@@ -59,10 +59,10 @@ class Broker:
             client.tls_set_context(self._tls)
         session: dict[str, Any] = {}
         if is_5:
-            wishes = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            wishes.ReceiveMaximum = MOST_MESSAGES
-            wishes.SessionExpiryInterval = int(settings.session_expiry_s) if lasting else 0
-            session = {"clean_start": not lasting, "properties": wishes}
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.ReceiveMaximum = MOST_MESSAGES
+            properties.SessionExpiryInterval = int(settings.session_expiry_s) if persistent else 0
+            session = {"clean_start": not persistent, "properties": properties}
         connection = Connection(client, settings)
         try:
             client.connect(settings.host, settings.port, KEEPALIVE_S, **session)
@@ -79,26 +79,26 @@ class Broker:
 
 
 class Connection:
-    """It reads the socket only when asked, so what we cannot take yet stays with the broker."""
+    """An MQTT connection that reads its socket only when asked, so a backlog stays with the broker."""
 
     def __init__(self, client: Client, settings: Mqtt) -> None:
         self._client, self._settings = client, settings
         self._arrived: list[MQTTMessage] = []
         self._arrived_bytes = 0
-        self._welcome: ReasonCode | None = None
+        self._connack: ReasonCode | None = None
         self._grants: list[ReasonCode] = []
         self.is_resumed = False
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message = self._on_message
 
     def subscribe(self) -> None:
-        self._wait_for(lambda: self._welcome is not None)
+        self._wait_for(lambda: self._connack is not None)
         self._client.subscribe([(topic, 1) for topic in self._settings.topics])
         # A resumed session's backlog may come before the answer, and must not pile up here.
         self._wait_for(lambda: bool(self._grants) or self._is_full)
 
-    def shortfall(self) -> str:
-        """Which topics the broker will not deliver reliably, if any."""
+    def subscription_problems(self) -> str:
+        """Describe the topics that the broker refuses or grants only at QoS 0. Return "" if none."""
         return "; ".join(
             f"MQTT at {self._settings.url}: refuses the topic {topic!r} ({grant}); check its access rules"
             if grant.is_failure
@@ -109,7 +109,7 @@ class Connection:
         )
 
     def receive(self) -> list[MQTTMessage]:
-        """Wait a moment for a message, then take those behind it too."""
+        """Wait briefly for a message, and return it with any that follow at once."""
         wait_s = 0.0 if self._arrived else POLL_S
         while not self._is_full:
             count = len(self._arrived)
@@ -122,12 +122,12 @@ class Connection:
         return arrived
 
     def acknowledge(self, messages: Iterable[MQTTMessage]) -> None:
-        """If the connection is gone they come again, and count once."""
+        """Acknowledge messages. If the connection is lost they come again, and are counted once."""
         for message in messages:
             self._client.ack(message.mid, message.qos)
 
-    def failure(self, cause: str, cure: str) -> UnreachableError:
-        return UnreachableError(f"MQTT at {self._settings.url}: {cause}; {cure}")
+    def failure(self, cause: str, hint: str) -> UnreachableError:
+        return UnreachableError(f"MQTT at {self._settings.url}: {cause}; {hint}")
 
     @property
     def _is_full(self) -> bool:
@@ -142,20 +142,20 @@ class Connection:
                 raise self.failure("does not answer", "check that the port is an MQTT broker's")
 
     def _lost(self) -> UnreachableError:
-        if self._welcome is None:
+        if self._connack is None:
             return self.failure(
                 "closed the connection at once",
                 'check whether it needs mqtts://, a client certificate or version = "3.1.1"',
             )
-        if self._welcome.is_failure:
-            cure = _CURES.get(str(self._welcome), "see the broker's log")
-            return self.failure(f"refuses us ({self._welcome})", cure)
+        if self._connack.is_failure:
+            hint = _HINTS.get(str(self._connack), "see the broker's log")
+            return self.failure(f"refuses us ({self._connack})", hint)
         return self.failure(
             "the connection was lost", "if that repeats, check that no other has our client_id"
         )
 
     def _on_connect(self, _client: Client, _data: Any, flags: ConnectFlags, code: ReasonCode, _: Any) -> None:
-        self._welcome, self.is_resumed = code, flags.session_present
+        self._connack, self.is_resumed = code, flags.session_present
 
     def _on_subscribe(self, _client: Client, _data: Any, _id: int, grants: list[ReasonCode], _: Any) -> None:
         self._grants = grants
@@ -166,9 +166,9 @@ class Connection:
 
 
 def probe(settings: Mqtt) -> str:
-    """Under an id of its own: the service's would throw the service off the broker."""
+    """Test the subscriptions under a new client id, because reusing the id would disconnect the service."""
     client_id = f"{settings.client_id}-{secrets.token_hex(3)}"
-    with Broker(settings).connect(client_id, lasting=False) as connection:
-        if shortfall := connection.shortfall():
-            raise UnreachableError(shortfall)
+    with Broker(settings).connect(client_id, persistent=False) as connection:
+        if problems := connection.subscription_problems():
+            raise UnreachableError(problems)
     return f"{settings.url} grants {', '.join(map(repr, settings.topics))} at QoS 1"

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Tally:
+class _Counters:
     connected: bool = False
     changes: int = 0
     repeats: int = 0
@@ -52,7 +52,7 @@ class OpcUaSource(StreamSource):
         self._waiting: deque[Reading] = deque(maxlen=MOST_WAITING)
         self._refused: dict[Tag, str] = {}
         self._server_trouble = ""
-        self._tally = _Tally()
+        self._counters = _Counters()
         super().__init__(settings.label, intake)
 
     def details(self) -> dict[str, object]:
@@ -61,13 +61,13 @@ class OpcUaSource(StreamSource):
             {"train": tag.train_id, "tag": tag.name, "node": tag.node_id, "status": status}
             for tag, status in faults.items()
         ]
-        return asdict(self._tally) | {"waiting": len(self._waiting), "bad_nodes": bad_nodes}
+        return asdict(self._counters) | {"waiting": len(self._waiting), "bad_nodes": bad_nodes}
 
     def _run(self) -> None:
         asyncio.run(self._work())
 
     async def _work(self) -> None:
-        """Listening goes on while the store is busy or failing, and that alone sets `trouble`."""
+        """Store buffered readings. A separate task keeps listening while the store is busy or failing."""
         listening = asyncio.create_task(self._listen())
         while not self._stopping.is_set():
             await asyncio.sleep(TICK_S)
@@ -100,7 +100,7 @@ class OpcUaSource(StreamSource):
                 if self._server_trouble != (trouble := f"OPC UA at {self._settings.url}: {error!r}"):
                     log.exception("please report this")
                 self._server_trouble = trouble
-            self._tally.connected = False
+            self._counters.connected = False
             for tag in self._tags:
                 tag.value = None
             await asyncio.sleep(RETRY_S)
@@ -112,7 +112,7 @@ class OpcUaSource(StreamSource):
                 self._refused = await session.subscribe(missing)
                 missing, ask_at = list(self._refused), time.monotonic() + ASK_AGAIN_S
                 self._server_trouble = _refusal(self._settings, self._refused)
-                self._tally.connected = True
+                self._counters.connected = True
             await asyncio.sleep(min(self._settings.interval_s, self._settings.repeat_after_s, 1.0))
             await session.read_clock()
             now_ns = session.now_ns
@@ -122,22 +122,23 @@ class OpcUaSource(StreamSource):
                 self._keep(tag.confirm(sample, now_ns), are_repeats=is_steady)
 
     def _on_change(self, tag: Tag, sample: Sample, now_ns: int) -> None:
-        self._tally.overflows += sample.follows_loss
+        self._counters.overflows += sample.follows_loss
         self._keep(tag.take(sample, now_ns), are_repeats=False)
 
     def _keep(self, readings: list[Reading], *, are_repeats: bool) -> None:
         for reading in readings:
             if isinstance(reading.value, str):
-                self._tally.bad += 1
+                self._counters.bad += 1
             elif are_repeats:
-                self._tally.repeats += 1
+                self._counters.repeats += 1
             else:
-                self._tally.changes += 1
-            self._tally.dropped += len(self._waiting) == self._waiting.maxlen
+                self._counters.changes += 1
+            self._counters.dropped += len(self._waiting) == self._waiting.maxlen
             self._waiting.append(reading)
 
 
 def probe(settings: OpcUa, plant: Plant) -> str:
+    """Connect to the server and report which nodes have good values."""
     return asyncio.run(_try_nodes(settings, tags_of(settings, plant)))
 
 

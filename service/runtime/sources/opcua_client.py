@@ -1,4 +1,4 @@
-"""One session with an OPC UA server, in our own terms. Only this and its security need asyncua."""
+"""A session with an OPC UA server. Only this module and `opcua_security` import asyncua."""
 
 import logging
 import math
@@ -23,7 +23,7 @@ SESSION_MS = 60_000  # controllers allow few sessions, so one that we lost must 
 NODES_A_REQUEST = 100  # small servers take no more
 QUEUE_SIZE = 100
 _OVERFLOW_BITS = 0x480
-_CURES = {
+_HINTS = {
     "BadUserAccessDenied": "check username and password_env",
     "BadIdentityTokenRejected": "check username and password_env",
     "BadIdentityTokenInvalid": "check username and password_env",
@@ -42,7 +42,7 @@ class Server:
 
     @asynccontextmanager
     async def connect(self, on_change: Callable[[Tag, Sample, int], None]) -> AsyncIterator["Session"]:
-        """`on_change` also gets the time by the server's clock. Faults come out as UnreachableError."""
+        """Open a session, or raise UnreachableError. `on_change` also gets the server's time."""
         url, session = self._settings.url, None
         client = Client(self._settings.url_with_port, TIMEOUT_S, watchdog_intervall=TIMEOUT_S)
         client.name = client.description = "couplingwatch"
@@ -57,8 +57,8 @@ class Server:
                 yield session
         except ua.UaStatusCodeError as error:
             name = ua.StatusCode(error.code).name
-            cure = _CURES.get(name, "see the server's log")
-            raise UnreachableError(f"OPC UA at {url}: answers {name}; {cure}") from None
+            hint = _HINTS.get(name, "see the server's log")
+            raise UnreachableError(f"OPC UA at {url}: answers {name}; {hint}") from None
         except (OSError, ua.UaError) as error:
             cause = str(error) or "no answer"
             fault = f"the connection was lost ({cause})" if session else f"cannot be reached ({cause})"
@@ -80,22 +80,22 @@ class Session:
 
     @property
     def now_ns(self) -> int:
-        """By the server's clock."""
+        """Return the current time by the server's clock."""
         return time.monotonic_ns() + self._clock_offset_ns
 
     async def read_clock(self) -> None:
-        """Raises if the server or the subscription is gone."""
+        """Synchronise with the server's clock. Raise if the server or the subscription is gone."""
         if self._end:
             raise ConnectionError(f"the subscription ended with {self._end.name}")
         moment = await self._client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime).read_value()
         shown_ns = to_ns(moment) if moment else 0
         if shown_ns <= EARLIEST_NS:
             shown_ns = time.time_ns()
-        if shown_ns != self._shown_ns:  # time goes on, even if the clock that it shows stands
+        if shown_ns != self._shown_ns:  # keep counting if the server's clock stands still
             self._shown_ns, self._clock_offset_ns = shown_ns, shown_ns - time.monotonic_ns()
 
     async def subscribe(self, tags: Sequence[Tag]) -> dict[Tag, str]:
-        """Return the tags that were refused, with the reason."""
+        """Subscribe to tags, and return those that were refused, with the reason."""
         if self._subscription is None:
             self._subscription = await self._client.create_subscription(self._interval_ms, self)
         refused = self._resolve(tags, await self._client.get_namespace_array())
@@ -112,11 +112,11 @@ class Session:
         return refused
 
     async def read(self, tags: Sequence[Tag]) -> list[Sample]:
-        """The present values of tags that are subscribed to."""
+        """Read the current values of subscribed tags."""
         samples: list[Sample] = []
         for part in _parts([self._node_ids[tag] for tag in tags]):
             request = ua.ReadParameters(
-                MaxAge=self._interval_ms,  # what it has sampled will do, so the devices are left in peace
+                MaxAge=self._interval_ms,  # accept cached values, to avoid extra load on the devices
                 TimestampsToReturn=ua.TimestampsToReturn.Both,
                 NodesToRead=[ua.ReadValueId(node_id, ua.AttributeIds.Value) for node_id in part],
             )
@@ -131,7 +131,7 @@ class Session:
         self._end = status.Status
 
     def _resolve(self, tags: Sequence[Tag], namespaces: list[str]) -> dict[Tag, str]:
-        """A namespace's number may change when the server restarts. Its URI does not."""
+        """Resolve node ids, and return the failures. A restart can change a namespace's index."""
         refused = {}
         for tag in tags:
             text = tag.node_id
@@ -147,7 +147,7 @@ class Session:
 
 
 def _node_id(text: str) -> ua.NodeId:
-    """asyncua would cut a name at a semicolon."""
+    """Parse a node id. asyncua alone would cut a string identifier at a semicolon."""
     head, is_name, name = f";{text}".partition(";s=")
     return ua.NodeId(name, int(head.removeprefix(";ns=") or 0)) if is_name else ua.NodeId.from_string(text)
 

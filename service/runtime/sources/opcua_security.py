@@ -1,4 +1,4 @@
-"""The certificates of an OPC UA connection, and whether a server offers what the plant file asks."""
+"""Loads the certificates for an OPC UA connection, and checks the security that a server offers."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -27,7 +27,7 @@ Loaded = TypeVar("Loaded")
 
 
 class Security:
-    """Reads the secrets and certificates at once, so that a fault in them stops the start."""
+    """A connection's credentials. They are loaded at once, so that a bad one stops the start."""
 
     def __init__(self, settings: OpcUa) -> None:
         self._username = settings.username
@@ -43,7 +43,7 @@ class Security:
             self._key = _key(settings.key_file, password, self._own)
 
     def mismatch(self, endpoints: Sequence[ua.EndpointDescription]) -> str:
-        """Why none of a server's endpoints will do. Its own answer to that is often only to hang up."""
+        """Explain why no endpoint fits, or return "". The server itself often only disconnects."""
         wanted = (self._policy.URI, self._mode)
         fitting = [each for each in endpoints if (each.SecurityPolicyUri, each.SecurityMode) == wanted]
         if not fitting:
@@ -69,26 +69,26 @@ class Security:
             await client.set_security(self._policy, own, self._key, None, server, self._mode)
 
 
-def _load(path: Path, cure: str, pem: Callable[[bytes], Loaded], der: Callable[[bytes], Loaded]) -> Loaded:
+def _load(path: Path, hint: str, pem: Callable[[bytes], Loaded], der: Callable[[bytes], Loaded]) -> Loaded:
     data = read_head(path, LARGEST_FILE_BYTES)
     try:
         return pem(data) if b"-----BEGIN" in data else der(data)
     except (ValueError, TypeError):
-        raise InputError(f"{path}: cannot be loaded; {cure}") from None
+        raise InputError(f"{path}: cannot be loaded; {hint}") from None
 
 
 def _certificate(path: Path) -> x509.Certificate:
-    cure = "give a certificate in PEM or DER form"
-    return _load(path, cure, x509.load_pem_x509_certificate, x509.load_der_x509_certificate)
+    hint = "give a certificate in PEM or DER form"
+    return _load(path, hint, x509.load_pem_x509_certificate, x509.load_der_x509_certificate)
 
 
 def _key(path: Path, password: str | None, certificate: x509.Certificate) -> bytes:
-    word = password.encode() if password else None
+    passphrase = password.encode() if password else None
     key = _load(
         path,
         "give a private key in PEM or DER form, and key_password_env only if it has a password",
-        lambda data: serialization.load_pem_private_key(data, word),
-        lambda data: serialization.load_der_private_key(data, word),
+        lambda data: serialization.load_pem_private_key(data, passphrase),
+        lambda data: serialization.load_der_private_key(data, passphrase),
     )
     if key.public_key() != certificate.public_key():
         raise InputError(f"{path}: is not the key of certificate_file; give the two that were made together")
@@ -98,7 +98,7 @@ def _key(path: Path, password: str | None, certificate: x509.Certificate) -> byt
 
 
 def _application_uri(certificate: x509.Certificate, path: Path) -> str:
-    """Servers refuse a client whose URI is not the one in its certificate."""
+    """Read the application URI from a certificate. Servers refuse a client that gives any other."""
     for extension in certificate.extensions:
         if isinstance(extension.value, x509.SubjectAlternativeName):
             for uri in extension.value.get_values_for_type(x509.UniformResourceIdentifier):

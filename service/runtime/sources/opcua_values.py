@@ -1,7 +1,7 @@
 """Turns the changes that an OPC UA server reports into readings.
 
-A server is silent about a steady value. To the pipeline, silence is a gap or a dead probe, so a value
-that the server confirms is repeated.
+A server does not report a steady value, and the pipeline would take that for a gap or a dead probe. So a
+value that the server confirms is repeated.
 """
 
 from collections import defaultdict
@@ -22,7 +22,7 @@ CLOCK_TICK_S = 1.0  # some servers set the clock that they show once a second
 
 
 class Sample(NamedTuple):
-    """What a server says of a node. In place of a value that cannot be used stands the reason."""
+    """A node's value as the server reports it. For an unusable value, `value` holds the reason."""
 
     value: float | str
     source_ns: int | None = None
@@ -46,13 +46,13 @@ class Tag:
     repeat_ns: int
     settle_ns: int  # within this long, a change may still be on its way to us
     horizon_ns: int
-    value: float | str | None = None  # None until this connection has told us
+    value: float | str | None = None  # None until this connection delivers a value
     source_ns: int = BEGINNING_NS
     newest_ns: int = BEGINNING_NS  # of the readings given out
     lag_ns: int = 0  # how far the device's times are behind the server's clock
 
     def take(self, sample: Sample, now_ns: int) -> list[Reading]:
-        """The reading that a sample makes, if it is news."""
+        """Record a sample, and return a reading if the sample is new."""
         before, source_ns = self.value, sample.source_ns or now_ns
         if sample.value == before and (source_ns == self.source_ns or isinstance(before, str)):
             return []
@@ -62,7 +62,7 @@ class Tag:
         is_change = isinstance(before, float)  # else it is the first of a session, or after a bad spell
         is_stuck = is_change and source_ns == self.source_ns
         self.value, self.source_ns = sample.value, source_ns
-        if is_stuck or now_ns - source_ns > self.horizon_ns:  # a value of now, whose time says nothing
+        if is_stuck or now_ns - source_ns > self.horizon_ns:  # the source time is unusable
             self.lag_ns = 0
             return [self._reading(now_ns)]
         if is_change:
@@ -70,13 +70,14 @@ class Tag:
         return [self._reading(source_ns)] if is_change or source_ns > self.newest_ns else []
 
     def is_due(self, now_ns: int) -> bool:
+        """Check whether a steady value should be read again and repeated."""
         return (
             isinstance(self.value, float | bool)
             and self._steady_until(now_ns) >= self.newest_ns + self.repeat_ns
         )
 
     def confirm(self, sample: Sample, now_ns: int) -> list[Reading]:
-        """Take the answer to a read, which was asked for as the tag was due."""
+        """Record the result of reading a due tag, and return the repeated or changed value."""
         if not self.is_due(now_ns):  # a change came meanwhile
             return []
         if sample.value != self.value:
@@ -84,7 +85,7 @@ class Tag:
         return [self._reading(self._steady_until(now_ns))]
 
     def _steady_until(self, now_ns: int) -> int:
-        """Before any change that is still to come, and a round time, so that tags share their rows."""
+        """Return a time before any change still in transit, rounded so that tags share their rows."""
         time_ns = now_ns - self.lag_ns - self.settle_ns
         return time_ns - time_ns % self.repeat_ns
 
@@ -109,7 +110,7 @@ def tags_of(settings: OpcUa, plant: Plant) -> list[Tag]:
 
 
 def as_messages(readings: Iterable[Reading], origin: str) -> list[Message]:
-    """One for each train and time. The reason for a bad value stands in its place, and is set aside."""
+    """Group readings into one message per train and time. The pipeline rejects the bad values in them."""
     rows: dict[tuple[int, str], dict[str, float | str]] = defaultdict(dict)
     for train_id, tag, time_ns, value in readings:
         rows[time_ns, train_id].setdefault(tag, value)

@@ -1,4 +1,4 @@
-"""What the sources that hold a connection share."""
+"""The base class of sources that hold a connection."""
 
 import logging
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ class StreamSource(Source):
         super().__init__(name)
 
     def _store(self, messages: Sequence[Message]) -> bool:
-        """Try until the messages are durable, and for a last time once the source is to stop."""
+        """Retry until the messages are stored. Return False if the last try, at shutdown, fails."""
         while True:
             is_last_try = self._stopping.is_set()
             try:
@@ -33,7 +33,7 @@ class StreamSource(Source):
                 return True
 
     def _note_trouble(self, trouble: str, *, with_traceback: bool = False) -> None:
-        """Log a trouble once. An empty one says that all is well."""
+        """Set the current error, and log it if it is new. An empty string clears it."""
         if trouble and trouble != self.trouble:
             log.warning("%s; retrying", trouble, exc_info=with_traceback)
         self.trouble = trouble

@@ -1,4 +1,4 @@
-"""Duties as PostgreSQL's advisory locks, and the watch for workers that have frozen."""
+"""Leader locks on PostgreSQL, and a watchdog that ends the transactions of frozen workers."""
 
 import logging
 import threading
@@ -19,7 +19,7 @@ _END_STALLED = """
       AND wait_event_type = 'Client' AND state_change < clock_timestamp() - make_interval(secs => %s)
       AND pid IN (SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity WHERE wait_event_type = 'Lock')
 """
-_DUTY_KEY = "hashtext(current_schema()), hashtext(%s)"
+_LOCK_KEY = "hashtext(current_schema()), hashtext(%s)"
 _VACANT = """
     SELECT name FROM unnest(%s::text[]) AS name WHERE hashtext(name)::oid NOT IN (
       SELECT objid FROM pg_locks JOIN pg_database ON database = pg_database.oid
@@ -35,7 +35,7 @@ def one_line(error: psycopg.Error) -> str:
 
 
 class AdvisoryLocks:
-    """Each is a lock of one session, which the server ends when its worker dies or stays silent."""
+    """Leader locks held by one session, which the server ends when its worker dies or stays silent."""
 
     def __init__(self, connect: Callable[..., psycopg.Connection[Any]], takeover_s: float) -> None:
         self._connect, self._takeover_s = connect, takeover_s
@@ -49,14 +49,14 @@ class AdvisoryLocks:
         with self._in_session() as session:
             if name in self._held:
                 session.execute("SELECT 1")  # fails if the session, and so the lock, is gone
-            elif session.execute(f"SELECT pg_try_advisory_lock({_DUTY_KEY})", (name,)).fetchone() == (True,):
+            elif session.execute(f"SELECT pg_try_advisory_lock({_LOCK_KEY})", (name,)).fetchone() == (True,):
                 self._held.add(name)
             return name in self._held
 
     def give_up(self, name: str) -> None:
         if name in self._held:
             with suppress(StoreError), self._in_session() as session:
-                session.execute(f"SELECT pg_advisory_unlock({_DUTY_KEY})", (name,))
+                session.execute(f"SELECT pg_advisory_unlock({_LOCK_KEY})", (name,))
                 self._held.discard(name)
 
     def vacant(self, names: Collection[str]) -> set[str]:
@@ -77,7 +77,7 @@ class AdvisoryLocks:
             self._mutex.release()
 
     def _watch(self) -> None:
-        """Keep this worker's session alive, and end those of frozen workers that hold others up."""
+        """Keep this worker's session alive, and end the sessions of frozen workers that block others."""
         while not self._closing.wait(self._takeover_s / 5):
             with suppress(StoreError), self._in_session() as session:
                 if session.execute(_END_STALLED, (APPLICATION, self._takeover_s)).rowcount:

@@ -1,4 +1,4 @@
-"""What the store needs of a database."""
+"""The interfaces and errors that the database engines share."""
 
 from collections.abc import Collection
 from contextlib import AbstractContextManager
@@ -10,36 +10,36 @@ from couplingwatch.service.common.errors import UnreachableError
 
 
 class StoreError(Exception):
-    """The database failed, so the transaction may not be acknowledged. It may work later."""
+    """The database failed, so the data must not be acknowledged. A later attempt may succeed."""
 
 
 class AbsentError(UnreachableError):
-    """The server is down, starting or full, which waiting may cure."""
+    """The database server is down, starting or out of connections, so waiting may help."""
 
 
 class LeaderLocks(Protocol):
-    """Jobs that only one worker may do at a time."""
+    """Named locks for jobs that only one worker may do at a time."""
 
     def take(self, name: str) -> bool:
-        """Whether this worker has a duty, now that it has tried to get it."""
+        """Try to take a lock without waiting, and return whether this worker holds it."""
 
     def give_up(self, name: str) -> None: ...
 
     def vacant(self, names: Collection[str]) -> set[str]:
-        """Those that no worker has."""
+        """Return the names of the locks that no worker holds."""
 
 
 class Database(Protocol):
     @property
     def place(self) -> str:
-        """Where it is, for messages. It holds no secret."""
+        """Describe the database's location for messages, without any secret."""
 
     @property
     def is_shared(self) -> bool: ...
 
     @property
     def is_busy(self) -> bool:
-        """Whether even a small write would now have to wait for another."""
+        """Return whether even a small write would have to wait for another."""
 
     @property
     def leader_locks(self) -> LeaderLocks: ...

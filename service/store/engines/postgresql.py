@@ -1,4 +1,4 @@
-"""The database that several workers share. Its locks are all the coordination that they have."""
+"""The PostgreSQL engine, which several workers can share. They coordinate only through its locks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,13 +16,13 @@ from .base import AbsentError
 OLDEST_VERSION = 14
 _SERVER_IS_FULL = ("too many", "connection slots")
 
-_PREFERRED = """
+_SESSION_SETTINGS = """
     SELECT set_config(name, CASE name WHEN 'synchronous_commit' THEN 'on' ELSE 'lz4' END, false)
     FROM pg_settings
     WHERE name = 'synchronous_commit' AND setting = 'off'
        OR name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)
 """
-_FITNESS = """
+_PROBE_QUERY = """
     SELECT current_setting('server_version'), current_setting('transaction_read_only') = 'on',
       current_setting('fsync') = 'on', to_regclass('alembic_version') IS NOT NULL,
       CASE WHEN to_regclass('trains') IS NULL THEN has_schema_privilege(current_schema(), 'CREATE')
@@ -33,7 +33,7 @@ _FITNESS = """
 def _choose_format(
     cursor: psycopg.Cursor[Any], _sql: str, _values: object, context: ExecutionContext
 ) -> None:
-    """As text, bytes would come in hexadecimal. Not all of the catalogue can be read in binary."""
+    """Fetch marked queries in binary, to avoid hexadecimal. Some catalogue queries work only as text."""
     if context.execution_options.get("gives_bytes"):
         cursor.format = psycopg.pq.Format.BINARY
 
@@ -60,10 +60,10 @@ class Postgresql:
             "application_name": APPLICATION,
             "client_encoding": "utf8",
         }
-        patience = f"{round(1000 * takeover_s)}ms"
+        idle_timeout = f"{round(1000 * takeover_s)}ms"
         self._writers = self._engine(
             "READ COMMITTED",
-            idle_in_transaction_session_timeout=patience,
+            idle_in_transaction_session_timeout=idle_timeout,
             lock_timeout=f"{round(4 * takeover_s)}s",
         )
         self._readers = self._engine("REPEATABLE READ", default_transaction_read_only="on")
@@ -74,17 +74,17 @@ class Postgresql:
         if connection.info.server_version < OLDEST_VERSION * 10_000:
             connection.close()
             raise InputError(f"{self.place}: is older than version {OLDEST_VERSION}; upgrade the server")
-        connection.execute(_PREFERRED)
+        connection.execute(_SESSION_SETTINGS)
         for name, value in settings.items():
             connection.execute("SELECT set_config(%s, %s, false)", (name, value))
         return connection
 
     def probe(self) -> str:
-        """Say what is there, or raise what keeps a worker from using it. Nothing is written."""
+        """Describe the database without writing to it, or raise the reason that a worker cannot use it."""
         was_up = self._is_up()
         try:
             with self.connect() as connection:
-                ((version, is_read_only, syncs, has_store, has_rights),) = connection.execute(_FITNESS)
+                ((version, is_read_only, syncs, has_store, has_rights),) = connection.execute(_PROBE_QUERY)
         except psycopg.Error as error:
             reason = f"{self.place}: {one_line(error)}"
             if was_up and self._is_up() and not any(words in reason for words in _SERVER_IS_FULL):
@@ -117,7 +117,7 @@ class Postgresql:
         self._readers.dispose()
 
     def _is_up(self) -> bool:
-        """Unlike an error's words, this does not depend on the server's language."""
+        """Ping the server. Unlike the text of an error, the result does not depend on its language."""
         return psycopg.pq.PGconn.ping(make_conninfo(**self._parameters).encode()) == psycopg.pq.Ping.OK
 
     def _engine(self, isolation_level: str, **settings: str) -> Engine:

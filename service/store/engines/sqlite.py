@@ -1,4 +1,4 @@
-"""The embedded database, which one service has to itself."""
+"""The embedded SQLite engine, for a single service."""
 
 import sqlite3
 import threading
@@ -16,11 +16,13 @@ LARGEST_IDLE_LOG_BYTES = 64 * 2**20
 
 
 class SoleWorker:
+    """Leader locks for a store with only one worker, which always leads."""
+
     def take(self, name: str) -> bool:
         return True
 
     def give_up(self, name: str) -> None:
-        """There is nobody to take it over."""
+        """Do nothing, because there is no other worker."""
 
     def vacant(self, names: Collection[str]) -> set[str]:
         return set()
@@ -37,7 +39,7 @@ class Sqlite:
 
     @classmethod
     def in_folder(cls, folder: Path, *, as_owner: bool) -> Self:
-        """Only one process can be the owner. Others may still read, and write whole transactions."""
+        """Open a folder's database. Only one process can own it, but others may still read and write."""
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -58,7 +60,7 @@ class Sqlite:
 
     @classmethod
     def scratch(cls) -> Self:
-        """For one thread and one run. SQLite moves it to a temporary file if it grows."""
+        """Create a temporary database for one thread. SQLite moves it from memory to a file if it grows."""
         engine = _engine(None, "synchronous = OFF", poolclass=StaticPool, creator=lambda: sqlite3.connect(""))
         return cls("a temporary file", engine)
 
@@ -97,7 +99,7 @@ def _engine(path: Path | None, *pragmas: str, **options: Any) -> Engine:
 
 
 def _lock(folder: Path) -> sqlite3.Connection:
-    """Hold SQLite's lock on an empty file: it works on every system, and dies with the process."""
+    """Lock a folder through an empty SQLite file. This works on every system, and ends with the process."""
     try:
         lock = sqlite3.connect(folder / "lock", timeout=0.5, isolation_level=None, check_same_thread=False)
         lock.execute("BEGIN EXCLUSIVE")

@@ -1,4 +1,4 @@
-"""The schema's versions, which Alembic applies. It is imported only if there is one to apply."""
+"""Checks and upgrades the schema's version. Alembic is imported only if there is a migration to apply."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ VERSIONS = sorted(path.name[1:5] for path in (FOLDER / "versions").glob("v*.py")
 
 
 def stored_version(connection: Connection, place: str) -> str | None:
-    """None if the database holds no store."""
+    """Return the schema's version, or None if the database holds no store."""
     if not inspect(connection).has_table("alembic_version"):
         return None
     version: str | None = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()

@@ -1,4 +1,4 @@
-"""Run by Alembic, within the transaction that `Store` hands it."""
+"""Alembic's entry point, which runs migrations within the transaction that `Store` passes to it."""
 
 from alembic import context
 

@@ -1,3 +1,3 @@
-"""The series in InfluxDB. Their names are public, and the dashboards rest on them."""
+"""The InfluxDB sink. The names of its series are public, and the dashboards depend on them."""
 
 from .sink import InfluxSink as InfluxSink

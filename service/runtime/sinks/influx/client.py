@@ -21,9 +21,9 @@ _EXPIRED = re.compile(r"partial write: (points beyond|dropped [1-9]\d* points ou
 
 
 def writer(settings: InfluxDb) -> Callable[[bytes], bool]:
-    """It takes line protocol, and returns once the server has it: False if some was too old for the bucket.
+    """Return a function that writes line protocol, and returns False if some points were too old.
 
-    That is no fault. The server has the other points, and would have deleted those by now.
+    That is not an error: the server stores the other points, and its retention would have deleted these.
     """
     token = secret(settings.token_env, "[influxdb] token_env")
     post = _VersionOne(settings, token) if settings.api == "v1" else _VersionTwo(settings, token)

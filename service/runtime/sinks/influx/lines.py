@@ -1,4 +1,4 @@
-"""Line protocol. Every number is a float, as a server refuses a field that changes its type."""
+"""Formats InfluxDB line protocol. Every number is a float, because a field may not change its type."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -8,7 +8,7 @@ from influxdb_client import Point
 
 
 def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, object], time_ns: int) -> str:
-    """Fields that are None, NaN or infinite are left out. With none left, the line is empty."""
+    """Format one point without its None, NaN and infinite fields. Return "" if no field is left."""
     floats = {name: float(value) if isinstance(value, int) else value for name, value in fields.items()}
     point = {"measurement": measurement, "tags": tags, "fields": floats, "time": time_ns}
     return str(Point.from_dict(point).to_line_protocol())
@@ -16,7 +16,7 @@ def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, object]
 
 @lru_cache(maxsize=2**16)
 def series_key(measurement: str, **tags: str) -> str:
-    """A line up to its fields. The library is too slow to build a point for every reading."""
+    """Format a line's measurement and tags, with a cache, because a Point for every reading is too slow."""
     return line(measurement, tags, {"value": 0.0}, 0).rpartition(" value=")[0]
 
 

@@ -1,4 +1,4 @@
-"""Readings, coupling figures and events, as they wait in the outbox and as lines."""
+"""Encodes readings, coupling figures and events as outbox payloads and as line protocol."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,13 +16,15 @@ from .lines import line, numbers_of, series_key
 
 
 class Series(msgspec.Struct, array_like=True):
+    """A channel's series key, and the conversion of its unit to SI."""
+
     key: str
     scale: float
     offset: float
 
 
 class InfluxPayload(msgspec.Struct):
-    """Quick to make within a transaction, and complete without the plant file."""
+    """One outbox entry. It is quick to build in a transaction, and can be sent without the plant file."""
 
     levels: Block
     series: Sequence[Series]
@@ -53,7 +55,7 @@ def _key(train_id: str, channel: Channel) -> str:
 
 
 def level_lines(batch: Batch, series: Sequence[Series]) -> list[str]:
-    """Without the last digits, which the way to SI and back disturbs."""
+    """Format readings in their own units, to 13 digits, which hides the rounding of the conversion."""
     times = batch.time_ns.tolist()
     return [
         f"{each.key} value={(value - each.offset) / each.scale:.13g} {time_ns}"

@@ -1,4 +1,4 @@
-"""The couplings' past figures, which the store does not keep, counted again from its readings."""
+"""Recomputes the couplings' past figures, which the store does not keep, from the stored readings."""
 
 import math
 from collections.abc import Iterator
@@ -19,14 +19,14 @@ from couplingwatch.service.store.history import History
 
 from .references import PAGE_ROWS
 
-Past = list[tuple[int, CouplingFigures]]  # by time
+PastFigures = list[tuple[int, CouplingFigures]]  # by time
 
 
-def recounted(connection: Connection, plant: Plant, train: Train) -> dict[str, Past]:
-    """For each serial, a point an hour, as if it had always run under the present plant file."""
+def recompute_figures(connection: Connection, plant: Plant, train: Train) -> dict[str, PastFigures]:
+    """Return hourly figures for each serial number, as if the current plant file had always applied."""
     stage, state = UsageStage(plant, train), TrainState()
     coupling_states: CouplingStates = {}
-    pasts: dict[str, Past] = {serial: [] for serial in stage.couplings}
+    pasts: dict[str, PastFigures] = {serial: [] for serial in stage.couplings}
     with closing(Store.scratch()) as scratch, scratch.write() as checkpoints:
         stage.reconcile_config(checkpoints, state, coupling_states)
         for rows in _by_the_hour(connection, train) if pasts else ():
@@ -38,8 +38,8 @@ def recounted(connection: Connection, plant: Plant, train: Train) -> dict[str, P
     return pasts
 
 
-def leads_to(past: Past, present: CouplingFigures) -> bool:
-    """If not, the readings or the plant file are no longer those that the ledger was charged by."""
+def matches_ledger(past: PastFigures, present: CouplingFigures) -> bool:
+    """Check that recomputed figures end at the stored totals. Changed readings or settings prevent that."""
     return bool(past) and all(
         math.isclose(getattr(past[-1][1], name), getattr(present, name), rel_tol=1e-6)
         for name in ("operating_hours", "unobserved_hours", "cycles", "damage", "failure_probability")

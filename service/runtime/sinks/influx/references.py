@@ -1,4 +1,4 @@
-"""What vibration is held against: each channel's baseline and limits, at the speed of its readings."""
+"""Formats each vibration channel's status, and its baseline and limits at the speed of its readings."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ SPACING_NS = 60 * NS_PER_S
 def reference_lines(
     connection: Connection, train: Train, state: VibrationState, since_ns: int
 ) -> Iterator[str]:
-    """From a time on, by the present baseline, with a point a minute at most."""
+    """Yield baselines and limits from `since_ns` on, at most one a minute, using the current baseline."""
     detectors, load = Detectors(train, state), state.load
     levels, running = detectors.levels, detectors.running.rewound()
     for rows in History(connection, train.id).pages(train.tags, PAGE_ROWS, since_ns):
@@ -62,7 +62,7 @@ def reference_lines(
 def _nearest_baseline(
     levels: LevelDetector, tag: str, speeds_hz: Floats, rated_hz: float, load: float
 ) -> Floats:
-    """A raised channel learns none at a new speed, and must not drop out of sight when it is slowed."""
+    """Interpolate the baseline from known speeds, because a raised channel learns none at a new speed."""
     tried_hz = rated_hz * np.geomspace(0.05, 1.5, 500)
     baseline = levels.baseline_at(tag, tried_hz, np.full(len(tried_hz), load))
     if not (known := ~np.isnan(baseline)).any():

@@ -1,4 +1,4 @@
-"""Writes what the store holds to InfluxDB again, past the outbox."""
+"""Writes the store's contents to InfluxDB again, directly and not through the outbox."""
 
 import time
 from collections import Counter
@@ -21,7 +21,7 @@ from couplingwatch.service.store.history import History
 from ...clients.errors import RefusedError, TryLaterError
 from .client import writer
 from .payloads import coupling_line, event_line, level_lines, series_of
-from .recount import leads_to, recounted
+from .recount import matches_ledger, recompute_figures
 from .references import PAGE_ROWS, reference_lines
 from .sink import chunks
 from .status import fmeca_lines
@@ -38,7 +38,7 @@ class Refill:
         self._plant, self._since_ns, self._write = plant, since_ns, writer(settings)
 
     def run(self, store: Store, on_progress: Callable[[int], None]) -> None:
-        """Progress is in trains."""
+        """Write all series, and call `on_progress` with the number of trains that are done."""
         with store.read() as connection:
             self._send("fmeca", fmeca_lines(connection, self._plant, time.time_ns()))
             trains = as_maintained(connection, self._plant, saves=False)
@@ -59,10 +59,10 @@ class Refill:
         if state.reported_ns < self._since_ns:
             return
         record = FleetRecord.of(self._plant, coupling_states := COUPLING_STATES.load_all(connection))
-        for serial, past in recounted(connection, self._plant, train).items():
+        for serial, past in recompute_figures(connection, self._plant, train).items():
             if serial not in state.usage.serials or not (present := coupling_states[serial].figures):
                 continue
-            if not leads_to(past, present):
+            if not matches_ledger(past, present):
                 past = []
                 self.notes.append(
                     f"coupling {present.id} gets only its newest point: the stored readings no longer add up "
@@ -78,7 +78,7 @@ class Refill:
             return line
 
         for chunk in chunks(map(counted, lines)):
-            if not _patiently(self._write, chunk.encode()) and EXPIRED not in self.notes:
+            if not _write_with_retries(self._write, chunk.encode()) and EXPIRED not in self.notes:
                 self.notes.append(EXPIRED)
 
 
@@ -89,7 +89,7 @@ def _levels(connection: Connection, train: Train, since_ns: int) -> Iterator[str
             yield from level_lines(rows, series)
 
 
-def _patiently(write: Callable[[bytes], bool], body: bytes) -> bool:
+def _write_with_retries(write: Callable[[bytes], bool], body: bytes) -> bool:
     waits_s = iter(RETRY_WAITS_S)
     while True:
         try:

@@ -1,4 +1,4 @@
-"""InfluxDB as a sink."""
+"""The sink that sends readings, figures, events and statuses to InfluxDB."""
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,7 +19,7 @@ from .payloads import InfluxPayload, Series, series_of
 from .status import fmeca_lines, status_lines
 
 STATUS_EVERY_S = 30.0  # the dashboards and the rules count on it
-PARCEL_ROWS = 2000
+PAYLOAD_ROWS = 2000
 MOST_LINES = 5000
 
 _encode = msgspec.msgpack.encode
@@ -45,7 +45,7 @@ class InfluxSink:
         self._settings, self._write = settings, writer(settings)
         self._fmeca_every_s, self._fmeca_due_s = fmeca_every_s, 0.0
         self._series: dict[tuple[str, tuple[str, ...]], list[Series]] = {}
-        self._news_ns: dict[str, int] = {}
+        self._updated_since_ns: dict[str, int] = {}
         self._newest_ns: dict[str, int] = {}
 
     def payloads(self, outcome: Outcome) -> Iterable[bytes]:
@@ -56,19 +56,17 @@ class InfluxSink:
             series = self._series[train.id, stored.tags] = series_of(train, stored.tags)
         if len(stored) and not outcome.counts.too_old:
             newest_ns = self._newest_ns.get(train.id, stored.first_ns)
-            self._news_ns.setdefault(train.id, max(stored.first_ns, newest_ns))
+            self._updated_since_ns.setdefault(train.id, max(stored.first_ns, newest_ns))
             self._newest_ns[train.id] = max(stored.last_ns, newest_ns)
-        first, *others = (stored[row : row + PARCEL_ROWS] for row in range(0, len(stored) or 1, PARCEL_ROWS))
-        return [
-            _encode(
-                InfluxPayload(Block.of(first), series, outcome.figures, outcome.figures_ns, outcome.events)
-            ),
-            *(_encode(InfluxPayload(Block.of(rows), series)) for rows in others),
-        ]
+        first, *others = (
+            stored[row : row + PAYLOAD_ROWS] for row in range(0, len(stored) or 1, PAYLOAD_ROWS)
+        )
+        head = InfluxPayload(Block.of(first), series, outcome.figures, outcome.figures_ns, outcome.events)
+        return [_encode(head), *(_encode(InfluxPayload(Block.of(rows), series)) for rows in others)]
 
-    def take_news(self) -> dict[str, int]:
-        """The trains that this process has read since the last call, and from when. Late data is no news."""
-        return dict(self._news_ns.popitem() for _ in range(len(self._news_ns)))
+    def take_updated_trains(self) -> dict[str, int]:
+        """Return the trains read since the last call, with the time at which their new readings start."""
+        return dict(self._updated_since_ns.popitem() for _ in range(len(self._updated_since_ns)))
 
     def regular_payloads(self, connection: Connection, plant: Plant) -> Iterable[bytes]:
         now_ns = time.time_ns()
@@ -80,14 +78,14 @@ class InfluxSink:
 
     def send(self, payloads: Sequence[bytes]) -> None:
         try:
-            parcels = [_decode(each) for each in payloads]
+            decoded = [_decode(each) for each in payloads]
         except msgspec.DecodeError as error:  # it must not block those behind it
             raise RefusedError(f"a queued entry cannot be read ({error})") from None
-        texts = (each if isinstance(each, str) else "\n".join(each.lines()) for each in parcels)
+        texts = (each if isinstance(each, str) else "\n".join(each.lines()) for each in decoded)
         self._write("\n".join(texts).encode())
 
     def probe(self) -> str:
-        """A write of no points meets the same checks of token and bucket as any other."""
+        """Test the token and the bucket with a write that has no points."""
         try:
             self._write(b"# couplingwatch check\n")
         except RefusedError as error:

@@ -1,4 +1,4 @@
-"""How things stand now, by the clock on the wall: what the tables and the alert rules read."""
+"""Formats the current status, at wall-clock time, for the dashboards' tables and alert rules."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ NO_DATA_YET = -1
 
 
 def status_lines(connection: Connection, plant: Plant, now_ns: int) -> Iterator[str]:
-    """A train that has left the plant file is reported as quiet, or its last status would stand."""
+    """Yield the status of alarms, couplings and trains. Removed trains are included, to clear theirs."""
     alarms: dict[str, list[Alarm]] = defaultdict(list)
     couplings: dict[str, list[CouplingFigures]] = defaultdict(list)
     for alarm in journal.standing_alarms(connection):
@@ -39,16 +39,13 @@ def status_lines(connection: Connection, plant: Plant, now_ns: int) -> Iterator[
             fields["newest_ms"] = state.newest_ns // 10**6
         elif not fields["level"]:
             fields["level"] = NO_DATA_YET
-        yield line(
-            "train_status", {"train": train_id}, fields | {"in_plant": train_id in plant.by_id}, now_ns
-        )
+        fields["in_plant"] = train_id in plant.by_id
+        yield line("train_status", {"train": train_id}, fields, now_ns)
 
 
 def fmeca_lines(connection: Connection, plant: Plant, now_ns: int) -> Iterator[str]:
     for row in worksheet(connection, plant):
-        tags = {
-            name: getattr(row, name) for name in ("train", "coupling", "serial", "mode", "code", "severity")
-        }
+        tags = {key: getattr(row, key) for key in ("train", "coupling", "serial", "mode", "code", "severity")}
         yield line("fmeca", tags, numbers_of(row) | {"effect": row.effect, "remarks": row.remarks}, now_ns)
 
 
@@ -62,22 +59,24 @@ def _alarm_line(alarm: Alarm, now_ns: int) -> str:
     return line("alarm", {"train": alarm.train, "kind": alarm.kind, "subject": alarm.subject}, fields, now_ns)
 
 
-def _alarm_fields(gravest_first: Sequence[Alarm]) -> dict[str, object]:
-    """Every field is always there, so that `last()` finds no old one."""
-    active = [each for each in gravest_first if each.active]
-    # As on the service's own routes, shelving does not hush shutdown advice.
+def _alarm_fields(most_severe_first: Sequence[Alarm]) -> dict[str, object]:
+    """Summarise a train's alarms. Every field is always written, so that `last()` finds no stale value."""
+    active = [each for each in most_severe_first if each.active]
+    # Shelving does not suppress shutdown advice, here or in the service's own notifications.
     shutdowns = [
         each for each in active if each.severity is Severity.SHUTDOWN and each.state != "out_of_service"
     ]
-    loud = [each for each in active if each.state not in SUPPRESSED or each in shutdowns]
+    unsuppressed = [each for each in active if each.state not in SUPPRESSED or each in shutdowns]
     return {
         "level": active[0].severity.rank if active else 0,
         "kinds": ", ".join(dict.fromkeys(each.kind for each in active)),
         "action": active[0].action if active else "",
         "shutdowns": len(shutdowns),
-        "warnings": sum(each.kind != "data" and each.severity is not Severity.ADVISORY for each in loud),
-        "silent": any(each.kind == "data" for each in loud),
-        "unacknowledged": sum(each.state.endswith("unacknowledged") for each in gravest_first),
+        "warnings": sum(
+            each.kind != "data" and each.severity is not Severity.ADVISORY for each in unsuppressed
+        ),
+        "silent": any(each.kind == "data" for each in unsuppressed),
+        "unacknowledged": sum(each.state.endswith("unacknowledged") for each in most_severe_first),
     }
 
 

@@ -83,7 +83,7 @@ def test_nothing_is_acknowledged_while_the_store_fails(tmp_path, mosquitto, vers
 
 
 def test_one_of_two_workers_reads_and_the_other_takes_over(tmp_path, mosquitto, store_url, monkeypatch):
-    monkeypatch.setattr(leader_election, "LOOK_EVERY_S", 0.05)
+    monkeypatch.setattr(leader_election, "POLL_EVERY_S", 0.05)
     text = with_mqtt(mosquitto.port) + STORE_TABLE
 
     def standing_by(bench):

@@ -116,7 +116,7 @@ def test_while_the_store_fails_the_newest_readings_wait(tmp_path, server, monkey
 def test_readings_wait_while_a_shared_store_is_out_of_reach(
     tmp_path, server, postgresql, store_url, monkeypatch, is_taken_over
 ):
-    monkeypatch.setattr(leader_election, "LOOK_EVERY_S", 0.05)
+    monkeypatch.setattr(leader_election, "POLL_EVERY_S", 0.05)
     node, database = f"d{is_taken_over}", store_url.rpartition("/")[2]
     server.write(node, 1.0)
     with (
