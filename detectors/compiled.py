@@ -27,14 +27,14 @@ SOURCE_DIGEST = hashlib.sha256(
 
 
 def compiled(function: Function) -> Function:
-    """A helper for compiled loops. Dividing by a constant may become multiplying; NaN stays NaN."""
+    """Compile a helper of the loops. Dividing by a constant may become multiplying; NaN stays NaN."""
     return cast(
         Function, numba.njit(error_model="numpy", forceinline=True, fastmath={"arcp", "contract"})(function)
     )
 
 
 def entry_point(function: Function, **options: Any) -> Function:
-    """A compiled loop that Python calls, cached on disk where there is a place to write."""
+    """Compile a loop that Python calls, and cache it on disk if there is a place to write."""
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
@@ -43,7 +43,7 @@ def entry_point(function: Function, **options: Any) -> Function:
 
 
 def summing_entry_point(function: Function) -> Function:
-    """An entry point whose sums may be reordered, so that the processor can add several at once."""
+    """Compile an entry point whose sums may be reordered, so that several are added at once."""
     return entry_point(function, fastmath={"reassoc", "contract", "nsz"})
 
 
@@ -53,12 +53,12 @@ def _layout(dtype: np.dtype[np.void]) -> str:
 
 
 def _opaque(records: Records) -> Records:
-    """The same memory without its fields, which numpy would copy one at a time."""
+    """View records as raw bytes, as numpy would copy their fields one at a time."""
     return records.view(f"V{records.itemsize}")
 
 
 def _to_plain(records: Records) -> dict[str, Any]:
-    """Records as their bytes and a description of them."""
+    """Convert records to their bytes and a description of their fields."""
     return {"layout": _layout(records.dtype), "shape": records.shape, "bytes": _opaque(records).tobytes()}
 
 

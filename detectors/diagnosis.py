@@ -137,6 +137,7 @@ def _mean_ratio(ratios: list[float]) -> float:
 
 
 def _where(changes: Sequence[Change], changed: list[Change]) -> Iterator[Clue]:
+    """Yield the clues that lie in which probes changed."""
     names = ", ".join(each.probe for each in changed)
     if any(each.is_faulty for each in changed):
         yield "a probe that changed also has a sensor fault", (0, 0, 0, 0, 2)
@@ -171,6 +172,7 @@ def _direction(changes: Sequence[Change]) -> Iterator[Clue]:
 
 
 def _orders(changed: list[Change]) -> Iterator[Clue]:
+    """Yield the clues that lie in 1X, 2X and kurtosis."""
     if any(each.kurtosis and each.kurtosis[1] >= max(1.5 * each.kurtosis[0], 4.5) for each in changed):
         yield "the waveform has new impacts (kurtosis)", (0, 0, -1, 3, 0)
     measured = [each for each in changed if each.first]
@@ -187,6 +189,7 @@ def _orders(changed: list[Change]) -> Iterator[Clue]:
 
 
 def _phases(changes: Sequence[Change]) -> Iterator[Clue]:
+    """Yield the clues that lie in the phases of 1X."""
     phased = [each for each in changes if each.first and each.has_phase]
     turned = [
         each
@@ -214,6 +217,7 @@ def _phases(changes: Sequence[Change]) -> Iterator[Clue]:
 
 
 def _course(course: Course) -> Iterator[Clue]:
+    """Yield the clues that lie in how the change came and went on."""
     if course.is_sudden:
         yield "it came as a step", (1, 0, 1, 0, 1)
     elif course.is_sudden is not None:

@@ -60,7 +60,7 @@ class TimeToLimit:
 
 @dataclass(frozen=True)
 class Finding:
-    """Levels are in SI, at the speed and load of the reading that raised it; NaN where unknown."""
+    """One change of one channel. Levels are in SI, at the duty of its reading, and NaN where unknown."""
 
     channel: str
     kind: FindingKind

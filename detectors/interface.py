@@ -1,4 +1,4 @@
-"""What every detector takes, and what it offers."""
+"""The input and the interface that all detectors share."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -24,19 +24,27 @@ class Readings:
     values: Floats
     speed_hz: Floats | None = None  # 0 at standstill, and NaN where it may be changing
     load: Floats | None = None
-    speed_doubt: Floats | None = None  # the log of the rise that an unseen change of speed could explain
+    speed_margin: Floats | None = None  # the log of the rise that an unseen change of speed could explain
     new_from_ns: int = NEVER_NS  # earlier rows were given before, so a tag's absence there is no silence
 
     @classmethod
     def blank(cls) -> "Readings":
-        """One row without any tag."""
+        """Make one row without any tag."""
         return cls((), np.zeros(1, np.int64), np.empty((0, 1)))
 
     def rows(self, part: slice) -> "Readings":
-        duty = (None if each is None else each[part] for each in (self.speed_hz, self.load, self.speed_doubt))
-        speed_hz, load, speed_doubt = duty
+        duty = (
+            None if each is None else each[part] for each in (self.speed_hz, self.load, self.speed_margin)
+        )
+        speed_hz, load, speed_margin = duty
         return Readings(
-            self.tags, self.time_ns[part], self.values[:, part], speed_hz, load, speed_doubt, self.new_from_ns
+            self.tags,
+            self.time_ns[part],
+            self.values[:, part],
+            speed_hz,
+            load,
+            speed_margin,
+            self.new_from_ns,
         )
 
     def of(self, tags: Sequence[str | None]) -> Floats:

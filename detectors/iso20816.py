@@ -15,12 +15,12 @@ _SHAFT_UM_ROOT_RPM = (9_000, 13_200)
 
 
 def casing_limits(machine_class: str) -> Limits:
-    """For RMS velocity in m/s."""
+    """Give the zone limits of a casing's RMS velocity, in m/s."""
     zone_c, zone_d = _CASING_MM_PER_S[machine_class]
     return Limits(zone_c * 1e-3, zone_d * 1e-3)
 
 
 def shaft_limits() -> Limits:
-    """For peak-to-peak shaft displacement in m. They fall with the root of the speed."""
+    """Give the zone limits of peak-to-peak shaft displacement in m. They fall with the root of the speed."""
     zone_c, zone_d = (limit * 1e-6 / math.sqrt(60) for limit in _SHAFT_UM_ROOT_RPM)
     return Limits(zone_c, zone_d, speed_power=-0.5)

@@ -7,7 +7,7 @@ DAY_S = 86400.0
 
 
 class Settings(NamedTuple):
-    """A tuple of plain numbers, so that compiled loops can take it."""
+    """The detectors' settings, as a tuple of plain numbers so that compiled loops can take it."""
 
     smallest_step: float = 1.15  # over the typical level; a smaller rise is never reported
     wander_step: float = 1.45  # over the highest level held before; not even a wandering channel needs more

@@ -67,6 +67,7 @@ def _take(
     has_phase: bool,
     settings: Settings,
 ) -> None:
+    """Judge how far one vector lies from its baseline, and learn from it if that is normal."""
     if cell.count and whole < cell.whole * math.exp(-FAR):
         return  # a dead probe is the level detector's to report
     is_normal = channel.height == 0
@@ -174,6 +175,7 @@ class VectorDetector(BaselineDetector):
         super().accept_rises()
 
     def _findings(self, index: int, now_ns: int) -> Iterator[Finding]:
+        """Turn a channel's event flags into findings."""
         channel, flags = self._take_flags(index)
         tag = self.names[index].removesuffix(NO_PHASE)
         if flags & (EventFlags.RISE | EventFlags.TREND):

@@ -42,6 +42,7 @@ class Standing:
         return bool(self.rise or self.zone or self.vector)
 
     def take(self, finding: Finding) -> None:
+        """Update what stands with a new finding of this channel."""
         match finding.kind:
             case FindingKind.STEP | FindingKind.TREND | FindingKind.WORSE:
                 self.rise = finding
@@ -76,6 +77,8 @@ def _is_guess(finding: Finding, channels: Mapping[str, VibrationChannel]) -> boo
 
 @dataclass
 class Vote:
+    """Keeps the standing findings of each channel, and decides when they call for a shutdown."""
+
     standing: dict[str, Standing] = field(default_factory=dict)
 
     def weigh(self, findings: Sequence[Finding], channels: Mapping[str, VibrationChannel]) -> list[Judgement]:
@@ -94,6 +97,7 @@ class Vote:
     def _judgements(
         self, findings: list[Finding], channels: Mapping[str, VibrationChannel]
     ) -> Iterator[Judgement]:
+        """Grade the findings of one time, and drop those that would add nothing."""
         for finding in findings:
             is_evidence = finding.kind in _EVIDENCE and not _is_guess(finding, channels)
             grounds = self._grounds(finding.channel, channels) if is_evidence else ()
@@ -122,6 +126,7 @@ class Vote:
         return ()
 
     def _borne_out(self, channel: VibrationChannel, other: Standing) -> tuple[Finding, ...]:
+        """Find a channel's large rise or danger level, with another channel's finding that confirms it."""
         own = self.standing[channel.tag]
         # Acceleration is mostly high frequencies, which come from bearings and gears.
         if own.large and not channel.is_acceleration and (witness := other.witness_for(own.large)):

@@ -79,7 +79,7 @@ class Gap:
 
 
 @dataclass
-class DutyClock:
+class DutyCounter:
     """Counts one train's running time, revolutions and starts from a stream of readings.
 
     A speed holds until the next reading. Across a gap longer than the limit, the hour meter says how long

@@ -30,7 +30,7 @@ class FatigueCrossing:
 
 
 @dataclass(frozen=True)
-class FatigueWatch:
+class FatigueMonitor:
     """Compares a coupling's fatigue risk with the alarm thresholds.
 
     The risk is the larger of the failure probability so far and that of the next 720 running hours.

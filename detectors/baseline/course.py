@@ -35,12 +35,12 @@ class Course:
         return int(self.time_ns[first]) if is_sudden else None
 
     def since_it_left(self, before: float, after: float) -> "Course":
-        """The part from where a gradual change began, as far as the blocks go back."""
+        """Cut the course to the part from where a gradual change began."""
         first = self._leaves((self.levels - before) / (after - before), 0.1)
         return Course(self.time_ns[first:], self.levels[first:])
 
     def time_to_limit(self, limit: float, offset: float, now_ns: int) -> TimeToLimit | None:
-        """Extend a Theil-Sen line to a level in SI; None unless it surely rises. `offset` is the duty's."""
+        """Extend a Theil-Sen line to a level in SI, at the duty's `offset`. None unless it surely rises."""
         if len(self.levels) < FEWEST_BLOCKS:
             return None
         from scipy.stats import theilslopes  # slow to import

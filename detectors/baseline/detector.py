@@ -1,4 +1,4 @@
-"""The part that the level and vector detectors have in common: their channels' records."""
+"""The base of the level and vector detectors, which keeps their channels' records."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
@@ -28,7 +28,7 @@ STANDSTILL_HZ = 1e-30  # in place of zero, which has no logarithm
 
 @cache
 def _blank(channel_type: np.dtype[np.void]) -> tuple[Records, Records]:
-    """The record of a channel that has seen nothing, and its holds."""
+    """Make the record and the holds of a channel that has seen nothing."""
     channel, holds = np.zeros(1, channel_type), np.zeros((1, DAILY + 1), HOLD)
     for name in ("newest_ns", "missed_ns", "stopped_ns"):
         channel[name] = NEVER_NS
@@ -39,7 +39,7 @@ def _blank(channel_type: np.dtype[np.void]) -> tuple[Records, Records]:
 
 
 class BaselineDetector(ABC):
-    """Holds named channels against their own past."""
+    """Compares named channels with their own past."""
 
     CHANNEL: ClassVar[np.dtype[np.void]]
     CELL: ClassVar[np.dtype[np.void]]
@@ -96,14 +96,14 @@ class BaselineDetector(ABC):
         self._holds["episode_top"] = -np.inf
 
     def newest_ns(self) -> np.typing.NDArray[np.int64]:
-        """The time of each channel's newest reading."""
+        """Give the time of each channel's newest reading."""
         return np.array(self._channels["newest_ns"], np.int64)
 
     def _arrays(self) -> dict[str, Records]:
         return {"channels": self._channels, "holds": self._holds, "cells": self._cells}
 
     def _distances(self, cells: Records, speed: Floats, load: Floats) -> Floats:
-        """From each duty to each cell, in cell widths."""
+        """Measure from each duty to each cell, in cell widths."""
         load_width = self.settings.like_load * (np.abs(cells["load"]).max() or 1.0)
         faster, heavier = speed[:, np.newaxis] - cells["speed"], load[:, np.newaxis] - cells["load"]
         return np.asarray(np.hypot(faster / self.settings.like_speed, heavier / load_width))
@@ -115,12 +115,12 @@ class BaselineDetector(ABC):
         self._holds[index] = holds[0]
 
     def _duty(self, readings: Readings) -> tuple[Floats, Floats, Floats]:
-        """Give the log speed, the load and the speed's doubt, in the one layout that the loops take."""
+        """Give the log speed, the load and the speed margin, in the one layout that the loops take."""
         zeros = np.zeros(len(readings.time_ns))
         return (
             zeros if readings.speed_hz is None else np.log(np.maximum(readings.speed_hz, STANDSTILL_HZ)),
             zeros if readings.load is None else np.where(np.isnan(readings.load), zeros, readings.load),
-            zeros if readings.speed_doubt is None else np.array(readings.speed_doubt),
+            zeros if readings.speed_margin is None else np.array(readings.speed_margin),
         )
 
     def _onset(self, index: int, before: float, after: float, slowest: int) -> tuple[int, Course | None]:

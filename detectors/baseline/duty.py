@@ -17,7 +17,7 @@ ACCEPTED_REACH = 4.0  # cell widths, over which a level that an operator has acc
 
 @compiled
 def _distance2(channel: Record, cell: Record, load: float, settings: Settings) -> float:
-    """The squared distance from the present duty to a cell, in cell widths."""
+    """Give the squared distance from the present duty to a cell, in cell widths."""
     distance2 = ((channel.speed - cell.speed) / settings.like_speed) ** 2
     if load != cell.load:
         scale = max(channel.load_scale, abs(load), abs(cell.load))
@@ -27,7 +27,7 @@ def _distance2(channel: Record, cell: Record, load: float, settings: Settings) -
 
 @compiled
 def _carried(channel: Record, cell: Record, load: float) -> float:
-    """A cell's offset, carried to the present duty by the power law."""
+    """Carry a cell's offset to the present duty by the power law."""
     return float(
         cell.offset
         + channel.speed_exponent * (channel.speed - cell.speed)

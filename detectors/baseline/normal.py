@@ -20,13 +20,13 @@ DEVIATION_PER_MEAN_ERROR = 1.25  # for normal noise
 
 @compiled
 def level_at(hold: Record, age: int) -> float:
-    """The level of a block; the newest has the age 0."""
+    """Give the level of a block. The newest has the age 0."""
     return float(hold.levels[(hold.blocks - 1 - age) & (RING - 1)])
 
 
 @compiled
 def mean_level(hold: Record, settings: Settings) -> float:
-    """The mean of the newest `confirm_readings` blocks."""
+    """Average the newest `confirm_readings` blocks."""
     count, total = min(settings.confirm_readings, hold.blocks), 0.0
     for age in range(count):
         total += level_at(hold, age)
@@ -60,7 +60,7 @@ def _count_from(hold: Record, window: int, level: float) -> int:
 
 @compiled
 def _reached_by(hold: Record, window: int, count: int) -> float:
-    """The highest level that so many of the newest blocks reach."""
+    """Find the highest level that a given number of the newest blocks reach."""
     reached = -math.inf
     for age in range(window):
         level = level_at(hold, age)
@@ -129,7 +129,7 @@ def _promote(hold: Record, sunk: float) -> None:
 
 @compiled
 def margin(channel: Record, has_speed: bool, settings: Settings) -> float:
-    """How far a level must clear the top.
+    """Give the amount by which a level must exceed the highest normal level.
 
     Without a speed tag, a young baseline may not have seen all duties yet. So it adds a margin that is
     small if it is steady, and large if it wanders.

@@ -20,7 +20,7 @@ MOST_OF = 0.75  # of a step or of a threshold
 
 @compiled
 def clear_change(settings: Settings) -> float:
-    """The least change worth reporting where small ones are common: slow rises, falls and acceleration."""
+    """Give the least change to report for slow rises, falls and acceleration, where small ones abound."""
     return CLEAR_SHARE * math.log(settings.wander_step)
 
 
@@ -34,7 +34,7 @@ def take(
     daily: Record,
     elapsed_s: float,
     level: float,
-    speed_doubt: float,
+    speed_margin: float,
     settings: Settings,
 ) -> bool:
     """Judge and learn a level from which the duty has been taken out. Say whether it looks normal."""
@@ -48,18 +48,18 @@ def take(
     if level > min(lowest, quick.recent_peak) or channel.height > 0:
         normal.find_held(quick, confirm, lowest, settings)
         if is_judged:
-            _judge(channel, quick, speed_doubt, settings)
+            _judge(channel, quick, speed_margin, settings)
     if normal.add(lasting, time_ns, elapsed_s, level, settings.lasting_s / window):
         normal.find_held(lasting, window, lowest, settings)
         if is_judged:
-            _judge(channel, lasting, speed_doubt, settings)
+            _judge(channel, lasting, speed_margin, settings)
             _check_fall(channel, lasting, settings)
     if normal.add(shift, time_ns, elapsed_s, level, SHIFT_S / window):
         normal.find_held(shift, window, lowest, settings)
         # Bursts excuse a level only for so long, if it is far above what has been held for hours.
         large = max(math.log(settings.large_step), channel.margin + channel.deviation)
         if channel.age_s > settings.young_for_s and shift.held > _top(channel, shift) + large:
-            _judge(channel, shift, speed_doubt, settings)
+            _judge(channel, shift, speed_margin, settings)
     if channel.height > 0:
         _follow_rise(channel, home, quick, lasting, shift, elapsed_s, settings)
     else:
@@ -89,7 +89,7 @@ def _top(channel: Record, hold: Record) -> float:
 
 @compiled
 def _threshold(channel: Record, hold: Record, settings: Settings) -> float:
-    """The level above which a first rise is reported."""
+    """Give the level above which a first rise is reported."""
     return float(
         max(
             channel.typical + math.log(settings.smallest_step),
@@ -109,7 +109,7 @@ def _is_warming_up(channel: Record, settings: Settings) -> bool:
 
 
 @compiled
-def _judge(channel: Record, hold: Record, speed_doubt: float, settings: Settings) -> None:
+def _judge(channel: Record, hold: Record, speed_margin: float, settings: Settings) -> None:
     """Report a held level that is a first or a further rise, or that has reached a higher grade."""
     warm_up = _is_warming_up(channel, settings) * math.log(settings.wander_step)
     if hold.held <= _threshold(channel, hold, settings) + warm_up:
@@ -129,15 +129,15 @@ def _judge(channel: Record, hold: Record, speed_doubt: float, settings: Settings
         channel.height_before, channel.grade = standing, channel.grade if has_grown else Grade.RAISED.value
         channel.height = max(hold.held, normal.mean_level(hold, settings)) - typical
         channel.rise_speed, channel.rise_readings, channel.quiet_readings = channel.speed, 0, 0
-        channel.is_fault |= speed_doubt > math.log(settings.smallest_step)  # it may only have sped up
-    grade = _grade(channel, hold, has_grown, speed_doubt, settings)
+        channel.is_fault |= speed_margin > math.log(settings.smallest_step)  # it may only have sped up
+    grade = _grade(channel, hold, has_grown, speed_margin, settings)
     if grade > channel.grade:
         channel.grade = grade
         channel.flags |= EventFlags.WORSE.value
 
 
 @compiled
-def _grade(channel: Record, hold: Record, has_grown: bool, speed_doubt: float, settings: Settings) -> int:
+def _grade(channel: Record, hold: Record, has_grown: bool, speed_margin: float, settings: Settings) -> int:
     """Grade a held level by the part of it that nothing harmless explains."""
     since_ns = hold.times_ns[(hold.blocks - settings.confirm_readings) & (RING - 1)]
     if (
@@ -146,7 +146,7 @@ def _grade(channel: Record, hold: Record, has_grown: bool, speed_doubt: float, s
         or max((channel.newest_ns - since_ns) * S_PER_NS, channel.rise_s) < settings.shutdown_delay_s
     ):
         return Grade.RAISED.value
-    large, level = math.log(settings.large_step), hold.held - channel.explained - speed_doubt
+    large, level = math.log(settings.large_step), hold.held - channel.explained - speed_margin
     over_top = level - _top(channel, hold)
     if level - channel.typical < large or over_top < max(MOST_OF * large, channel.margin):
         return Grade.RAISED.value
@@ -206,7 +206,7 @@ def _get_over(channel: Record, hold: Record, longer_top: float, settings: Settin
 
 @compiled
 def _check_trend(channel: Record, daily: Record, settings: Settings) -> None:
-    """Hold the daily means against the baseline's first days, which no slow rise can move."""
+    """Compare the daily means with the baseline's first days, which no slow rise can move."""
     today, smallest = normal.level_at(daily, 0), math.log(settings.smallest_step)
     if daily.top == -math.inf or channel.age_s <= settings.young_for_s + DAY_S:
         channel.origin = channel.typical

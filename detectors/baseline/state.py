@@ -15,7 +15,7 @@ PRIOR_SPEED_EXPONENT = 1.5  # between rubbing and friction (1) and unbalance (2)
 
 
 class EventFlags(IntEnum):
-    """What the newest reading brought. A compiled loop stops until Python has read them."""
+    """What the newest reading has caused. A compiled loop stops until Python has read these."""
 
     RISE = 1
     WORSE = 2

@@ -32,7 +32,7 @@ def is_steady(channel: Record, elapsed_s: float, speed: float, settings: Setting
 
 @compiled
 def running_for_s(channel: Record) -> float:
-    """The time since the last standstill."""
+    """Give the time since the last standstill."""
     return float((channel.newest_ns - channel.stopped_ns) * S_PER_NS)
 
 

@@ -146,6 +146,7 @@ class LevelDetector(BaselineDetector):
             channel["scale"], channel["suspect"] = 0.0, -1  # so that the fault is soon found to be over
 
     def _findings(self, index: int, now_ns: int) -> Iterator[Finding]:
+        """Turn a channel's event flags into findings."""
         channel, flags = self._take_flags(index)
         if flags & EventFlags.REFIT:
             refit_slopes(channel, self._cells[index])
@@ -176,6 +177,7 @@ class LevelDetector(BaselineDetector):
         yield from self._zones(index, flags, now)
 
     def _rise(self, index: int, now: Finding, *, is_step: bool) -> Finding:
+        """Describe a first or a further rise, as a step or, if it came gradually, as a trend."""
         channel: Record = self._channels[index]
         low, high = channel["height_before"] * is_step, channel["height"]
         if not is_step:
@@ -232,5 +234,5 @@ class LevelDetector(BaselineDetector):
 
 
 def _normal_level(channel: Record) -> float:
-    """The typical level, less any slow rise that has been reported."""
+    """Give the typical level, less any slow rise that has been reported."""
     return float(channel["origin"] if channel["trend_height"] > 0 else channel["typical"])

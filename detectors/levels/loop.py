@@ -28,7 +28,7 @@ def _take(
     elapsed_s: float,
     value: float,
     load: float,
-    speed_doubt: float,
+    speed_margin: float,
     settings: Settings,
 ) -> None:
     """Take a reading of a machine that runs steadily. `error` is that of its duty's offset."""
@@ -64,7 +64,7 @@ def _take(
             daily,
             elapsed_s,
             channel.typical + rise,
-            speed_doubt,
+            speed_margin,
             settings,
         )
     if is_normal and (channel.height == 0 or home.count < settings.learning_readings):
@@ -83,7 +83,7 @@ def _build(source_digest: str) -> Callable[..., bool]:
         time_ns: Times,
         speed: Floats,
         load: Floats,
-        speed_doubt: Floats,
+        speed_margin: Floats,
         new_from_ns: int,
         numbers: tuple[Any, ...],
     ) -> bool:
@@ -111,7 +111,7 @@ def _build(source_digest: str) -> Callable[..., bool]:
                             error = duty.find_offset(channel, cells[index], home, load[row], settings)
                         _take(
                             channel, spec, home, error, quick, lasting, shift, daily,
-                            elapsed_s, value, load[row], speed_doubt[row], settings,
+                            elapsed_s, value, load[row], speed_margin[row], settings,
                         )  # fmt: skip
                     channel.newest_value = value
                 elif (

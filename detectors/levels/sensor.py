@@ -122,7 +122,7 @@ def _explains_jump(channel: Record, spec: Record, value: float, settings: Settin
 
 @compiled
 def _unit_factor(jump: float, tolerance: float) -> float:
-    """The log of the nearest unit factor, or 0 if none is near. Tens are the likelier."""
+    """Give the log of the nearest unit factor, or 0 if none is near. Powers of ten are preferred."""
     for factor in UNIT_FACTORS[::-1]:
         if abs(jump - math.log(factor)) <= tolerance:
             return math.log(factor)
@@ -168,7 +168,7 @@ def is_only_held(channel: Record, value: float) -> bool:
 
 @compiled
 def rounding_step(channel: Record) -> float:
-    """A little over the rise that one step of a coarse scale makes at the baseline."""
+    """Give a little more than the rise that one step of a coarse scale makes at the baseline."""
     if not _is_coarse(channel):
         return 0.0
     baseline = math.exp(channel.typical + channel.offset + channel.scale)

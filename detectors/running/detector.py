@@ -35,12 +35,12 @@ class RunningSignals:
 
     @cached_property
     def tags(self) -> list[str | None]:
-        """In the order of `Source`."""
+        """List the tags in the order of `Source`."""
         return [self.speed, self.flag, self.drive, self.hour_meter, *(each.tag for each in self._by_sensor)]
 
     @cached_property
     def names(self) -> list[str]:
-        """For the stored state. A tag that gets another role starts anew."""
+        """Name the signals in the stored state, so that a tag that gets another role starts anew."""
         return [f"{min(place, Source.VIBRATION)}:{tag or ''}" for place, tag in enumerate(self.tags)]
 
     @cached_property
@@ -56,7 +56,7 @@ class RunningSignals:
 
 
 class Running(NamedTuple):
-    """The answer for each row. Rows that were given before have NaN, and the source `NONE`."""
+    """Whether the train runs at each row. Rows that were given before have NaN, and the source `NONE`."""
 
     speed_hz: Floats  # 0 at standstill. Without a speed tag, the last speed read or else the rated one.
     counted_hz: Floats  # the same for counting hours, but only at the rows that bring news of it
@@ -142,6 +142,7 @@ class RunningDetector:
         self._train["guessed_ns"] = NEVER_NS
 
     def _findings(self, now_ns: int) -> Iterator[Finding]:
+        """Turn the event flags of a row into findings."""
         train: Record = self._train[0]
         flags, train["flags"] = int(train["flags"]), 0
         tags = [tag or "" for tag in self._given.tags]

@@ -43,7 +43,7 @@ def learn(signal: Record) -> None:
 
 
 @compiled
-def start_anew(train: Record, signals: Records) -> None:
+def forget_levels(train: Record, signals: Records) -> None:
     """Forget the usual levels, which may be those of standstill, as the train now surely runs."""
     train.has_run, train.jump_readings = 1, 0
     for index in range(len(signals)):
@@ -52,7 +52,7 @@ def start_anew(train: Record, signals: Records) -> None:
 
 @compiled
 def _share_of_usual(signal: Record) -> float:
-    """The log of a signal's newest reading over its usual level, with zero counted as very low."""
+    """Give the log of a signal's newest reading over its usual level. Zero counts as very low."""
     return float(max(math.log(abs(signal.value)) - signal.usual, -2 * FAR)) if signal.value else -2 * FAR
 
 
@@ -122,7 +122,7 @@ def _guess(
         elif train.is_running:
             train.flags |= EventFlags.START_OR_STEP.value | EventFlags.VOID_BASELINES.value
         train.was_told_stopped = 0
-        start_anew(train, signals)
+        forget_levels(train, signals)
         return True
     if train.jump_readings:
         return bool(train.is_running)

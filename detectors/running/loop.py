@@ -24,7 +24,7 @@ def _learn(train: Record, signals: Records) -> None:
     source = train.source
     is_told = source < DRIVE or (source == METER and meter_advances(train, signals[METER]))
     if is_told and train.is_running and not train.has_run:
-        levels.start_anew(train, signals)
+        levels.forget_levels(train, signals)
     if train.is_running or not (train.has_run or (source == DRIVE and signals[DRIVE]["value"] == 0)):
         for index in range(DRIVE, len(signals)):
             if index != METER and not train.jump_readings:
@@ -32,7 +32,9 @@ def _learn(train: Record, signals: Records) -> None:
 
 
 @compiled
-def _doubt_source(train: Record, signals: Records, specs: Records, time_ns: int, settings: Settings) -> None:
+def _check_contradiction(
+    train: Record, signals: Records, specs: Records, time_ns: int, settings: Settings
+) -> None:
     """Report a tag that has long said standstill while the train shakes as if it ran, or slow roll."""
     source = train.source
     is_slow_roll = source == SPEED and train.is_running and train.speed_hz <= settings.watch_above_hz
@@ -69,7 +71,7 @@ def _runs(train: Record, signals: Records, specs: Records, is_read: bool, settin
 def _watched_speed_hz(
     train: Record, signals: Records, specs: Records, running_hz: float, settings: Settings
 ) -> float:
-    """The speed at which to judge the vibration. It is NaN while that would only give false alarms."""
+    """Give the speed at which to judge the vibration, or NaN while judging would give false alarms."""
     speed_hz = running_hz if train.is_running else 0.0
     if train.contradicted:
         is_meter = train.contradicted == METER + 1
@@ -114,7 +116,7 @@ def _build(source_digest: str) -> Callable[..., int]:
             ):
                 train.learnt_ns = now_ns
                 _learn(train, signals)
-                _doubt_source(train, signals, specs, now_ns, settings)
+                _check_contradiction(train, signals, specs, now_ns, settings)
             has_vibration = False
             for index in range(len(signals)):
                 if now_ns <= signals[index]["newest_ns"]:

@@ -1,1 +1,1 @@
-"""From blocks of samples to the features that the detectors watch."""
+"""Turns blocks of samples into the features that the detectors watch."""

@@ -58,7 +58,7 @@ def _hann(sample_count: int) -> Floats:
 
 @summing_entry_point
 def _measure(samples: Floats, window: Floats, windowed: Floats) -> Floats:
-    """Rows of RMS, peak, peak to peak, crest factor and kurtosis. Also fills `windowed`."""
+    """Compute rows of RMS, peak, peak to peak, crest factor and kurtosis, and fill `windowed`."""
     measures = np.empty((5, len(samples)))
     for channel in range(len(samples)):
         row, out = samples[channel], windowed[channel]
@@ -81,7 +81,7 @@ def _measure(samples: Floats, window: Floats, windowed: Floats) -> Floats:
 
 @summing_entry_point
 def _band(spectrum: Complexes, sample_count: int, line_hz: float) -> Floats:
-    """The RMS in the band, and that of the signal's integral."""
+    """Compute the RMS in the band, and that of the signal's integral."""
     powers = np.zeros((2, len(spectrum)))
     first, last = math.ceil(BAND_HZ[0] / line_hz), min(int(BAND_HZ[1] / line_hz), spectrum.shape[1] - 1)
     for channel in range(len(spectrum)):
@@ -148,5 +148,5 @@ def analyse(
 
 
 def phase_deg(vectors: Complexes) -> Floats:
-    """The lag, from 0 to 360."""
+    """Give the phase lag, from 0 to 360."""
     return np.asarray(np.degrees(np.angle(vectors)).round(4) % 360, np.float64)

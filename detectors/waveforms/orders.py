@@ -22,14 +22,14 @@ _ORDERS = np.array(ORDERS)
 
 @compiled
 def _hann_response(lines_off: float) -> complex:
-    """What a tone that lies this far above a line gives there, as a share of what it would on the line."""
+    """Give the share of a tone that shows at a spectral line, when the tone lies this far above it."""
     size = 0.5 if abs(abs(lines_off) - 1) < 1e-9 else float(np.sinc(lines_off)) / (1 - lines_off**2)
     return size * complex(math.cos(math.pi * lines_off), math.sin(math.pi * lines_off))
 
 
 @entry_point
 def _unmix(readings: Complexes, read_at: Floats, turn_count: float, turns_at_start: float) -> Complexes:
-    """The vectors behind Hann-windowed `readings[channel, order]`, taken at the lines `read_at`.
+    """Solve for the vectors behind Hann-windowed `readings[channel, order]`, read at the lines `read_at`.
 
     Each order is freed of the window's loss, and of its neighbours' leakage, which matters in short blocks.
     """
@@ -63,7 +63,7 @@ def _visible(turn_count: float, turns_per_sample: float) -> Floats:
 def from_spectrum(
     spectrum: Complexes, sample_count: int, turn_count: float, turns_at_start: float
 ) -> Complexes:
-    """At steady speed: from the nearest lines of a Hann spectrum."""
+    """Read the orders at steady speed, from the nearest lines of a Hann spectrum."""
     lines = np.rint(_visible(turn_count, turn_count / sample_count) * turn_count)
     readings = np.empty((len(spectrum), len(lines)), np.complex128)
     for channel in range(len(spectrum)):
@@ -73,7 +73,7 @@ def from_spectrum(
 
 
 def tracked(samples: Floats, turns: Floats) -> Complexes:
-    """Under changing speed: a Fourier sum over the shaft's angle, with a Hann window in that angle."""
+    """Track the orders under changing speed, by a Hann-windowed Fourier sum over the shaft's angle."""
     turn_count, pace = float(turns[-1] - turns[0]), np.gradient(turns)
     visible = _visible(turn_count, float(pace.max()))
     weight = np.sin(math.pi * (turns - turns[0]) / turn_count) ** 2 * pace

@@ -15,13 +15,13 @@ HARMONICS = 4
 
 
 def sharpen(spectrum: Complexes, stated: float) -> float:
-    """The 1X peak at or else near a stated speed, between lines; the stated speed if none stands out."""
+    """Locate the 1X peak near a stated speed, between lines. If none stands out, keep that speed."""
     return _peak(spectrum, stated, 1) or _peak(spectrum, stated, math.ceil(SLIP * stated)) or stated
 
 
 @entry_point
 def _peak(spectrum: Complexes, stated: float, reach: int) -> float:
-    """Zero if there is none within that many lines."""
+    """Locate the peak within some lines, or return zero if there is none."""
     first, last = max(round(stated) - reach, 2), min(round(stated) + reach, spectrum.shape[1] - 3)
     best, best_prominence = 0.0, PROMINENT
     for channel in range(len(spectrum) if first <= last else 0):
@@ -41,7 +41,7 @@ def _peak(spectrum: Complexes, stated: float, reach: int) -> float:
 
 
 def estimate(spectrum: Complexes, lowest: float, highest: float) -> float | None:
-    """The lowest strong peak whose multiples stand out too. It is a guess, and may be a multiple."""
+    """Guess the speed from the lowest strong peak whose multiples stand out too. It may be a multiple."""
     from scipy.ndimage import maximum_filter1d, median_filter  # slow to import
 
     last = min(int(highest), spectrum.shape[1] - 3)

@@ -28,7 +28,7 @@ class Rotation:
 
 @summing_entry_point
 def _leading_edges(signal: Floats) -> Floats:
-    """Where the signal crosses its middle, away from the level at which it rests; in samples."""
+    """Find the samples at which the signal crosses its middle, away from its resting level."""
     low, high, total = signal[0], signal[0], 0.0
     for index in range(len(signal)):
         low, high, total = min(low, signal[index]), max(high, signal[index]), total + signal[index]
@@ -50,7 +50,7 @@ def _leading_edges(signal: Floats) -> Floats:
 
 @entry_point
 def _even_turning(edges: Floats) -> tuple[float, float, bool]:
-    """The period and the turns at the first sample, by least squares, and whether that fits the edges.
+    """Fit the period and the turns at the first sample, and say whether that matches the edges.
 
     The period is NaN if there are too few edges, or uneven ones.
     """
@@ -73,7 +73,7 @@ def _even_turning(edges: Floats) -> tuple[float, float, bool]:
 
 
 def rotation_of(tachometer: Floats) -> Rotation | None:
-    """None if the signal has too few pulses, or uneven ones."""
+    """Find the shaft's rotation, or return None if the pulses are too few or uneven."""
     edges = _leading_edges(np.array(tachometer, np.float64))
     period, turns_at_start, is_steady = _even_turning(edges)
     if math.isnan(period):
@@ -85,7 +85,7 @@ def rotation_of(tachometer: Floats) -> Rotation | None:
 
 
 def _turns_through(edges: Floats, sample_count: int) -> Floats:
-    """The simplest curve that meets the pulses within their timing."""
+    """Fit the simplest curve that meets the pulses within their timing."""
     turn, samples = np.arange(len(edges), dtype=float), np.arange(sample_count, dtype=float)
     for degree in range(2, min(HIGHEST_DEGREE, len(edges) - 1) + 1):
         curve = np.polynomial.Polynomial.fit(edges, turn, degree)

@@ -45,7 +45,7 @@ class Resonances:
 
 
 @dataclass(frozen=True)
-class Patience:
+class AlarmDelays:
     """The on-delay and off-delay of the resonance alarm."""
 
     raise_after_ns: int
@@ -64,7 +64,7 @@ class Change:
 
 
 @dataclass
-class Dwell:
+class ResonanceTracker:
     """Tracks which resonance zone one train is in, and since when."""
 
     edges_hz: list[float]  # the band edges for which the zone numbers hold
@@ -74,7 +74,7 @@ class Dwell:
     since_ns: int = 0
 
     def advance(
-        self, resonances: Resonances, patience: Patience, time_ns: NDArray[np.int64], speed_hz: Array
+        self, resonances: Resonances, patience: AlarmDelays, time_ns: NDArray[np.int64], speed_hz: Array
     ) -> list[Change]:
         """Process one or more new readings in time order, and return the confirmed entries and exits."""
         zones, near = resonances.zones(speed_hz), resonances.are_near(speed_hz)

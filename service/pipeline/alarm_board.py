@@ -101,16 +101,16 @@ class AlarmBoard:
             self._standing[alarm.kind, alarm.subject] = self._diagnosed(alarm, to_ns(alarm.time))
             journal.save_alarm(self._connection, self._standing[alarm.kind, alarm.subject])
 
-    def take(self, triggers: Iterable[AlarmTrigger]) -> None:
+    def add_events(self, triggers: Iterable[AlarmTrigger]) -> None:
         """Store events, and raise or worsen their alarms. A step on many probes is written at once."""
         for event, starts_anew in triggers:
             self.events.append(event)
-            self._take(event, starts_anew)
+            self._add_event(event, starts_anew)
         self._save_events()
         while self._unsaved:
             journal.save_alarm(self._connection, self._unsaved.popitem()[1])
 
-    def returned(self, kind: AlarmKind, subject: str, when: datetime, message: str) -> None:
+    def return_to_normal(self, kind: AlarmKind, subject: str, when: datetime, message: str) -> None:
         """Return an alarm to normal, as its cause is gone. It stays listed until it is acknowledged."""
         if (alarm := self._standing.get((kind, subject))) and alarm.active:
             alarm = replace(
@@ -164,7 +164,7 @@ class AlarmBoard:
             self.changes.append(alarm)
         return alarm
 
-    def _take(self, event: Event, starts_anew: bool) -> None:
+    def _add_event(self, event: Event, starts_anew: bool) -> None:
         """Raise or worsen the alarm of one event, or only add the event to its evidence."""
         kind, subject = self._subject(event)
         if kind == "vibration" and event.severity is Severity.ADVISORY:

@@ -73,7 +73,7 @@ class Pipeline:
         offered: int | None = None,
         refused: Sequence[Reject] = (),
         waveforms: Mapping[str, Sequence[Waveform]] | None = None,
-        moves: Sequence[positions.OffsetCommit] = (),
+        commits: Sequence[positions.OffsetCommit] = (),
     ) -> Counts:
         """Store and judge readings. Once this returns they are durable, and may be acknowledged.
 
@@ -81,7 +81,7 @@ class Pipeline:
         """
         counts = Counts(rejected=sum(reject.readings for reject in refused))
         with self.writing() as connection:
-            positions.advance(connection, moves)
+            positions.advance(connection, commits)
             states, coupling_states = self._load(connection, batches)
             arrivals = {
                 each: self.trains[each].receive(

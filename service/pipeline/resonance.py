@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from couplingwatch.reliability.torsion.campbell import Order, crossings
-from couplingwatch.reliability.torsion.resonance import Change, Dwell, Patience, Resonances
+from couplingwatch.reliability.torsion.resonance import AlarmDelays, Change, Resonances, ResonanceTracker
 from couplingwatch.service.common.errors import InputError
 from couplingwatch.service.common.formats import duration, figure
 from couplingwatch.service.common.results import Event, Severity
@@ -65,7 +65,7 @@ class ResonanceStage:
         assert train.speed
         self._train, self._tag, self._resonances = train, train.speed.tag, resonances
         waits_s = train.torsion.delay_s, train.torsion.clear_after_s, plant.site.gap_limit_s
-        self._patience = Patience(*(int(each * NS_PER_S) for each in waits_s))
+        self._delays = AlarmDelays(*(int(each * NS_PER_S) for each in waits_s))
 
     @classmethod
     def of(cls, plant: Plant, train: Train) -> "ResonanceStage | None":
@@ -76,7 +76,7 @@ class ResonanceStage:
         edges_hz = self._resonances.edges_hz.tolist()
         if state.resonance and state.resonance.edges_hz == edges_hz:
             return True
-        state.resonance = Dwell(edges_hz)
+        state.resonance = ResonanceTracker(edges_hz)
         return False
 
     def update(self, state: TrainState, fresh: Batch) -> list[Change]:
@@ -89,7 +89,7 @@ class ResonanceStage:
         if not len(speed_hz := speed_hz[is_new]):
             return []
         speed_hz[speed_hz < self._train.standstill_hz] = 0
-        return dwell.advance(self._resonances, self._patience, fresh.time_ns[is_new], speed_hz)
+        return dwell.advance(self._resonances, self._delays, fresh.time_ns[is_new], speed_hz)
 
     def event(self, change: Change) -> Event:
         """Make the advisory for a train that has stayed near a resonance."""

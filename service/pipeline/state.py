@@ -6,10 +6,10 @@ import msgspec
 from msgspec import field
 
 from couplingwatch.detectors.vote import Vote
-from couplingwatch.reliability.duty import DutyClock
+from couplingwatch.reliability.duty import DutyCounter
 from couplingwatch.reliability.ledger import Ledger
 from couplingwatch.reliability.material import Material
-from couplingwatch.reliability.torsion.resonance import Dwell
+from couplingwatch.reliability.torsion.resonance import ResonanceTracker
 from couplingwatch.service.common.results import Alarm, CouplingFigures
 from couplingwatch.service.common.timestamps import BEGINNING_NS
 from couplingwatch.service.store import schema
@@ -37,7 +37,7 @@ class VibrationState(msgspec.Struct):
 class UsageState(msgspec.Struct):
     """How far a train's running has been counted into the ledgers of its couplings."""
 
-    clock: DutyClock = field(default_factory=DutyClock.new)
+    clock: DutyCounter = field(default_factory=DutyCounter.new)
     running: dict[str, Any] | None = None
     before_guess: dict[str, Ledger] = {}  # the ledgers before any running that is only a guess so far
     counted_until_ns: int = BEGINNING_NS  # the newest reading that counts toward the hours
@@ -71,7 +71,7 @@ class TrainState(msgspec.Struct):
     loose: LooseBlocks = field(default_factory=LooseBlocks)
     vibration: VibrationState = field(default_factory=VibrationState)
     usage: UsageState = field(default_factory=UsageState)
-    resonance: Dwell | None = None
+    resonance: ResonanceTracker | None = None
     diagnosis_due_ns: int | None = None  # when the vibration alarm's diagnosis is next brought up to date
 
 
@@ -94,7 +94,7 @@ class CouplingState(msgspec.Struct):
 class Checkpoint(msgspec.Struct):
     """The counting state at one time, from which totals are counted again when readings come late."""
 
-    clock: DutyClock
+    clock: DutyCounter
     ledgers: dict[str, Ledger]
     loads: dict[str, float]
     running_loads: dict[str, float]

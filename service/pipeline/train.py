@@ -23,7 +23,7 @@ from .resonance import ResonanceStage
 from .state import LooseBlocks, TrainState
 from .vibration.event_messages import EventMessages
 from .vibration.rebuild import rebuild_baselines
-from .vibration.stage import Judged, VibrationStage
+from .vibration.stage import JudgementAtSpeed, VibrationStage
 from .vibration.waveforms import with_features
 
 MOST_AWAITING_WAVEFORMS = 8
@@ -48,7 +48,7 @@ class Outcome:
         self.alarms += board.changes
 
 
-class Arrival(NamedTuple):
+class ReceivedBatch(NamedTuple):
     """A batch after repeats and readings that are too old have been sorted out."""
 
     outcome: Outcome
@@ -106,7 +106,7 @@ class TrainPipeline:
             elif not board.stands_for(
                 event := fitted.suspect_event(suspect, coupling_states[serial].is_unfit, time.time_ns())
             ):
-                board.take([AlarmTrigger(event)])
+                board.add_events([AlarmTrigger(event)])
         outcome.add(board)
         return outcome, notices
 
@@ -117,14 +117,14 @@ class TrainPipeline:
         for tag in set(self.train.tags) - {
             each.event.channel for each in found if each.event.kind == "sensor"
         }:
-            board.returned(
+            board.return_to_normal(
                 "sensor", tag, to_datetime(max(state.newest_ns, 0)), f"{tag} is not at fault after all."
             )
-        board.take(list(filter(board.would_worsen, found)))
+        board.add_events(list(filter(board.would_worsen, found)))
 
     def receive(
         self, connection: Connection, state: TrainState, batch: Batch, blocks: Sequence[Waveform]
-    ) -> Arrival:
+    ) -> ReceivedBatch:
         """Sort out which readings are new.
 
         A batch with late or repeated times is stored at once. One that only extends the history is left for
@@ -135,15 +135,15 @@ class TrainPipeline:
             waveforms.add(connection, self.train.id, blocks)
         if len(batch) and batch.first_ns > state.newest_ns:
             counts = Counts(accepted=batch.reading_count)
-            return Arrival(Outcome(self.train, batch, counts), batch, is_unstored=True)
+            return ReceivedBatch(Outcome(self.train, batch, counts), batch, is_unstored=True)
         too_old, fresh = self._store(connection, state, batch)
         stored = Batch.join([too_old, fresh]) if len(too_old) else fresh
         accepted = stored.reading_count
         counts = Counts(accepted, duplicates=batch.reading_count - accepted, too_old=too_old.reading_count)
-        return Arrival(Outcome(self.train, stored, counts), fresh, is_unstored=False)
+        return ReceivedBatch(Outcome(self.train, stored, counts), fresh, is_unstored=False)
 
     def process(
-        self, connection: Connection, state: TrainState, coupling_states: CouplingStates, new: Arrival
+        self, connection: Connection, state: TrainState, coupling_states: CouplingStates, new: ReceivedBatch
     ) -> Outcome:
         """Judge the new readings, which the caller has stored by now."""
         if new.is_unstored:
@@ -176,7 +176,9 @@ class TrainPipeline:
         """Run the new readings through each stage, and note the couplings' figures if they have changed."""
         if state.is_silent:
             state.is_silent, board = False, self.board(connection)
-            board.returned("data", self.train.id, to_datetime(fresh.last_ns), "Readings are coming again.")
+            board.return_to_normal(
+                "data", self.train.id, to_datetime(fresh.last_ns), "Readings are coming again."
+            )
             outcome.add(board)
         figures_before = self._figures(coupling_states)
         fatigue_events = self.usage.update(connection, state, coupling_states, fresh)
@@ -197,11 +199,11 @@ class TrainPipeline:
         for change in stage.update(state, fresh):
             board = self.board(connection)
             # Also when it has moved straight to another resonance, of which the alarm must then speak.
-            board.returned(
+            board.return_to_normal(
                 "resonance", self.train.id, to_datetime(change.time_ns), "It has left that resonance."
             )
             if change.is_near:
-                board.take([AlarmTrigger(stage.event(change))])
+                board.add_events([AlarmTrigger(stage.event(change))])
             outcome.add(board)
 
     def _keep_waveforms(self, connection: Connection, state: TrainState, outcome: Outcome) -> None:
@@ -237,7 +239,7 @@ class TrainPipeline:
         connection: Connection,
         state: TrainState,
         outcome: Outcome,
-        judged: list[Judged],
+        judged: list[JudgementAtSpeed],
         fatigue_events: list[Event],
     ) -> None:
         """Give events to the alarm board, and diagnose the vibration alarm again if that is due."""
@@ -246,17 +248,21 @@ class TrainPipeline:
         if not (judged or fatigue_events or is_due):
             return
         board = self.board(connection)
-        board.take(map(AlarmTrigger, fatigue_events))
-        board.take(self._vibration_triggers(board, judged))
+        board.add_events(map(AlarmTrigger, fatigue_events))
+        board.add_events(self._vibration_triggers(board, judged))
         if judged or is_due:
             state.diagnosis_due_ns = board.refresh_diagnosis(judged_until_ns)
         outcome.add(board)
 
-    def _vibration_triggers(self, board: AlarmBoard, judged: list[Judged]) -> Iterator[AlarmTrigger]:
+    def _vibration_triggers(
+        self, board: AlarmBoard, judged: list[JudgementAtSpeed]
+    ) -> Iterator[AlarmTrigger]:
         """Turn judgements into events one at a time, as a sensor's alarm may end between two of them."""
         for judgement, speed_hz in judged:
             finding, tag = judgement.finding, judgement.finding.channel
             if finding.kind is FindingKind.SENSOR_SOUND:
-                board.returned("sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again.")
+                board.return_to_normal(
+                    "sensor", tag, to_datetime(finding.time_ns), f"{tag} reads normally again."
+                )
             elif event := self._messages.event(judgement, speed_hz):
                 yield AlarmTrigger(event, starts_anew=finding.is_new_episode)

@@ -10,7 +10,7 @@ from couplingwatch.service.ingest.readings.inbox import MessageReader
 from couplingwatch.service.ingest.readings.messages import Reject
 from couplingwatch.service.pipeline.plant import Pipeline
 from couplingwatch.service.store.database import StoreError
-from couplingwatch.service.store.positions import OffsetCommit, OvertakenError
+from couplingwatch.service.store.positions import OffsetCommit, OffsetConflictError
 
 from .wall_clock import FutureCutoff
 
@@ -60,7 +60,7 @@ class Intake:
             part = parts.pop()
             try:
                 self.take(messages[part], commits_of(part))
-            except (StoreError, OvertakenError):
+            except (StoreError, OffsetConflictError):
                 raise
             except Exception as error:
                 if part.stop - part.start > 1:
@@ -70,4 +70,4 @@ class Intake:
                 payload, origin = messages[part.start]
                 log.exception("set aside from %s: it could not be processed; please report this", origin)
                 reject = Reject(origin, [f"it could not be processed: {error!r}"], 1, payload)
-                self.pipeline.ingest({}, refused=[reject], moves=commits_of(part))
+                self.pipeline.ingest({}, refused=[reject], commits=commits_of(part))

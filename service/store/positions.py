@@ -20,7 +20,7 @@ class OffsetCommit(NamedTuple):
     end: Position
 
 
-class OvertakenError(Exception):
+class OffsetConflictError(Exception):
     """A stream's offset is not the expected one, because another worker or a restore has moved it."""
 
 
@@ -42,7 +42,7 @@ def advance(connection: Connection, commits: Sequence[OffsetCommit]) -> None:
     )
     stored = read(connection, [each.stream for each in commits], lock=True)
     if any(stored.get(each.stream) != each.start for each in commits):
-        raise OvertakenError
+        raise OffsetConflictError
     upsert(connection, positions, [_row(each.stream, each.end) for each in commits])
 
 

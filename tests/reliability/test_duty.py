@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from couplingwatch.reliability import MARAGING_250, CycleHistogram, FatigueModel
 from couplingwatch.reliability import PA_PER_PSI as PSI
-from couplingwatch.reliability.duty import Duty, DutyClock, DutyRules
-from couplingwatch.reliability.fatigue_watch import FatigueWatch
+from couplingwatch.reliability.duty import Duty, DutyCounter, DutyRules
+from couplingwatch.reliability.fatigue_watch import FatigueMonitor
 from couplingwatch.reliability.ledger import Ledger
 
 RULES = DutyRules(rated_speed_hz=100, stopped_below_hz=1, gap_limit_s=3600)
@@ -16,7 +16,7 @@ NO = np.nan
 def count(*rows):
     """Rows of (hour, rev/s, meter hours). Gives hours, cycles over 3600, unobserved hours and starts."""
     hours, speed_hz, meter_h = np.array(rows, float).T
-    clock = DutyClock.new()
+    clock = DutyCounter.new()
     duty, starts = clock.advance(RULES, np.round(hours * 3600e9).astype(np.int64), speed_hz, meter_h * 3600)
     names = ("running_s", "cycles", "unobserved_s")
     return (*((getattr(duty, n).sum() + getattr(clock.unsettled(), n).sum()) / 3600 for n in names), starts)
@@ -104,7 +104,7 @@ def test_recent_duty_is_the_last_24_running_hours():
 def test_passing_over_stretches_misses_no_crossing(steps):
     duty = spells([hours for hours, _ in steps], 20)
     stress_pa = np.array([ksi * 1000 * PSI for _, ksi in steps])
-    watch = FatigueWatch(FatigueModel(MARAGING_250), CycleHistogram(), (0.001, 0.01, 0.1))
+    watch = FatigueMonitor(FatigueModel(MARAGING_250), CycleHistogram(), (0.001, 0.01, 0.1))
     ledger, expected = Ledger(), []
     for row in range(len(steps)):
         ledger = ledger.with_duty(duty[row : row + 1], stress_pa[row : row + 1])
@@ -131,7 +131,7 @@ def test_long_steady_stretches_count_to_the_bit_as_row_by_row(stretches, has_met
     speed_hz = speed_hz * (1 + 1e-3 * np.sin(np.arange(len(speed_hz))))
     time_ns = np.cumsum(step_s).astype(np.int64) * 10**9
     meter_s = 1e7 + np.nancumsum(pace * step_s) + 0 * pace if has_meter else np.full(len(pace), NO)
-    whole, single = DutyClock.new(), DutyClock.new()
+    whole, single = DutyCounter.new(), DutyCounter.new()
     duty, starts = whole.advance(RULES, time_ns, speed_hz, meter_s)
     rows = [
         single.advance(RULES, time_ns[n : n + 1], speed_hz[n : n + 1], meter_s[n : n + 1])

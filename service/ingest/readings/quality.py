@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from couplingwatch.service.config.plant.machine.channel import Channel
-from couplingwatch.service.config.plant.machine.roles import LARGEST_SI as LARGEST_SI
 from couplingwatch.service.config.plant.machine.train import Train
 
 from .batch import Floats

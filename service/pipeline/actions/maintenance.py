@@ -44,7 +44,7 @@ def enter(pipeline: Pipeline, record: Record) -> AuditEntry:
         ) -> Outcome:
             board = train.board(connection)
             if record.kind in NEW_BASELINE_KINDS:
-                train.vibration.start_anew(state.vibration)
+                train.vibration.reset_baselines(state.vibration)
                 train.usage.forget_running_level(connection, state, coupling_states)
             if record.kind in ("replaced", "moved", "baseline-accepted"):
                 board.end(

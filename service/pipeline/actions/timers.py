@@ -46,7 +46,7 @@ def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINN
             journal.expect_readings(connection, {train.train.id: None})
             if not state.is_silent:
                 state.is_silent = True
-                board.take([AlarmTrigger(_silence(train, state, now_ns))])
+                board.add_events([AlarmTrigger(_silence(train, state, now_ns))])
         outcome.add(board)
         return outcome
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from couplingwatch.detectors.running.state import Source
 from couplingwatch.reliability.duty import Duty
-from couplingwatch.reliability.fatigue_watch import OUTLOOK_HOURS, FatigueCrossing, FatigueWatch
+from couplingwatch.reliability.fatigue_watch import OUTLOOK_HOURS, FatigueCrossing, FatigueMonitor
 from couplingwatch.reliability.histogram import CycleHistogram
 from couplingwatch.reliability.ledger import HOUR_S, Ledger, PriorService, running_sum
 from couplingwatch.reliability.live_model import FatigueModel
@@ -22,8 +22,8 @@ from couplingwatch.service.config.plant.plant import Plant
 from ..resonance import resonances_of
 from ..running import source_name
 from ..state import CouplingState
-from .charging import Charge, Held, running_charge, with_slow_cycles
 from .stress import StressSource
+from .stressed_duty import HeldLoads, StressedDuty, stressed_duty, with_slow_cycles
 
 _SEVERITIES = (None, *Severity)
 _ACTIONS = {
@@ -55,7 +55,7 @@ class FittedCoupling:
         self._field_rate = plant.field_record.record().failures_per_hour
         self._field_interval = plant.field_record.record().credible_interval_per_hour()
         self._rated_cycles_per_hour = train.rated_speed_hz * coupling.speed_ratio * HOUR_S
-        self._watch = FatigueWatch(
+        self._watch = FatigueMonitor(
             FatigueModel(self.material),
             CycleHistogram().with_cycles(self.source.rated_pa, self._rated_cycles_per_hour),
             (plant.fatigue.advisory, plant.fatigue.warning, plant.fatigue.shutdown),
@@ -78,14 +78,14 @@ class FittedCoupling:
             coupling_state, self._watch.check(coupling_state.ledger, coupling_state.fatigue_level, time_ns)
         )
 
-    def record(self, coupling_state: CouplingState, duty: Duty, starts: int, held: Held) -> list[Event]:
+    def record(self, coupling_state: CouplingState, duty: Duty, starts: int, held: HeldLoads) -> list[Event]:
         """Add intervals of running and starts to the part's ledger, and return any fatigue events."""
-        running = running_charge(self.source, self.coupling.speed_ratio, duty, held)
-        charge, residue_pa = with_slow_cycles(self.source, running, held, coupling_state.ledger.residue_pa)
-        if np.count_nonzero(charge.overloaded):
-            events = self._accumulate_with_overload(coupling_state, charge)
+        running = stressed_duty(self.source, self.coupling.speed_ratio, duty, held)
+        stressed, residue_pa = with_slow_cycles(self.source, running, held, coupling_state.ledger.residue_pa)
+        if np.count_nonzero(stressed.overloaded):
+            events = self._accumulate_with_overload(coupling_state, stressed)
         else:
-            events = self._accumulate(coupling_state, charge)
+            events = self._accumulate(coupling_state, stressed)
         if starts or residue_pa != coupling_state.ledger.residue_pa:
             starts += coupling_state.ledger.starts
             coupling_state.ledger = replace(coupling_state.ledger, starts=starts, residue_pa=residue_pa)
@@ -102,8 +102,8 @@ class FittedCoupling:
         """
         ledger = coupling_state.ledger
         if len(unsettled):
-            held = Held.throughout(loads)
-            assumed = running_charge(self.source, self.coupling.speed_ratio, unsettled, held)
+            held = HeldLoads.throughout(loads)
+            assumed = stressed_duty(self.source, self.coupling.speed_ratio, unsettled, held)
             ledger = self._with_resonance(ledger.with_duty(assumed.duty, assumed.stress_pa), unsettled)
         model, history, duty = self._watch.model, ledger.history(), self._watch.duty(ledger)
         load_rate = model.failures_per_hour(history, duty)
@@ -186,23 +186,23 @@ class FittedCoupling:
             return self.source.rated_pa
         return ledger.latest_stress_pa
 
-    def _accumulate_with_overload(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
-        first = int(charge.overloaded.argmax())
-        events = self._accumulate(coupling_state, charge[:first])
+    def _accumulate_with_overload(self, coupling_state: CouplingState, stressed: StressedDuty) -> list[Event]:
+        first = int(stressed.overloaded.argmax())
+        events = self._accumulate(coupling_state, stressed[:first])
         if coupling_state.fatigue_level < Severity.WARNING.rank:
             coupling_state.fatigue_level = Severity.WARNING.rank
-            events.append(self._overload_event(int(charge.duty.time_ns[first])))
-        return events + self._accumulate(coupling_state, charge[first:])
+            events.append(self._overload_event(int(stressed.duty.time_ns[first])))
+        return events + self._accumulate(coupling_state, stressed[first:])
 
-    def _accumulate(self, coupling_state: CouplingState, charge: Charge) -> list[Event]:
+    def _accumulate(self, coupling_state: CouplingState, stressed: StressedDuty) -> list[Event]:
         ledger, crossings = self._watch.record(
-            coupling_state.ledger, coupling_state.fatigue_level, charge.duty, charge.stress_pa
+            coupling_state.ledger, coupling_state.fatigue_level, stressed.duty, stressed.stress_pa
         )
-        if np.count_nonzero(charge.outside | charge.overloaded):
+        if np.count_nonzero(stressed.outside | stressed.overloaded):
             ledger = replace(
                 ledger,
-                outside_s=running_sum(ledger.outside_s, charge.duty.running_s[charge.outside]),
-                overloaded_s=running_sum(ledger.overloaded_s, charge.duty.running_s[charge.overloaded]),
+                outside_s=running_sum(ledger.outside_s, stressed.duty.running_s[stressed.outside]),
+                overloaded_s=running_sum(ledger.overloaded_s, stressed.duty.running_s[stressed.overloaded]),
             )
         coupling_state.ledger = ledger
         return self._latch(coupling_state, crossings)

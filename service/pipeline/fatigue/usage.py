@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from couplingwatch.detectors.running.detector import Running, RunningDetector
 from couplingwatch.detectors.running.state import Source
-from couplingwatch.reliability.duty import DutyClock, DutyRules
+from couplingwatch.reliability.duty import DutyCounter, DutyRules
 from couplingwatch.reliability.hour_meter import HourMeter
 from couplingwatch.reliability.ledger import PriorService
 from couplingwatch.service.common.results import Event
@@ -24,8 +24,8 @@ from couplingwatch.service.store.states import Checkpoints
 from ..running import classify, running_detector
 from ..snapshots import is_unchanged, snapshot
 from ..state import Checkpoint, CouplingState, TrainState, UsageState
-from .charging import Held
 from .figures import FittedCoupling
+from .stressed_duty import HeldLoads
 
 CHECKPOINT_ROWS = 1024  # between the checkpoints of an orderly stream, which seldom needs one
 RECOUNTED_ROWS = 128  # between those of a train whose tags are out of step, which needs one in every batch
@@ -82,7 +82,7 @@ class UsageStage:
                 moved, coupling_state.train = True, self._train.id
                 coupling_state.fatigue_level = 0  # so that its alarm is raised again, here
         if moved and set(state.usage.serials) - set(self.couplings):
-            state.usage.clock = DutyClock(HourMeter(), at_rest=True)  # it stood still for the change
+            state.usage.clock = DutyCounter(HourMeter(), at_rest=True)  # it stood still for the change
         state.usage.serials = tuple(self.couplings)
         assumptions = (
             self._rules,
@@ -168,7 +168,7 @@ class UsageStage:
         events, start = [], 0
         for row in rows.time_ns.searchsorted(running.hours_void_ns).tolist() if running.hours_void_ns else ():
             events += self._accumulate_part(usage, coupling_states, rows, running, slice(start, row))
-            usage.clock, start = DutyClock.new(), row
+            usage.clock, start = DutyCounter.new(), row
             for serial, ledger in usage.before_guess.items():
                 coupling_states[serial].ledger = replace(ledger, prior=coupling_states[serial].ledger.prior)
         events += self._accumulate_part(usage, coupling_states, rows, running, slice(start, None))
@@ -217,7 +217,7 @@ class UsageStage:
             for event in fitted.record(coupling_states[serial], duty, starts, loads)
         ]
 
-    def _held_loads(self, usage: UsageState, rows: Batch, read_hz: Floats) -> Held:
+    def _held_loads(self, usage: UsageState, rows: Batch, read_hz: Floats) -> HeldLoads:
         """Find the speed and the loads that hold at each row."""
         # Without any speed reading the train runs at rated speed, as far as anyone knows.
         before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
@@ -237,7 +237,7 @@ class UsageStage:
                 # A jump counts from its second reading, as one spike could use up a whole life.
                 values = np.where(np.abs(values) > SPIKE_RATIO * np.abs(raw[:-1]), np.nan, values)
             readings[tag] = forward_fill_from(values, usage.loads.get(tag, np.nan))
-        return Held(rows.time_ns, readings, speed_hz)
+        return HeldLoads(rows.time_ns, readings, speed_hz)
 
     def _reconcile_coupling(self, fitted: FittedCoupling, coupling_state: CouplingState) -> Iterator[str]:
         """Apply the plant file's material and prior service to a ledger, and yield what has changed."""

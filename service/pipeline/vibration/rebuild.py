@@ -10,14 +10,14 @@ from couplingwatch.service.store.history import History
 
 from ..maintenance.kinds import NEW_BASELINE_KINDS
 from ..state import TrainState, VibrationState
-from .stage import Judged, VibrationStage
+from .stage import JudgementAtSpeed, VibrationStage
 
 LEARNT_FROM_NS = 90 * DAY_NS
 PAGE_ROWS = 20_000
 MOST_RECORDS = 1000
 
 
-def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -> list[Judged]:
+def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -> list[JudgementAtSpeed]:
     """Replace the old detectors' state. Return the rises and sensor faults that still stand."""
     old, stage = state.vibration, VibrationStage(train)
     first_ns = max(state.thinned_until_ns, _new_baseline_ns(connection, train, state))
@@ -26,7 +26,7 @@ def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -
     # A train that has long stood still needs more than the recent history.
     for since_ns in sorted({max(state.newest_ns - LEARNT_FROM_NS, first_ns), first_ns}, reverse=True):
         state.vibration = new = VibrationState(units=old.units)
-        judged: list[Judged] = []
+        judged: list[JudgementAtSpeed] = []
         for page in History(connection, train.id).pages(train.tags, PAGE_ROWS, since_ns):
             if page.first_ns <= old.judged_until_ns:
                 judged += stage.judge(new, stage.detectors(new), page, min(page.last_ns, old.judged_until_ns))
@@ -37,7 +37,7 @@ def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -
     return _still_standing(judged, new)
 
 
-def _still_standing(judged: list[Judged], state: VibrationState) -> list[Judged]:
+def _still_standing(judged: list[JudgementAtSpeed], state: VibrationState) -> list[JudgementAtSpeed]:
     findings = [each.judgement.finding for each in judged]
     faults = {
         each.channel: each for each in findings if each.kind in (*SENSOR_FAULTS, FindingKind.SENSOR_SOUND)

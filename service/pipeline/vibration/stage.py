@@ -23,13 +23,13 @@ from ..state import TrainState, VibrationState
 from .conditions import Mask, speeds_at
 from .detectors import Detectors
 from .on_change import SAMPLE_EVERY_NS, with_samples
-from .waiting import Waiting
+from .ready_rows import ReadyRows
 
 UNBALANCE_EXPONENT = 2  # how steeply vibration may rise with a speed that nobody has read
 SAMPLED_IN_SILENCE_NS = HOUR_NS  # long enough for a held value to lead to any advice
 
 
-class Judged(NamedTuple):
+class JudgementAtSpeed(NamedTuple):
     """A finding as the vote between probes has graded it, with the train's speed at that time."""
 
     judgement: Judgement
@@ -45,7 +45,7 @@ class VibrationStage:
         self._load_tag = train.load.tag if train.load else None
         self.sampled_tags = tuple(each.tag for each in train.level_channels if each.on_change)
         self._wait_ns = int(train.detector.speed_wait_s * NS_PER_S)
-        self._waiting = Waiting(train, self._wait_ns)
+        self._ready_rows = ReadyRows(train, self._wait_ns)
 
     def detectors(self, state: VibrationState) -> Detectors:
         return Detectors(self._train, state)
@@ -68,7 +68,7 @@ class VibrationStage:
             state.speed_ns = None
         return [f"{tag}: its unit or the train's speed or load changed, so it learns anew" for tag in changed]
 
-    def start_anew(self, state: VibrationState) -> None:
+    def reset_baselines(self, state: VibrationState) -> None:
         """Forget the baselines and the standing rises, as after a repair."""
         detectors = self.detectors(state)
         detectors.running.reset()
@@ -89,7 +89,9 @@ class VibrationStage:
         if not is_real:
             state.vote = Vote()
 
-    def update(self, connection: Connection, state: TrainState, fresh: Batch) -> tuple[list[Judged], int]:
+    def update(
+        self, connection: Connection, state: TrainState, fresh: Batch
+    ) -> tuple[list[JudgementAtSpeed], int]:
         """Judge the rows that need not wait for other tags. Also count the readings that came too late."""
         if not self._train.probes:
             return [], 0
@@ -101,13 +103,13 @@ class VibrationStage:
             late = int(np.count_nonzero(is_old & ~np.isnan(levels)))
             since_ns = min(fresh.first_ns, judged_until_ns + 1)
             rows = History(connection, self._train.id).read(self._train.tags, since_ns - self._wait_ns)
-        ready = self._waiting.ready_count(state.vibration, detectors.levels, rows)
+        ready = self._ready_rows.ready_count(state.vibration, detectors.levels, rows)
         if not ready:
             return [], late
         has_late_rows = fresh.first_ns <= judged_until_ns
         return self.judge(state.vibration, detectors, rows, int(rows.time_ns[ready - 1]), has_late_rows), late
 
-    def finish(self, connection: Connection, state: TrainState, until_ns: int) -> list[Judged]:
+    def finish(self, connection: Connection, state: TrainState, until_ns: int) -> list[JudgementAtSpeed]:
         """Judge up to a time without waiting for more: at the end of a file, or while nothing arrives."""
         if not self._train.probes or state.vibration.judged_until_ns >= until_ns:
             return []
@@ -129,9 +131,9 @@ class VibrationStage:
         rows: Batch,
         until_ns: int,
         has_late_rows: bool = False,
-    ) -> list[Judged]:
+    ) -> list[JudgementAtSpeed]:
         """Judge rows up to a time. Later rows only help to tell the speed."""
-        self._waiting.note_judged(state, rows, until_ns)
+        self._ready_rows.note_judged(state, rows, until_ns)
         if self.sampled_tags:
             rows = with_samples(state, self.sampled_tags, rows, until_ns)
         ready = rows.split_at(until_ns + 1)[0]
@@ -164,7 +166,9 @@ class VibrationStage:
         for judgement in state.vote.weigh(findings, self._train.watched_channels):
             row = ready.time_ns.searchsorted(judgement.finding.time_ns)
             judged.append(
-                Judged(judgement, float(speed_hz[row]) if is_read[row] and speed_hz[row] >= 0 else None)
+                JudgementAtSpeed(
+                    judgement, float(speed_hz[row]) if is_read[row] and speed_hz[row] >= 0 else None
+                )
             )
         return judged
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from couplingwatch.service.common.errors import InputError, UnreachableError
 from couplingwatch.service.config.plant.plant import Plant
 from couplingwatch.service.store.database import StoreError, probe
-from couplingwatch.service.store.engines.base import AbsentError
+from couplingwatch.service.store.engines.base import DatabaseUnavailableError
 
 from .runtime import Service, running
 from .stopping import StopSignal
@@ -39,7 +39,7 @@ def start(
             except (StoreError, UnreachableError) as error:
                 if plant.store.url_env is None:
                     raise InputError(f"{data}: cannot be written to ({error}); check its disk") from None
-                with suppress(AbsentError):
+                with suppress(DatabaseUnavailableError):
                     probe(plant.store)
                 if not trouble:
                     waiting.enter_context(while_waiting())

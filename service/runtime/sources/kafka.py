@@ -11,7 +11,7 @@ from kafka.errors import KafkaError
 
 from couplingwatch.service.config.plant.connections import Kafka
 from couplingwatch.service.store.database import StoreError
-from couplingwatch.service.store.positions import OvertakenError
+from couplingwatch.service.store.positions import OffsetConflictError
 
 from ..clients.kafka_client import CountedSockets, client_options, describe
 from ..intake import Intake, Message
@@ -104,7 +104,7 @@ class KafkaSource(StreamSource):
         self.lag = partitions.lag()
         try:
             self._intake.take_stream(_messages(partitions.records), partitions.commits_of)
-        except OvertakenError:
+        except OffsetConflictError:
             log.info("another worker has taken some messages first; going on from where it got to")
             partitions.reset()
         else:

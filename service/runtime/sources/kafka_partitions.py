@@ -126,7 +126,7 @@ class Partitions:
         assigned = self._consumer.assignment()
         if self._share.is_joining or any(self._consumer.highwater(each) is None for each in assigned):
             return None
-        return self._unfetched() + self._waiting() + len(self.records)
+        return self._unfetched() + self._ready_rows() + len(self.records)
 
     def _check_ends(self) -> None:
         asked = list(self._cursors) or [TopicPartition(self._settings.topic, 0)]
@@ -143,13 +143,13 @@ class Partitions:
 
     def _gather(self, most_records: int) -> None:
         """Buffer records until a limit is reached, or until the broker has only a few left."""
-        while (count := self._waiting()) < most_records and (
+        while (count := self._ready_rows()) < most_records and (
             sum(cursor.waiting_bytes for cursor in self._cursors.values()) < MOST_BYTES
         ):
             wait_ms = JOINING_MS if self._share.is_joining else FOLLOW_UP_MS if count else POLL_MS
             polled = self._keep(self._consumer.poll(timeout_ms=wait_ms))
             is_drained = polled < self._consumer.config["max_poll_records"]
-            if not polled or (is_drained and self._unfetched() <= self._waiting() // 4):
+            if not polled or (is_drained and self._unfetched() <= self._ready_rows() // 4):
                 return
 
     def _keep(self, polled: dict[TopicPartition, list[Record]]) -> int:
@@ -162,7 +162,7 @@ class Partitions:
                 self._collect_garbage(size)
         return sum(map(len, polled.values()))
 
-    def _waiting(self) -> int:
+    def _ready_rows(self) -> int:
         return sum(len(cursor.waiting) for cursor in self._cursors.values())
 
     def _collect_garbage(self, fetched_bytes: int) -> None:

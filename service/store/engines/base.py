@@ -13,7 +13,7 @@ class StoreError(Exception):
     """The database failed, so the data must not be acknowledged. A later attempt may succeed."""
 
 
-class AbsentError(UnreachableError):
+class DatabaseUnavailableError(UnreachableError):
     """The database server is down, starting or out of connections, so waiting may help."""
 
 

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Engine, ExecutionContext, create_engine, even
 from couplingwatch.service.common.errors import InputError, UnreachableError
 
 from .advisory import APPLICATION, AdvisoryLocks, one_line
-from .base import AbsentError
+from .base import DatabaseUnavailableError
 
 OLDEST_VERSION = 14
 _SERVER_IS_FULL = ("too many", "connection slots")
@@ -89,9 +89,13 @@ class Postgresql:
             reason = f"{self.place}: {one_line(error)}"
             if was_up and self._is_up() and not any(words in reason for words in _SERVER_IS_FULL):
                 raise UnreachableError(f"{reason}; check the address in [store] url_env") from None
-            raise AbsentError(f"{reason}; check [store] url_env, and that the server runs") from None
+            raise DatabaseUnavailableError(
+                f"{reason}; check [store] url_env, and that the server runs"
+            ) from None
         if is_read_only:  # as a standby is, until it takes over
-            raise AbsentError(f"{self.place}: is read-only; give the address of the primary server")
+            raise DatabaseUnavailableError(
+                f"{self.place}: is read-only; give the address of the primary server"
+            )
         if not has_rights:
             raise UnreachableError(
                 f"{self.place}: this user may not write there; make it the database's owner"

@@ -23,7 +23,7 @@ from couplingwatch.service.runtime.live.leader_election import LeaderElection
 from couplingwatch.service.runtime.sinks.delivery import Delivery
 from couplingwatch.service.store import journal, outbox, positions, rejects, schema
 from couplingwatch.service.store.database import Store, StoreError
-from couplingwatch.service.store.positions import OffsetCommit, OvertakenError, Position
+from couplingwatch.service.store.positions import OffsetCommit, OffsetConflictError, Position
 from support.harness import Bench
 from support.plants import PLANT, edited, el_dorado, message, plant_of
 from support.postgresql import STORE_TABLE
@@ -76,7 +76,7 @@ def test_a_worker_that_lost_its_partition_cannot_write_over_its_successor(worker
     old, successor = worker(), worker()
     take(old, 0, Position(), Position(1, 7))
     take(successor, 30, Position(1, 7), Position(3, 9))
-    with pytest.raises(OvertakenError):
+    with pytest.raises(OffsetConflictError):
         take(old, 60, Position(1, 7), Position(2, 8))
     assert old.coupling.operating_hours == 0.5
     take(successor, 90, Position(3, 9), Position(4, 1))
@@ -97,14 +97,14 @@ def test_of_two_workers_that_move_a_position_at_once_the_second_fails(worker, po
         positions.advance(connection, [move])
         rival = thread.submit(advance, second, move)
         eventually(lambda: rival.done() or admin.execute(blocked).fetchone())
-    with pytest.raises(OvertakenError):
+    with pytest.raises(OffsetConflictError):
         rival.result()
 
 
 def test_one_stale_position_stops_a_batch_from_several_partitions(worker):
     old, successor = worker(), worker()
     successor.intake.take([], [OffsetCommit("lost", Position(), Position(1, 7))])
-    with pytest.raises(OvertakenError):
+    with pytest.raises(OffsetConflictError):
         old.intake.take([], [OffsetCommit(each, Position(), Position(2, 8)) for each in ("kept", "lost")])
     with old.store.read() as connection:
         assert positions.read(connection, ["kept", "lost"]) == {"lost": Position(1, 7)}

@@ -11,8 +11,8 @@ import numpy as np
 from couplingwatch.detectors.waveforms.features import FEWEST_SAMPLES
 from couplingwatch.service.common.errors import InputError, quoted, suggestion
 from couplingwatch.service.common.formats import count
+from couplingwatch.service.config.plant.machine.roles import LARGEST_SI
 
-from ...readings.quality import LARGEST_SI
 from ..formats.source import Source
 from ..options import listed
 from ..roles import words_of

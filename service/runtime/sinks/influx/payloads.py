@@ -50,7 +50,7 @@ def _key(train_id: str, channel: Channel) -> str:
         "measures": channel.measures,
         "unit": channel.unit.text,
     }
-    order = {"order": f"{channel.order:g}"} if channel.measures in ("amplitude", "phase") else {}
+    order = {"order": f"{channel.order:g}"} if channel.role.has_order else {}
     return series_key("level", **tags, **order)
 
 

@@ -16,7 +16,7 @@ GATE_SHARE = 0.005  # of the ultimate strength; smaller swings are noise, and fa
 
 
 @dataclass(frozen=True)
-class Held:
+class HeldLoads:
     """Loads and speed, each held until its next reading.
 
     Index n of an array is the value that holds up to row n. The last index is for the time after the last
@@ -28,7 +28,7 @@ class Held:
     speed_hz: Floats  # zero at standstill
 
     @classmethod
-    def throughout(cls, loads: Mapping[str, float]) -> "Held":
+    def throughout(cls, loads: Mapping[str, float]) -> "HeldLoads":
         """Make loads that no row changes, at an unknown speed."""
         readings = {tag: np.array([value]) for tag, value in loads.items()}
         return cls(np.empty(0, np.int64), readings, np.array([np.nan]))
@@ -38,7 +38,7 @@ class Held:
 
 
 @dataclass(frozen=True)
-class Charge:
+class StressedDuty:
     """One coupling's intervals of running, each with its stress. A slow cycle is an interval of no length."""
 
     duty: Duty
@@ -46,41 +46,41 @@ class Charge:
     outside: NDArray[np.bool_]  # of the range for which the element is solved
     overloaded: NDArray[np.bool_]  # past the ultimate strength
 
-    def __getitem__(self, part: slice | NDArray[np.intp]) -> "Charge":
-        return Charge(self.duty[part], self.stress_pa[part], self.outside[part], self.overloaded[part])
+    def __getitem__(self, part: slice | NDArray[np.intp]) -> "StressedDuty":
+        return StressedDuty(self.duty[part], self.stress_pa[part], self.outside[part], self.overloaded[part])
 
 
-def running_charge(source: StressSource, speed_ratio: float, duty: Duty, held: Held) -> Charge:
+def stressed_duty(source: StressSource, speed_ratio: float, duty: Duty, held: HeldLoads) -> StressedDuty:
     """Give each interval the stress of the loads that held up to the reading that ended it."""
     stress = source.at(held.at(np.searchsorted(held.time_ns, duty.time_ns)), duty.cycles / duty.running_s)
     own = Duty(duty.time_ns, duty.running_s, duty.cycles * speed_ratio, duty.unobserved_s)
-    return Charge(own, stress.peak_pa, stress.outside, stress.overloaded)
+    return StressedDuty(own, stress.peak_pa, stress.outside, stress.overloaded)
 
 
 def with_slow_cycles(
-    source: StressSource, charge: Charge, held: Held, residue: tuple[float, ...]
-) -> tuple[Charge, tuple[float, ...]]:
+    source: StressSource, stressed: StressedDuty, held: HeldLoads, residue: tuple[float, ...]
+) -> tuple[StressedDuty, tuple[float, ...]]:
     """Count the swings of the steady stress by rainflow. Also return the new residue."""
     if source.model is None:
-        return charge, residue
+        return stressed, residue
     after = source.at(held.at(slice(1, None)), held.speed_hz[1:])
     rows = np.flatnonzero(~after.overloaded & np.isfinite(after.steady_pa))
     gate_pa = GATE_SHARE * source.model.ultimate_strength_pa
     residue, cycles = count_cycles(residue, after.steady_pa[rows].tolist(), gate_pa)
     if not cycles:
-        return charge, residue
+        return stressed, residue
     closing, low_pa, high_pa = np.array(cycles).T
-    time_ns, duty = held.time_ns[rows[closing.astype(int)]], charge.duty
+    time_ns, duty = held.time_ns[rows[closing.astype(int)]], stressed.duty
     zeros, never = np.zeros(len(cycles)), np.zeros(len(cycles), bool)
-    joined = Charge(
+    joined = StressedDuty(
         Duty(
             np.append(duty.time_ns, time_ns),
             np.append(duty.running_s, zeros),
             np.append(duty.cycles, zeros + 1),
             np.append(duty.unobserved_s, zeros),
         ),
-        np.append(charge.stress_pa, source.cycle_stress_pa(low_pa, high_pa)),
-        np.append(charge.outside, never),
-        np.append(charge.overloaded, never),
+        np.append(stressed.stress_pa, source.cycle_stress_pa(low_pa, high_pa)),
+        np.append(stressed.outside, never),
+        np.append(stressed.overloaded, never),
     )
     return joined[np.argsort(joined.duty.time_ns, kind="stable")], residue

@@ -36,7 +36,7 @@ def _dated_ahead(state: VibrationState, rows: Batch) -> int:
     return 0
 
 
-class Waiting:
+class ReadyRows:
     """Decides which rows can be judged, and which must wait for a speed, a load or another probe."""
 
     def __init__(self, train: Train, wait_ns: int) -> None:
