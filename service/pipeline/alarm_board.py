@@ -1,4 +1,4 @@
-"""Raises, worsens and ends a train's alarms within one transaction."""
+"""Raises, worsens and ends a train's alarms within one transaction. An alarm stands until it has ended."""
 
 import hashlib
 import time
@@ -22,7 +22,7 @@ from .vibration.event_messages import ACTIONS
 from .vibration.evidence import diagnose
 
 NOTIFY_AGAIN_AFTER = timedelta(days=1)
-# After the newest event. Each diagnosis delays other trains' alarms, and later readings would only blur it.
+# An alarm is diagnosed again this long after its newest event. More often would delay other trains' alarms.
 DIAGNOSED_AGAIN_AFTER_NS = (3 * HOUR_NS, 12 * HOUR_NS)
 MOST_EVIDENCE = 20
 MOST_ESCALATIONS = 3
@@ -41,7 +41,7 @@ class AlarmTrigger(NamedTuple):
     """An event that may raise an alarm."""
 
     event: Event
-    starts_anew: bool = False  # a new episode is notified even under a standing alarm, which may be forgotten
+    starts_anew: bool = False  # a new episode notifies again if the standing alarm is over a day old
 
 
 class AlarmBoard:
@@ -63,7 +63,7 @@ class AlarmBoard:
         self._saved_events = 0
         self._unsaved: dict[str, Alarm] = {}  # those that have only gained evidence
 
-    def would_worsen(self, trigger: AlarmTrigger) -> bool:
+    def would_raise_or_worsen(self, trigger: AlarmTrigger) -> bool:
         """Say whether an event would raise an alarm, or make one graver."""
         alarm = self._standing.get(self._subject(trigger.event))
         return not (alarm and alarm.active) or trigger.event.severity.rank > alarm.severity.rank
@@ -217,7 +217,7 @@ class AlarmBoard:
         self._saved_events = len(self.events)
 
     def _annunciate(self, alarm: Alarm, change: str) -> None:
-        """Make an alarm unacknowledged, and notify. Shutdown advice also ends a shelving."""
+        """Activate and diagnose an alarm. Notify unless it is suppressed; shutdown advice ends a shelving."""
         if alarm.kind == "vibration":
             self._save_events()  # the diagnosis reads them
             alarm = self._diagnosed(alarm, to_ns(alarm.time))
@@ -234,7 +234,7 @@ class AlarmBoard:
         )
 
     def _diagnosed(self, alarm: Alarm, *tried_until_ns: int) -> Alarm:
-        """Add a diagnosis, from the readings up to the first of some times at which they show a change."""
+        """Try the readings up to each end time in turn, and attach the first diagnosis that is found."""
         onset_ns, diagnoses = to_ns(alarm.onset), []
         for until_ns in dict.fromkeys(tried_until_ns):
             if diagnoses := diagnose(self._connection, self._train, onset_ns, until_ns):

@@ -77,7 +77,8 @@ class Pipeline:
     ) -> Counts:
         """Store and judge readings. Once this returns they are durable, and may be acknowledged.
 
-        `offered` is how many readings the batches were made from, repeats among them included.
+        `offered` counts the readings before repeats were removed; the excess is counted as duplicates.
+        `commits` are the Kafka offsets to save in the same transaction.
         """
         counts = Counts(rejected=sum(reject.readings for reject in refused))
         with self.writing() as connection:
@@ -118,7 +119,7 @@ class Pipeline:
     def exclusive_transaction(self, *, joins: bool = False) -> Iterator[Connection]:
         """Open a transaction in which `reconcile_config` may be called, while all other workers wait.
 
-        With `joins`, the store need not yet follow this worker's plant file.
+        With `joins`, skip the check that the store was set up from this worker's plant file.
         """
         with self._mutex:
             before = self.trains, self._revision
@@ -237,6 +238,7 @@ class Pipeline:
         self._fleet_record = FleetRecord.of(self.plant, COUPLING_STATES.load_all(connection))
 
     def _reconcile_plant_file(self, connection: Connection) -> None:
+        """Bring the whole store in line with this worker's plant file."""
         self.reconcile_config(connection, self.plant.by_id)
         self._expect_readings(connection, self.trains)
         for train_id in {each.train for each in journal.standing_alarms(connection)} - self.trains.keys():
@@ -265,5 +267,6 @@ class Pipeline:
         self._save(connection, states, {}, [Outcome(gone, Batch.empty(()), alarms=board.changes)])
 
     def _notice(self, connection: Connection, train_id: str, notice: str) -> None:
+        """Keep a notice for the user, and enter it in the audit log."""
         self.notices.append(notice)
         audit.add(connection, audit.SERVICE, "noted", notice, train_id)

@@ -1,4 +1,4 @@
-"""Advises when a train stays near a torsional resonance. The hours there go to its couplings' ledgers."""
+"""Raises an advisory when a train stays near a torsional resonance."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

@@ -19,10 +19,10 @@ from couplingwatch.service.store.states import States
 class VibrationState(msgspec.Struct):
     """The state of a train's detectors, and how far its readings have been judged."""
 
-    first_detectors: dict[str, Any] | None = field(default=None, name="bank")  # only until they are rebuilt
-    running: dict[str, Any] | None = None
-    levels: dict[str, Any] | None = None
-    vector_levels: dict[str, Any] | None = None
+    first_detectors: dict[str, Any] | None = field(default=None, name="bank")  # from version 0.1, if any
+    running: dict[str, Any] | None = None  # the state of the running detector
+    levels: dict[str, Any] | None = None  # of the level detector
+    vector_levels: dict[str, Any] | None = None  # of the vector detector
     units: dict[str, str] = {}  # a snapshot of the units in which each baseline was learnt
     vote: Vote = field(default_factory=Vote, name="witnesses")  # the rises that stand on each channel
     held: dict[str, tuple[int, float]] = {}  # the time and value of each tag that is sent on change
@@ -43,7 +43,7 @@ class UsageState(msgspec.Struct):
     counted_until_ns: int = BEGINNING_NS  # the newest reading that counts toward the hours
     checkpoint_ns: int = BEGINNING_NS
     rows_since_checkpoint: int = 0
-    settled_ns: int = BEGINNING_NS  # no reading up to here can change the totals any more
+    settled_ns: int = BEGINNING_NS  # the totals up to here are final: late readings no longer change them
     loads: dict[str, float] = {}  # the newest reading of each load
     running_loads: dict[str, float] = {}  # the same, as of the last running
     serials: tuple[str, ...] = ()
@@ -52,7 +52,7 @@ class UsageState(msgspec.Struct):
 
 
 class LooseBlocks(msgspec.Struct):
-    """The size of the newest blocks of history, which are as short as their batches until they are packed."""
+    """Counts the small blocks of history that have been written since the last check for merging."""
 
     since_ns: int = BEGINNING_NS
     blocks: int = 0

@@ -52,7 +52,7 @@ class ReceivedBatch(NamedTuple):
     """A batch after repeats and readings that are too old have been sorted out."""
 
     outcome: Outcome
-    fresh: Batch  # the new readings that count
+    fresh: Batch  # the new readings that are recent enough to be judged and to change the hours
     is_unstored: bool  # they are not in the history yet
 
 
@@ -120,7 +120,7 @@ class TrainPipeline:
             board.return_to_normal(
                 "sensor", tag, to_datetime(max(state.newest_ns, 0)), f"{tag} is not at fault after all."
             )
-        board.add_events(list(filter(board.would_worsen, found)))
+        board.add_events(list(filter(board.would_raise_or_worsen, found)))
 
     def receive(
         self, connection: Connection, state: TrainState, batch: Batch, blocks: Sequence[Waveform]

@@ -110,7 +110,10 @@ def _apply_to_part(
 def _apply_to_place(
     pipeline: Pipeline, connection: Connection, record: Record, places: dict[str, tuple[str, Coupling]]
 ) -> list[str]:
-    """Store a new serial, stress or alignment for the place. Return any other train that changes."""
+    """Store a new serial, stress or alignment for a place: the position in a train that a coupling id names.
+
+    Return the ids of other trains that change, because a moved part has left them.
+    """
     in_file = {each.id: each for train in pipeline.plant.trains for each in train.couplings}
     overrides, others = MAINTENANCE_OVERRIDES.load_all(connection), []
     present = places[record.coupling][1]

@@ -16,7 +16,7 @@ from ..train import Outcome, TrainPipeline
 from .alarms import restored
 
 SHORTEST_PAUSE_NS, LONGEST_PAUSE_NS = 5 * NS_PER_S, 300 * NS_PER_S
-PAUSE_PER_AGE = 1 / 2000
+PAUSE_PER_AGE = 1 / 2000  # the extra wait for more of a backlog: 43 s if its readings are a day old
 
 
 def run_timers(pipeline: Pipeline, now_ns: int, listening_since_ns: int = BEGINNING_NS) -> bool:

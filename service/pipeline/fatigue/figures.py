@@ -68,7 +68,7 @@ class FittedCoupling:
         stress_pa = self.source.rated_pa if before_pa is None else before_pa * self.coupling.scf
         return PriorService(hours, hours * self._rated_cycles_per_hour, stress_pa)
 
-    def duty(self, ledger: Ledger) -> CycleHistogram:
+    def expected_cycles_per_hour(self, ledger: Ledger) -> CycleHistogram:
         """Give the cycles in one hour of the duty that is expected from now on."""
         return self._watch.duty(ledger)
 

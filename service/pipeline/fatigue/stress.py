@@ -95,6 +95,7 @@ class StressSource:
         """Work out the stress at each row. A speed of zero is standstill, without torque.
 
         `readings` are by tag, and NaN before the first one. Power must already be converted to torque.
+        Overloaded rows get `fallback_pa`, or by default the stress at the stated loads.
         """
         none = np.zeros(len(train_speed_hz), bool)
         if self.model is None:

@@ -92,13 +92,13 @@ class UsageStage:
             *(each.tag for each in self._train.measuring("running", "current")),
         )
         state.usage.before_guess = {k: v for k, v in state.usage.before_guess.items() if k in self.couplings}
-        # The first version counted no row that had vibration alone. What it passed over stays that way.
+        # Version 0.1 counted no row that had vibration alone. Those rows stay uncounted.
         is_behind = state.usage.running is None and state.newest_ns - HOUR_NS > state.usage.counted_until_ns
         if is_behind and self.couplings:
             state.usage.counted_until_ns = state.newest_ns
         if moved or (is_behind and self.couplings) or not is_unchanged(state.usage.assumptions, assumptions):
             state.usage.assumptions = snapshot(assumptions)
-            self._close_late_horizon(connection, state, coupling_states)
+            self._make_totals_final(connection, state, coupling_states)
         state.usage.unchecked = True
         self._refresh_figures(state, coupling_states)
         return notices
@@ -111,12 +111,12 @@ class UsageStage:
             detector = running_detector(self._train, state.usage.running)
             detector.reset()
             state.usage.running, state.usage.before_guess = detector.state(), {}
-            self._close_late_horizon(connection, state, coupling_states)
+            self._make_totals_final(connection, state, coupling_states)
 
-    def _close_late_horizon(
+    def _make_totals_final(
         self, connection: Connection, state: TrainState, coupling_states: CouplingStates
     ) -> None:
-        """Stop counting late readings from before now, as new settings must not be applied to the past."""
+        """Make the totals so far final, so that late readings cannot recount them under new settings."""
         state.usage.settled_ns = state.usage.counted_until_ns
         self._checkpoints(connection).clear()
         self._add_checkpoint(connection, state, coupling_states)
@@ -148,7 +148,7 @@ class UsageStage:
             rows = self._rewind(connection, state, coupling_states, first_ns)
             earlier, later = rows.split_at(first_ns)
             if len(earlier) >= RECOUNTED_ROWS or (len(earlier) and first_ns - usage.checkpoint_ns > DAY_NS):
-                # A tag that is always behind undoes every newer checkpoint, so it must leave its own.
+                # Save a checkpoint before the late rows, so that the next recount is short.
                 events, rows = self._accumulate(usage, coupling_states, earlier), later
                 self._add_checkpoint(connection, state, coupling_states)
         elif _is_checkpoint_due(usage):
@@ -167,18 +167,19 @@ class UsageStage:
         running = classify(detector, rows)
         events, start = [], 0
         for row in rows.time_ns.searchsorted(running.hours_void_ns).tolist() if running.hours_void_ns else ():
-            events += self._accumulate_part(usage, coupling_states, rows, running, slice(start, row))
+            events += self._accumulate_slice(usage, coupling_states, rows, running, slice(start, row))
             usage.clock, start = DutyCounter.new(), row
             for serial, ledger in usage.before_guess.items():
                 coupling_states[serial].ledger = replace(ledger, prior=coupling_states[serial].ledger.prior)
-        events += self._accumulate_part(usage, coupling_states, rows, running, slice(start, None))
+        events += self._accumulate_slice(usage, coupling_states, rows, running, slice(start, None))
         usage.running = detector.state()
         usage.before_guess = {} if detector.status().is_sure else usage.before_guess
         return events
 
     def _running_detector(self, usage: UsageState) -> RunningDetector:
+        """Restore the running detector, or start one from what a store of version 0.1 knew."""
         detector, clock = running_detector(self._train, usage.running), usage.clock
-        if usage.running is None:  # the clock of the first version knows the newest speed and meter reading
+        if usage.running is None:
             known = (
                 (self._speed_tag, clock.speed_time_ns, clock.speed_hz),
                 (self._meter_tag, clock.meter.time_ns, clock.meter.reading_s),
@@ -188,9 +189,10 @@ class UsageStage:
                     classify(detector, Batch((tag,), np.array([time_ns]), np.array([[value]])))
         return detector
 
-    def _accumulate_part(
+    def _accumulate_slice(
         self, usage: UsageState, coupling_states: CouplingStates, rows: Batch, running: Running, part: slice
     ) -> list[Event]:
+        """Add a slice of the rows to each coupling's ledger, and return the fatigue events."""
         rows, speed_hz = rows[part], running.counted_hz[part]
         if not len(rows):
             return []
@@ -228,7 +230,7 @@ class UsageStage:
         for tag in self._load_tags:
             values, measures = rows.column(tag), self._train.by_tag[tag].measures
             if measures == "power":
-                # It is the torque that holds: held power over a falling speed would break any coupling.
+                # Convert power to torque first. Old power divided by a falling speed gives a false overload.
                 values = values / (
                     2 * math.pi * speed_hz[1:].clip(min=self._train.detector_settings.watch_above_hz)
                 )
@@ -244,7 +246,7 @@ class UsageStage:
         name = f"coupling {fitted.coupling.id} (serial {fitted.coupling.serial})"
         coupling, ledger, prior = fitted.coupling, coupling_state.ledger, fitted.prior_service
         if ledger.running_s or coupling_state.has_records:
-            # Prior service is restated only by the keys that speak of it.
+            # Keep the stored prior service, unless hours_before or stress_before states a new value.
             if "hours_before" not in coupling.model_fields_set or prior.hours == ledger.prior.hours:
                 prior = replace(ledger.prior, stress_pa=prior.stress_pa)
             if coupling.stress_before_pa is None and ledger.prior.hours:
@@ -278,7 +280,7 @@ class UsageStage:
     def _assumed(fitted: FittedCoupling) -> tuple[object, ...]:
         """List the settings that a coupling's totals depend on.
 
-        They are stored, so a change to this list makes an upgrade close the late horizon.
+        They are stored, so a change to this list makes users' totals final at their next upgrade.
         """
         coupling = fitted.coupling
         return (
@@ -296,6 +298,7 @@ class UsageStage:
     def _add_checkpoint(
         self, connection: Connection, state: TrainState, coupling_states: CouplingStates
     ) -> None:
+        """Save the counting state, and once a day delete the checkpoints that no late reading can need."""
         usage, checkpoints = state.usage, self._checkpoints(connection)
         is_new_day = usage.checkpoint_ns // DAY_NS != usage.counted_until_ns // DAY_NS
         usage.checkpoint_ns, usage.rows_since_checkpoint = usage.counted_until_ns, 0

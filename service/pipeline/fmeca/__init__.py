@@ -1,1 +1,1 @@
-"""The FMECA worksheet, and the forms in which it leaves."""
+"""Builds the worksheet of failure modes (FMECA), and exports it as JSON, CSV or a workbook."""

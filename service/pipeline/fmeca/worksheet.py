@@ -23,13 +23,13 @@ class FmecaRow(msgspec.Struct, frozen=True, kw_only=True):
     code: str  # of ISO 14224
     effect: str
     severity: str
-    alpha: float
-    beta: float
+    alpha: float  # the mode's share of the part's failures
+    beta: float  # the probability that the mode has its effect
     failures_per_million_hours: float  # of the whole part
     lower_per_million_hours: float  # 90 % credible
     upper_per_million_hours: float
     hours: float
-    criticality: float
+    criticality: float  # Cm: beta times alpha times the failure rate times the hours
     item_criticality: float  # the sum over the coupling's modes of this severity
     source: str
     remarks: str

@@ -1,4 +1,7 @@
-"""Maintenance overrides: what records have changed about a coupling since the plant file described it."""
+"""Maintenance overrides: what records have changed about a coupling since the plant file described it.
+
+An override belongs to a place, which is the position in a train that a coupling id names.
+"""
 
 import msgspec
 from sqlalchemy import Connection, delete
@@ -24,7 +27,7 @@ class MaintenanceOverride(msgspec.Struct):
     loads: dict[str, str] = {}
 
     def overrule(self, coupling: Coupling, *keys: str) -> None:
-        """Let the recorded values of some keys replace those that the plant file gives the coupling."""
+        """Remember the plant file's values of some keys. The override holds until they are edited."""
         self.in_file |= {key: snapshot(_stated(coupling, key)) for key in keys}
 
     def applied_to(self, coupling: Coupling) -> Coupling:

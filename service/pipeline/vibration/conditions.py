@@ -7,7 +7,7 @@ from couplingwatch.service.ingest.readings.batch import Floats, Times
 
 Mask = NDArray[np.bool_]
 
-NEAR_NS = 2 * 10**9  # this near to a speed reading, it is that one's speed
+NEAR_NS = 2 * 10**9  # a row this near to a speed reading takes that speed
 
 
 def speeds_at(

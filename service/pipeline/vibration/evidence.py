@@ -70,7 +70,7 @@ def _rises(probes: list[Probe], events: list[Event]) -> list[Event]:
 
 
 def _is_growing(rises: list[Event]) -> bool:
-    """Say whether a channel has soon risen past the level that it had last risen to."""
+    """Say whether a channel rose 10 % further, between an hour and a week after its last rise."""
     newest: dict[str, Event] = {}
     for each in (each for each in rises if each.kind != "vector"):
         last, newest[each.channel] = newest.get(each.channel, each), each
@@ -88,7 +88,7 @@ class _Comparison:
         speeds_before, speeds_after = (self._speeds(rows) for rows in (before, after))
         running = speeds_after[speeds_after > train.detector_settings.watch_above_hz]
         onset_speed = running[0] if len(running) else train.rated_speed_hz
-        self._shares = speeds_before / onset_speed, speeds_after / onset_speed
+        self._speed_ratios = speeds_before / onset_speed, speeds_after / onset_speed
 
     def change(self, probe: Probe, events: list[Event], fallen_tags: set[str]) -> Change | None:
         """Describe how a probe's levels and vectors changed. Return None if it has no readings to compare."""
@@ -150,9 +150,12 @@ class _Comparison:
             return np.full(len(rows), self._train.rated_speed_hz)
         return np.asarray(np.interp(rows.time_ns, rows.time_ns[read], speed_hz[read]))
 
-    def _newest(self, side: int, values: Floats, exponent: float) -> Floats:
-        """Take the newest values at the speed of the onset, or else scale those at other speeds to it."""
-        share, count = self._shares[side], (BEFORE_READINGS, AFTER_READINGS)[side]
+    def _newest(self, period: int, values: Floats, exponent: float) -> Floats:
+        """Take the newest values at the speed of the onset, or else scale those at other speeds to it.
+
+        `period` is 0 for the time before the onset, and 1 for the time after it.
+        """
+        share, count = self._speed_ratios[period], (BEFORE_READINGS, AFTER_READINGS)[period]
         usable = ~np.isnan(values) & (share > 0.5)
         like = usable & (np.abs(share - 1) <= 2 * self._train.detector.like_speed)
         rows = np.flatnonzero(like if like.sum() >= AFTER_READINGS // 2 else usable)[-count:]
@@ -161,8 +164,8 @@ class _Comparison:
     def _levels(self, tag: str, exponent: float = PRIOR_SPEED_EXPONENT) -> tuple[float, float] | None:
         """Give a tag's median before and after the onset."""
         before, after = (
-            self._newest(side, rows.column(tag), exponent)
-            for side, rows in enumerate((self._before, self._after))
+            self._newest(period, rows.column(tag), exponent)
+            for period, rows in enumerate((self._before, self._after))
         )
         return (median(before.tolist()), median(after.tolist())) if len(before) and len(after) else None
 
@@ -171,8 +174,8 @@ class _Comparison:
         if vector is None or (sizes := self._levels(vector.amplitude.tag)) is None:
             return None
         lags = [
-            self._newest(side, rows.column(vector.phase_tag), 0)
-            for side, rows in enumerate((self._before, self._after))
+            self._newest(period, rows.column(vector.phase_tag), 0)
+            for period, rows in enumerate((self._before, self._after))
         ]
         has_phase = all(map(len, lags))
         before, after = (
@@ -185,7 +188,7 @@ class _Comparison:
 
     def _hidden_by_slowing(self, tag: str) -> bool:
         """Say whether a small drop in speed lowered the level far more than unbalance would explain."""
-        share, values = self._shares[1], self._after.column(tag)
+        share, values = self._speed_ratios[1], self._after.column(tag)
         slower = np.flatnonzero(~np.isnan(values) & (share > 0.5) & (share <= SLOWER))[: 2 * AFTER_READINGS]
         at_speed = values[~np.isnan(values) & (share > SLOWER)][:BEFORE_READINGS]
         if len(slower) < AFTER_READINGS or not len(at_speed):

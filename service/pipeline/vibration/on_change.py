@@ -1,4 +1,4 @@
-"""Samples the channels that are sent only when they change, so that their evidence counts in time."""
+"""Samples on-change channels every six minutes, so that a value that holds keeps being judged."""
 
 import numpy as np
 

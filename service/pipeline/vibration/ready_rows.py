@@ -13,7 +13,7 @@ from couplingwatch.service.ingest.readings.batch import Batch
 from ..state import VibrationState
 
 IN_STEP_ROWS = 10  # a load that came with so many rows in succession is expected with the next
-MOST_AHEAD = 4  # rows, which are too few to confirm a step; with more, the stream itself has moved on
+MOST_AHEAD = 4  # rows with a wrong time; if more leap ahead, the stream itself has moved on
 RECENT_ROWS = 8
 LEAP_SPACINGS = 2.5
 SMALLEST_LEAP_NS = 60 * 10**9
@@ -44,6 +44,7 @@ class ReadyRows:
         self._speed_tag, self._load_tag = (
             each.tag if each and not each.on_change else None for each in (train.speed, train.load)
         )
+        # The 1X and 2X tags that are sent directly, and not derived from a waveform.
         sent = [each for each in train.channels if each.role.has_order and type(each) is Channel]
         awaited = (train.speed, train.load, train.running_flag, train.drive, *sent)
         self._awaited = [each.tag for each in awaited if each and not each.on_change]
@@ -55,12 +56,13 @@ class ReadyRows:
         return self._complete_count(state, levels, rows[:in_time]) if in_time else 0
 
     def note_judged(self, state: VibrationState, rows: Batch, until_ns: int) -> None:
-        """Remember what later waits depend on, as rows up to a time are about to be judged."""
+        """Record the times of the rows about to be judged, and how many in succession had a load."""
         new = slice(_count_until(rows, state.judged_until_ns), _count_until(rows, until_ns))
         state.rows_with_load = self._rows_with_load(state, rows, new.stop)
         state.recent_ns = (*state.recent_ns, *rows.time_ns[new][-RECENT_ROWS:].tolist())[-RECENT_ROWS:]
 
     def _complete_count(self, state: VibrationState, levels: LevelDetector, rows: Batch) -> int:
+        """Count the leading rows that need not wait for a speed, a load or another channel."""
         if rows.tags == self._train.tags and not np.count_nonzero(np.isnan(rows.values[:, -1])):
             return len(rows)
         ready = min(

@@ -21,6 +21,7 @@ def rebuild_baselines(connection: Connection, train: Train, state: TrainState) -
     """Replace the old detectors' state. Return the rises and sensor faults that still stand."""
     old, stage = state.vibration, VibrationStage(train)
     first_ns = max(state.thinned_until_ns, _new_baseline_ns(connection, train, state))
+    # Version 0.1 saved an array of baselines, which has no columns if none had been learnt.
     if old.first_detectors and not old.first_detectors["cells"]["shape"][1]:
         first_ns = state.newest_ns + 1  # nothing has been learnt since the last record
     # A train that has long stood still needs more than the recent history.

@@ -78,7 +78,11 @@ class VibrationStage:
         state.vote = Vote()
 
     def take_verdict(self, state: VibrationState, *, is_real: bool) -> None:
-        """Make the standing rises normal after a false alarm, and never learn them after a real one."""
+        """Apply an operator's verdict to the rises that have not ended.
+
+        After a false alarm they become normal, and the vote forgets them. After a real one they are never
+        learnt.
+        """
         detectors = self.detectors(state)
         for each in detectors.with_baselines:
             if is_real:
@@ -117,7 +121,7 @@ class VibrationStage:
         return self.judge(state.vibration, self.detectors(state.vibration), rows, until_ns)
 
     def sampled_until_ns(self, state: TrainState, now_ns: int) -> int | None:
-        """Give the time up to which held values can be sampled by now, unless they already have been."""
+        """Give the time up to which on-change channels can be sampled now, or None if they already are."""
         if not self.sampled_tags or state.newest_ns == BEGINNING_NS:
             return None
         until_ns = min(now_ns - SAMPLE_EVERY_NS, state.newest_ns + SAMPLED_IN_SILENCE_NS)
@@ -132,7 +136,11 @@ class VibrationStage:
         until_ns: int,
         has_late_rows: bool = False,
     ) -> list[JudgementAtSpeed]:
-        """Judge rows up to a time. Later rows only help to tell the speed."""
+        """Run the detectors and the vote on the rows up to `until_ns`, and save their state.
+
+        Later rows only help to tell the speed. `has_late_rows` says that some rows are older than those
+        already judged.
+        """
         self._ready_rows.note_judged(state, rows, until_ns)
         if self.sampled_tags:
             rows = with_samples(state, self.sampled_tags, rows, until_ns)

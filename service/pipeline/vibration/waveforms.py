@@ -79,6 +79,6 @@ def _readings(train: Train, block: Waveform, features: Features) -> Iterator[tup
             yield f"{tag}.velocity", unit.scale * features.band_integral_rms[row]
         for order, vector in zip(ORDERS, features.vectors[row], strict=True):
             yield order_tag(tag, order), unit.scale * abs(vector)
-            # Half a turn's phase depends on which of two pulses comes first, so it means nothing.
+            # The phase of 0.5X is ambiguous by 180 degrees, so it is left out.
             if features.has_phase and order >= 1:
                 yield f"{order_tag(tag, order)}_phase", float(np.angle(vector)) % (2 * math.pi)

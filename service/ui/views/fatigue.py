@@ -39,7 +39,11 @@ def duty_on_curve(fitted: FittedCoupling, ledger: Ledger, unit: Unit) -> Figure:
 
 def forecast(fitted: FittedCoupling, ledger: Ledger) -> Figure:
     """Plot damage and failure probability for the coming years, if the recent duty continues."""
-    model, history, duty = FatigueModel(fitted.material), ledger.history(), fitted.duty(ledger)
+    model, history, duty = (
+        FatigueModel(fitted.material),
+        ledger.history(),
+        fitted.expected_cycles_per_hour(ledger),
+    )
     hours = np.logspace(0, np.log10(FORECAST_YEARS * HOURS_PER_YEAR), 60)
     futures = [history.plus(duty, each) for each in hours]
     traces = [
