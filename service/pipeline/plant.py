@@ -174,7 +174,7 @@ class Pipeline:
             )
 
     def fleet(self) -> Fleet:
-        """Read every coupling's figures, and bring the fleet's field rate up to date."""
+        """Read every coupling's figures, and update the failure rate observed across the fleet."""
         with self.store.read() as connection:
             fleet = Fleet.read(connection, self.plant)
         self._fleet_record = fleet.record  # it moves too slowly to be worked out for every batch

@@ -37,7 +37,7 @@ class VibrationState(msgspec.Struct):
 class UsageState(msgspec.Struct):
     """How far a train's running has been counted into the ledgers of its couplings."""
 
-    clock: DutyCounter = field(default_factory=DutyCounter.new)
+    clock: DutyCounter = field(default_factory=DutyCounter.new)  # counts running time and starts
     running: dict[str, Any] | None = None
     before_guess: dict[str, Ledger] = {}  # the ledgers before any running that is only a guess so far
     counted_until_ns: int = BEGINNING_NS  # the newest reading that counts toward the hours
@@ -82,8 +82,8 @@ class CouplingState(msgspec.Struct):
     ledger: Ledger = field(default_factory=Ledger)
     material: Material | None = None
     rated_stress_pa: float = 0.0
-    fatigue_level: int = 0
-    suspect: str | None = None
+    fatigue_level: int = 0  # the highest fatigue alarm level raised so far; 0 is none
+    suspect: str | None = None  # why the part may be damaged
     is_unfit: bool = False  # known to be damaged, not merely suspect
     has_records: bool = False
     failures: list[str] = []  # their modes

@@ -118,7 +118,7 @@ def _apply_to_place(
     overrides, others = MAINTENANCE_OVERRIDES.load_all(connection), []
     present = places[record.coupling][1]
 
-    def fit(place: str, serial: str, hours_before: float | None) -> None:
+    def install_part(place: str, serial: str, hours_before: float | None) -> None:
         override = overrides.setdefault(place, MaintenanceOverride())
         known = COUPLING_STATES.load(connection, [serial]).get(serial)
         if known and hours_before is not None:
@@ -132,7 +132,7 @@ def _apply_to_place(
         override.hours_before = (
             hours_before if hours_before is not None else known.ledger.prior.hours if known else 0.0
         )
-        override.overrule(in_file[place], "serial", "hours_before")
+        override.remember_file_values(in_file[place], "serial", "hours_before")
 
     if record.serial is not None:
         if record.serial == present.serial:
@@ -141,10 +141,10 @@ def _apply_to_place(
             raise InputError(
                 f"serial {record.serial} has no ledger; check it, or record the part as replaced"
             )
-        fit(record.coupling, record.serial, record.hours_before)
+        install_part(record.coupling, record.serial, record.hours_before)
         for place, (train_id, coupling) in places.items():
             if coupling.serial == record.serial and record.vacated_serial:
-                fit(place, record.vacated_serial, None)
+                install_part(place, record.vacated_serial, None)
                 others.append(train_id)
     loads = {
         name: text
@@ -156,13 +156,13 @@ def _apply_to_place(
     override = overrides.setdefault(record.coupling, MaintenanceOverride())
     if record.stress:
         override.stress_pa = _quantity("stress", record.stress, Dimension.STRESS)
-        override.overrule(in_file[record.coupling], "stress_pa")
+        override.remember_file_values(in_file[record.coupling], "stress_pa")
     if loads:
         is_new_alignment = bool(loads.keys() & {"angle", "offset"})
         kept = {
             k: v for k, v in override.loads.items() if not (is_new_alignment and k in ("angle", "offset"))
         }
         override.loads = kept | loads
-        override.overrule(in_file[record.coupling], "loads")
+        override.remember_file_values(in_file[record.coupling], "loads")
     MAINTENANCE_OVERRIDES.save(connection, overrides)
     return others

@@ -156,7 +156,7 @@ class UsageStage:
         return events + self._accumulate(usage, coupling_states, rows)
 
     def _accumulate(self, usage: UsageState, coupling_states: CouplingStates, rows: Batch) -> list[Event]:
-        """Count rows in time order. Guessed hours are taken back if the guess turns out to be wrong."""
+        """Count rows in order. Undo hours guessed from vibration if the train proves to have stood still."""
         usage.counted_until_ns = rows.last_ns
         usage.rows_since_checkpoint += len(rows)
         detector = self._running_detector(usage)
@@ -220,7 +220,7 @@ class UsageStage:
         ]
 
     def _held_loads(self, usage: UsageState, rows: Batch, read_hz: Floats) -> HeldLoads:
-        """Find the speed and the loads that hold at each row."""
+        """Carry the speed and loads forward to each row, turning power into torque and dropping spikes."""
         # Without any speed reading the train runs at rated speed, as far as anyone knows.
         before_hz = self._train.rated_speed_hz if usage.clock.speed_time_ns is None else usage.clock.speed_hz
         speed_hz = forward_fill_from(

@@ -26,7 +26,7 @@ class MaintenanceOverride(msgspec.Struct):
     stress_pa: float | None = None
     loads: dict[str, str] = {}
 
-    def overrule(self, coupling: Coupling, *keys: str) -> None:
+    def remember_file_values(self, coupling: Coupling, *keys: str) -> None:
         """Remember the plant file's values of some keys. The override holds until they are edited."""
         self.in_file |= {key: snapshot(_stated(coupling, key)) for key in keys}
 

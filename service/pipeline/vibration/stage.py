@@ -80,8 +80,8 @@ class VibrationStage:
     def take_verdict(self, state: VibrationState, *, is_real: bool) -> None:
         """Apply an operator's verdict to the rises that have not ended.
 
-        After a false alarm they become normal, and the vote forgets them. After a real one they are never
-        learnt.
+        After a false alarm the raised levels become normal, and the vote forgets them. After a real one they
+        never become part of the baseline.
         """
         detectors = self.detectors(state)
         for each in detectors.with_baselines:
@@ -121,7 +121,7 @@ class VibrationStage:
         return self.judge(state.vibration, self.detectors(state.vibration), rows, until_ns)
 
     def sampled_until_ns(self, state: TrainState, now_ns: int) -> int | None:
-        """Give the time up to which on-change channels can be sampled now, or None if they already are."""
+        """Give the time up to which the last values of on-change tags can be repeated, or None if done."""
         if not self.sampled_tags or state.newest_ns == BEGINNING_NS:
             return None
         until_ns = min(now_ns - SAMPLE_EVERY_NS, state.newest_ns + SAMPLED_IN_SILENCE_NS)
