@@ -252,7 +252,8 @@ def _is_contradicted(recording: Recording, train_id: str, tag: str, level_tags: 
     signal, level = np.concatenate(signals), np.concatenate(levels, axis=1)
     if not (known := np.sort(signal[~np.isnan(signal)])).size or known[-1] == 0:
         return bool(known.size)
-    is_off, is_on = signal < known[-len(known) // 100] / 10, signal >= known[-len(known) // 100] / 10
+    off_below = known[-len(known) // 100] / 10
+    is_off, is_on = signal < off_below, signal >= off_below
     pairs = [(each[is_off & ~np.isnan(each)], each[is_on & ~np.isnan(each)]) for each in level]
     falls = [
         np.median(off) < 0.8 * np.median(on) for off, on in pairs if len(off) >= FEWEST_STOPPED and len(on)
