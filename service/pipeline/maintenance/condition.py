@@ -23,8 +23,12 @@ def derive_condition(serial: str, part: CouplingState, entries: Iterable[Entry])
         setattr(part, name, deepcopy(getattr(part.before_logbook, name)))
     part.found_sound_ns = BEGINNING_NS
     own = (each for each in entries if serial in (each.serial, each.details.get("serial")))
+    has_failed = False  # by a record that can be withdrawn; one from before the logbook cannot
     for entry in sorted(own, key=lambda each: each.time_ns):
-        if entry.is_record and not entry.withdrawal:
+        if not entry.is_record or entry.withdrawal:
+            continue
+        has_failed |= entry.kind == "failed"
+        if not (has_failed and entry.details.get("finding") == "sound"):
             _apply(entry, part)
 
 

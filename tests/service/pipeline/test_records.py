@@ -128,6 +128,14 @@ def test_a_part_fails_once_and_its_failure_can_be_withdrawn():
         withdraw(bench, "nothing")
 
 
+def test_an_inspection_does_not_end_the_shutdown_advice_of_a_failed_part():
+    bench = Bench().post(stream(SPEED=runs((61, 12000))))
+    failure = record(bench, "failed", mode="fatigue crack")
+    record(bench, "inspected", finding="sound")
+    assert [(each.kind, each.severity) for each in bench.alarms] == [("suspect", "shutdown")]
+    assert (withdraw(bench, failure).alarms, bench.coupling.suspect) == ([], None)
+
+
 def test_a_finding_follows_the_part_that_was_there_at_its_time():
     bench = Bench().post(stream(60, SPEED=runs((49, 12000))))
     replacement = record(bench, "replaced", serial="NEW", time=at(DAY))
