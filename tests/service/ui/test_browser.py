@@ -85,6 +85,12 @@ def overflow(page):
         .map((each) => each.outerHTML.slice(0, 80))""")
 
 
+def follow(link):
+    """Click a link, and wait for the new page's scripts: its buttons are shown before they work."""
+    with link.page.expect_event("load"):
+        link.click()
+
+
 def submit(page, button, **fields):
     """Press a button, fill in the dialog by its labels, and save."""
     page.get_by_role("button", name=button).first.click()
@@ -216,7 +222,7 @@ def test_the_demo_shows_every_plot(page, demo, tmp_path):
         "centreline",
     )
     page.set_viewport_size({"width": 1440, "height": 900})
-    page.get_by_role("link", name="Open the incident").click()
+    follow(page.get_by_role("link", name="Open the incident"))
     expect_plots("Orbit", "Spectrum of", "Vectors")
     for name in ("Orbit", "Spectrum of", "Vectors", "Trend of K101.VT1", "Trend of K101.SPEED"):
         expect(page.get_by_role("img", name=name).first).to_be_in_viewport(ratio=1)
@@ -252,7 +258,7 @@ def test_from_the_alarm_to_a_new_coupling(page, demo):
     page.goto(demo.url)
     top = page.locator("#fleet tr").nth(1)
     expect(top).to_contain_text("shutdown")
-    top.get_by_role("link", name="K-101").click()
+    follow(top.get_by_role("link", name="K-101"))
     expect(page.get_by_text("onset of step").first).to_be_visible()
     page.get_by_text("S-N curve and forecast").click()
     for title in ("Duty on the S-N curve", "Forecast"):
@@ -282,7 +288,7 @@ def test_from_the_alarm_to_a_new_coupling(page, demo):
 
 def test_a_gap_is_decided_a_file_imported_and_a_ruinous_record_queried(page, notification, tmp_path):
     page.goto(notification["link"])
-    page.get_by_role("link", name="K-101").click()
+    follow(page.get_by_role("link", name="K-101"))
     hours = page.locator("[data-figure=hours]")
     expect(hours).to_have_text("53.2")  # 319 intervals of ten minutes
 
@@ -339,7 +345,7 @@ def test_fmeca_downloads_and_the_api_documentation_work_offline(page, demo):
     with page.expect_download() as download:
         page.get_by_role("link", name="Download xlsx").click()
     assert download.value.path().read_bytes().startswith(b"PK")
-    page.get_by_role("link", name="API").click()
+    follow(page.get_by_role("link", name="API"))
     page.get_by_text("/api/v1/couplings", exact=True).click()
     expect(page.get_by_text("mtbf_hours").first).to_be_visible()
 
