@@ -27,6 +27,7 @@ TURNS = 8
 FAIR_POLLS = 3  # short polls, after which every partition has had its chance to deliver
 JOINING_MS = 1000
 MOST_BYTES = 32 * 2**20
+CROWDED_BYTES = MOST_BYTES // 8  # a fetch this large may have had no room for some partitions
 
 Record = Any
 
@@ -63,6 +64,7 @@ class Partitions:
         self.records: list[Record] = []  # the current batch
         self._heard: set[TopicPartition] = set()  # those that gave new records since the last check
         self._short_polls = 0  # since the last check or seek
+        self._was_crowded = False  # a fetch since the last check
         self._uncollected_bytes = 0
         self._turns = itertools.count(1)
         self._runs: list[tuple[TopicPartition, int, int]] = []  # each partition's slice of `records`
@@ -121,10 +123,12 @@ class Partitions:
         assigned = self._consumer.assignment() & ends.keys()
         known = {each: end for each in assigned if (end := ends[each]) is not None}
         reached = {each: self._position(each) for each in known.keys() - self._heard}
+        if self._was_crowded:  # in a backlog, a healthy partition can miss many fetches in succession
+            reached = {}
         behind = frozenset(each for each, offset in reached.items() if offset < known[each])
         held_up = frozenset(each for each, offset in reached.items() if offset < self._highwater(each))
         unread = Unread(frozenset(assigned - known.keys() - self._heard), behind, held_up - behind)
-        self._heard, self._short_polls = set(), 0
+        self._heard, self._short_polls, self._was_crowded = set(), 0, False
         self._check_ends(known)
         stored = self._stored(set(self._cursors))
         self._cursors = {
@@ -167,17 +171,20 @@ class Partitions:
             polled = self._keep(self._consumer.poll(timeout_ms=wait_ms))
             is_drained = polled < self._consumer.config["max_poll_records"]
             self._short_polls += is_drained
+            self._was_crowded |= not is_drained
             if not polled or (is_drained and self._unfetched() <= self._waiting_count() // 4):
                 return
 
     def _keep(self, polled: dict[TopicPartition, list[Record]]) -> int:
+        """Buffer the records of a poll, and return how many it gave."""
+        sizes = {each: sum(one.serialized_value_size for one in records) for each, records in polled.items()}
+        self._was_crowded |= sum(sizes.values()) >= CROWDED_BYTES
         for partition in polled.keys() - self._seek_new_partitions():
             if fresh := self._fresh(partition, polled[partition]):
                 self._heard.add(partition)
-                size = sum(each.serialized_value_size for each in fresh)
                 self._cursors[partition].waiting += fresh
-                self._cursors[partition].waiting_bytes += size
-                self._collect_garbage(size)
+                self._cursors[partition].waiting_bytes += sizes[partition]
+        self._collect_garbage(sum(sizes.values()))
         return sum(map(len, polled.values()))
 
     def _waiting_count(self) -> int:

@@ -6,7 +6,7 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from couplingwatch.service.runtime.clients.kafka_client import CountedSockets
 from couplingwatch.service.runtime.sources.kafka_partitions import Partitions
-from couplingwatch.service.runtime.sources.kafka_shares import GroupShare
+from couplingwatch.service.runtime.sources.kafka_shares import GroupShare, WholeTopic
 from couplingwatch.service.store.database import Store
 from support.harness import Served, command
 from support.plants import (
@@ -116,6 +116,27 @@ def test_the_lag_is_unknown_until_the_partitions_are_read(tmp_path, broker, stor
         assert partitions.lag() in (None, 5)
         partitions.mark_stored()
         eventually(lambda: not partitions.fetch(100) and partitions.lag() == 0)
+
+
+def test_a_partition_that_a_full_fetch_left_out_is_not_taken_for_stuck(tmp_path, monkeypatch):
+    """A broker leaves partitions out at random. Here one is paused, so that it always is."""
+    monkeypatch.setattr("couplingwatch.service.runtime.sources.kafka_partitions.CROWDED_BYTES", 1000)
+    busy, left_out = (TopicPartition("readings", each) for each in (0, 1))
+    with Tansu(tmp_path / "broker") as broker, closing(Store.scratch()) as store:
+        broker.create_topic("readings", 2)
+        with closing(KafkaProducer(bootstrap_servers=broker.bootstrap)) as producer:
+            for each in (busy, left_out):
+                producer.send("readings", b" " * 1000, partition=each.partition).get(30)
+        settings = plant_of(with_kafka(broker.bootstrap)).kafka
+        options = {"bootstrap_servers": broker.bootstrap, "socket_options": CountedSockets()}
+        with closing(KafkaConsumer(**options)) as consumer:
+            (share := WholeTopic(consumer, settings)).review()
+            consumer.pause(left_out)
+            partitions, ends = Partitions(consumer, store, settings, share), {busy: 1, left_out: 1}
+            eventually(lambda: partitions.fetch(100))
+            assert partitions.check(ends).behind == set()
+            assert not partitions.fetch(100)
+            assert partitions.check(ends).behind == {left_out}
 
 
 def test_it_waits_for_a_broker_that_is_down_and_takes_http_meanwhile(tmp_path):
