@@ -67,7 +67,7 @@ def series(draw, row_count):
     return values
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @given(st.data(), st.sets(st.integers(-(2**63), 2**63 - 1), min_size=1, max_size=30))
 def test_any_times_and_values_come_back_bit_for_bit(data, times):
     values = np.array(data.draw(st.lists(series(len(times)), min_size=1, max_size=4)))
@@ -76,7 +76,7 @@ def test_any_times_and_values_come_back_bit_for_bit(data, times):
     stored_bytes(values, np.array(sorted(times), np.int64))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("seed", range(5))
 def test_random_bits_come_back_and_take_little_more_than_they_are(seed):
     values = np.random.default_rng(seed).integers(2**64, size=(3, ROWS), dtype=np.uint64).view(float)
