@@ -20,6 +20,7 @@ import msgspec
 import numpy as np
 from kafka import KafkaConsumer, TopicPartition
 from kafka.record import MemoryRecordsBuilder
+from machine_speed import described, loop_times_ms
 from simulated_fleet import START, messages, plant_text, train_id
 from sizes import IS_TINY, sized
 
@@ -146,13 +147,17 @@ def only_decoding(broker, count):
 
 def rate(engine):
     with topic(messages(TRAINS, range(STEPS))) as (broker, _):
-        bare_per_s, bare_cpu_s = only_decoding(broker, TRAINS * STEPS)
-        with worker(broker, plant_text(TRAINS), engine) as sample:
+        with loop_times_ms() as bare_loop_ms:
+            bare_per_s, bare_cpu_s = only_decoding(broker, TRAINS * STEPS)
+        with worker(broker, plant_text(TRAINS), engine) as sample, loop_times_ms() as loop_ms:
             first, *_, last = commits(sample, 9 * TRAINS * STEPS)
     count = (last.readings - first.readings) / 9
     per_s, cpu_s = count / (last.wall_s - first.wall_s), (last.cpu_s - first.cpu_s) / count
-    print(f"Only consuming and decoding: {bare_per_s:,.0f} a second, {bare_cpu_s * 1e6:.0f} us of CPU each")
-    print(f"To committed state: {per_s:,.0f} a second, {cpu_s * 1e6:.0f} us each")
+    print(
+        f"Only consuming and decoding: {bare_per_s:,.0f} a second, {bare_cpu_s * 1e6:.0f} us of CPU each; "
+        f"{described(bare_loop_ms)}"
+    )
+    print(f"To committed state: {per_s:,.0f} a second, {cpu_s * 1e6:.0f} us each; {described(loop_ms)}")
     print(f"Ratio: {per_s / bare_per_s:.2f} (target at least {RATIO_TARGETS[engine]})")
     return per_s
 
@@ -174,10 +179,11 @@ def delay(engine, per_s):
         with worker(broker, text, engine, settles=True) as sample:
             commits(sample, 9 * TRAINS * learnt)
             start_s = time.monotonic()
-            for count, request in enumerate(live):
-                sent_s[learnt + count] = start_s + count * TRAINS / per_s  # a late send counts against us
-                time.sleep(max(sent_s[learnt + count] - time.monotonic(), 0))
-                send(request)
+            with loop_times_ms() as loop_ms:
+                for count, request in enumerate(live):
+                    sent_s[learnt + count] = start_s + count * TRAINS / per_s  # a late send counts against us
+                    time.sleep(max(sent_s[learnt + count] - time.monotonic(), 0))
+                    send(request)
             offered_per_s = steps * TRAINS / (time.monotonic() - start_s)
             eventually(lambda: {alarm["train"] for alarm, _ in heard_s} == set(map(train_id, step_at)))
     decided = [msgspec.convert(alarm["time"], type(START)) - START for alarm, _ in heard_s]
@@ -187,7 +193,7 @@ def delay(engine, per_s):
     median_s, p99_s = np.percentile(delays_s, [50, 99])
     print(
         f"Deciding reading to webhook, {len(delays_s)} alarms at {offered_per_s:,.0f} messages a second: "
-        f"median {median_s:.2f} s, p99 {p99_s:.2f} s (target under 1)"
+        f"median {median_s:.2f} s, p99 {p99_s:.2f} s (target under 1); {described(loop_ms)}"
     )
 
 
