@@ -1,5 +1,6 @@
 """The failure rate that load does not explain: over-torque, fire, handling, corrosion."""
 
+import math
 from dataclasses import dataclass
 
 import scipy  # scipy.special is slow to import, and this loads it at its first use
@@ -63,6 +64,8 @@ class FieldRecord:
         '5.13e-09 to 3.00e-07'
         """
         (failures, hours), tail = self._posterior, (1 - level) / 2
+        if failures == 1 and 0 < level < 1:  # the usual case is exponential, which spares the import
+            return -math.log1p(-tail) / hours, -math.log(tail) / hours
         bounds = scipy.special.gammaincinv(failures, [tail, 1 - tail]) / hours
         return float(bounds[0]), float(bounds[1])
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import scipy  # scipy.special is slow to import, and this loads it at its first use
 
@@ -10,6 +11,7 @@ from .material import Material
 
 HOURS_PER_YEAR = 8760.0
 LN_2 = math.log(2)
+FAR_TAIL = -30.0  # standard deviations; a little further out, `erfc` underflows
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class FatigueModel:
         if not 0 < probability < 1:
             raise ValueError("the probability must lie between 0 and 1")
         limit_pa = self.material.zero_damage_limit_pa
-        weak_limit_pa = limit_pa + self.material.scatter_pa * float(scipy.special.ndtri(probability))
+        weak_limit_pa = limit_pa + self.material.scatter_pa * NormalDist().inv_cdf(probability)
 
         def hours_to(damage: float, limit_pa: float) -> float:
             left = damage - self._damage_against(history, limit_pa)
@@ -93,8 +95,16 @@ class FatigueModel:
         """Return the cumulative hazard, `-ln(survival)`, which stays accurate in both tails."""
         failing_limit_pa = history.limit_for_excess_pa(self.material.coefficient_pa**2)
         margin_pa = self.material.zero_damage_limit_pa - failing_limit_pa
-        return abs(float(scipy.special.log_ndtr(margin_pa / self.material.scatter_pa)))
+        return abs(_log_normal_cdf(margin_pa / self.material.scatter_pa))
 
     def _hazard_within(self, history: CycleHistogram, duty: CycleHistogram, hours: float) -> float:
         from_scatter = self._scatter_hazard(history.plus(duty, hours)) - self._scatter_hazard(history)
         return max(LN_2 * self.damage(duty) * hours, from_scatter)
+
+
+def _log_normal_cdf(deviations: float) -> float:
+    """Return the log of the standard normal distribution function. Only a ruined part needs SciPy."""
+    if deviations < FAR_TAIL:
+        return float(scipy.special.log_ndtr(deviations))
+    tail = math.erfc(abs(deviations) / math.sqrt(2)) / 2
+    return math.log1p(-tail) if deviations > 0 else math.log(tail)

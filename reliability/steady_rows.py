@@ -46,10 +46,17 @@ def steady_stretches(
     goes_on = (runs[1:] & runs[:-1]) | (stands[1:] & stands[:-1])
     goes_on &= rows.time_ns[1:] - rows.time_ns[last[:-1]] <= gap_limit_s * NS_PER_S
     metered = np.flatnonzero(~np.isnan(rows.meter_s))
-    ticks_s, steps_s = np.diff(rows.meter_s[metered]), np.diff(rows.time_ns[metered]) / NS_PER_S
-    jumps = metered[1:][(ticks_s < 0) | (ticks_s > steps_s + METER_TICK_S)]
+    jumps = _meter_jumps(rows, metered) if len(metered) else metered
+    if goes_on.all() and not (len(jumps) or metered[:1].any()):  # as in nearly every live batch
+        return [(0, int(last[-1]))] if last[-1] else []
     breaks = np.unique(np.concatenate(((0, len(rows)), np.flatnonzero(~goes_on) + 1, metered[:1], jumps)))
     long = np.flatnonzero(np.diff(breaks) >= SHORTEST_STRETCH)
     with_speed = np.append(np.flatnonzero(~np.isnan(rows.speed_hz)), len(rows))
     firsts, lasts = with_speed[with_speed.searchsorted(breaks[long])], last[breaks[long + 1] - 1]
     return [(a, b) for a, b in zip(firsts.tolist(), lasts.tolist(), strict=True) if a < b]
+
+
+def _meter_jumps(rows: Rows, metered: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Pick the metered rows at which the meter has gone back, or has run faster than the clock."""
+    ticks_s, steps_s = np.diff(rows.meter_s[metered]), np.diff(rows.time_ns[metered]) / NS_PER_S
+    return metered[1:][(ticks_s < 0) | (ticks_s > steps_s + METER_TICK_S)]

@@ -15,6 +15,12 @@ from .statements import key_groups, upsert
 _STANDING = select(schema.alarms.c.body).where(schema.alarms.c.standing)
 _STANDING_OF_TRAIN = _STANDING.where(schema.alarms.c.train == bindparam("train"))
 _STANDING_OF_TRAINS = _STANDING.where(schema.alarms.c.train.in_(bindparam("trains", expanding=True)))
+_ALARM = select(schema.alarms.c.body).where(schema.alarms.c.id == bindparam("alarm_id"))
+_SET_TIMER = update(schema.alarms).where(schema.alarms.c.id == bindparam("alarm_id"))
+_ADD_EVENTS = insert(schema.events)
+_EVENTS_SINCE = select(schema.events.c.body).where(
+    schema.events.c.train == bindparam("train"), schema.events.c.time_ns >= bindparam("since_ns")
+)
 
 
 def add_events(connection: Connection, events: list[Event]) -> None:
@@ -23,7 +29,7 @@ def add_events(connection: Connection, events: list[Event]) -> None:
         for event in events
     ]
     if rows:
-        connection.execute(insert(schema.events), rows)
+        connection.execute(_ADD_EVENTS, rows)
 
 
 def read_events(
@@ -39,9 +45,8 @@ def read_events(
 
 
 def events_since(connection: Connection, train: str, since_ns: int) -> list[Event]:
-    table = schema.events
-    query = select(table.c.body).where(table.c.train == train, table.c.time_ns >= since_ns)
-    return [msgspec.msgpack.decode(body, type=Event) for body in connection.scalars(query)]
+    bodies = connection.scalars(_EVENTS_SINCE, {"train": train, "since_ns": since_ns})
+    return [msgspec.msgpack.decode(body, type=Event) for body in bodies]
 
 
 def save_alarm(connection: Connection, alarm: Alarm) -> None:
@@ -50,11 +55,11 @@ def save_alarm(connection: Connection, alarm: Alarm) -> None:
 
 
 def set_timer(connection: Connection, alarm_id: str, due_ns: int | None) -> None:
-    connection.execute(update(schema.alarms).where(schema.alarms.c.id == alarm_id).values(due_ns=due_ns))
+    connection.execute(_SET_TIMER, {"alarm_id": alarm_id, "due_ns": due_ns})
 
 
 def find_alarm(connection: Connection, alarm_id: str) -> Alarm | None:
-    return next(iter(_alarms(connection, None, schema.alarms.c.id == alarm_id)), None)
+    return next(iter(_in_order(connection.scalars(_ALARM, {"alarm_id": alarm_id}))), None)
 
 
 def due_alarms(connection: Connection, now_ns: int, train: str | None = None) -> list[Alarm]:

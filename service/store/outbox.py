@@ -3,9 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from .schema import outbox
+
+# Built once, as that takes longer than running them.
+_CHOSEN = outbox.c.id.in_(bindparam("ids", expanding=True))
+_WAITING = (
+    select(outbox.c.id, func.length(outbox.c.payload), outbox.c.queued_ns)
+    .where(
+        outbox.c.sink == bindparam("sink"),
+        outbox.c.refusal.is_(None),
+        outbox.c.id.not_in(bindparam("skipped", expanding=True)),
+    )
+    .order_by(outbox.c.id)
+    .limit(bindparam("most"))
+)
+_PAYLOADS = select(outbox.c.id, outbox.c.payload).where(_CHOSEN).order_by(outbox.c.id)
+_ENQUEUE, _REMOVE = insert(outbox), delete(outbox).where(_CHOSEN)
 
 
 @dataclass(frozen=True)
@@ -24,37 +39,30 @@ def enqueue(connection: Connection, entries: Sequence[tuple[str, bytes]], now_ns
     """Queue payloads, each for the sink named beside it."""
     if entries:
         rows = [{"sink": sink, "payload": payload, "queued_ns": now_ns} for sink, payload in entries]
-        connection.execute(insert(outbox), rows)
+        connection.execute(_ENQUEUE, rows)
 
 
 def oldest(
     connection: Connection, sink: str, most_entries: int, most_bytes: int, skipped: Sequence[int] = ()
 ) -> list[Entry]:
     """Return a sink's oldest waiting entries, stopping once either limit is reached."""
-    waiting = _waiting(sink, skipped)
-    sizes = select(outbox.c.id, func.length(outbox.c.payload)).where(waiting).order_by(outbox.c.id)
+    waiting = connection.execute(_WAITING, {"sink": sink, "skipped": skipped, "most": most_entries})
     chosen = []
-    for entry_id, size in connection.execute(sizes.limit(most_entries)).all():
+    for entry_id, size, _ in waiting.all():
         chosen.append(entry_id)
         if (most_bytes := most_bytes - size) <= 0:
             break
-    query = select(outbox.c.id, outbox.c.payload).where(outbox.c.id.in_(chosen)).order_by(outbox.c.id)
-    return [Entry(*row) for row in connection.execute(query)]
+    return [Entry(*row) for row in connection.execute(_PAYLOADS, {"ids": chosen})]
 
 
 def oldest_waiting_ns(connection: Connection, sink: str, skipped: Sequence[int] = ()) -> int | None:
     """Return the time at which a sink's next entry was queued, or None if none waits."""
-    query = select(outbox.c.queued_ns).where(_waiting(sink, skipped))
-    return connection.scalar(query.order_by(outbox.c.id).limit(1))
-
-
-def _waiting(sink: str, skipped: Sequence[int]) -> ColumnElement[bool]:
-    waiting = (outbox.c.sink == sink) & outbox.c.refusal.is_(None)
-    return waiting & outbox.c.id.not_in(skipped) if skipped else waiting
+    row = connection.execute(_WAITING, {"sink": sink, "skipped": skipped, "most": 1}).first()
+    return None if row is None else row.queued_ns
 
 
 def remove(connection: Connection, entry_ids: Sequence[int]) -> None:
-    connection.execute(delete(outbox).where(outbox.c.id.in_(entry_ids)))
+    connection.execute(_REMOVE, {"ids": entry_ids})
 
 
 def park(connection: Connection, entry: Entry, refusal: str) -> None:

@@ -3,10 +3,17 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from .schema import positions
 from .statements import insert_new, key_groups, upsert
+
+_READ = (
+    select(positions)
+    .where(positions.c.stream.in_(bindparam("streams", expanding=True)))
+    .order_by(positions.c.stream)
+)
+_LOCK = _READ.with_for_update()
 
 
 class Position(NamedTuple):
@@ -25,17 +32,15 @@ class OffsetConflictError(Exception):
 
 
 def read(connection: Connection, streams: Iterable[str], *, lock: bool = False) -> dict[str, Position]:
-    query = select(positions).order_by(positions.c.stream)
-    query = query.with_for_update() if lock else query
     return {
         row.stream: Position(row.next_offset, row.checksum)
         for group in key_groups(streams)
-        for row in connection.execute(query.where(positions.c.stream.in_(group)))
+        for row in connection.execute(_LOCK if lock else _READ, {"streams": group})
     }
 
 
 def advance(connection: Connection, commits: Sequence[OffsetCommit]) -> None:
-    """Advance offsets, or raise OvertakenError if one is not at its start. So no message is stored twice."""
+    """Advance offsets. If one is not at its start, raise OffsetConflictError, so nothing is stored twice."""
     commits = sorted(commits)
     insert_new(
         connection, positions, [_row(each.stream, each.start) for each in commits if each.start == Position()]

@@ -142,3 +142,18 @@ def test_field_record():
     assert updated.failures_per_hour == pytest.approx(3 / 1.4e7)
     # The 5 and 95 % points of chi-square with 6 degrees of freedom, from tables.
     assert updated.credible_interval_per_hour() == pytest.approx((1.635 / 2.8e7, 12.592 / 2.8e7), rel=1e-3)
+
+
+@pytest.mark.parametrize("deviations", [-60, -30.1, -29.9, -3, 0, 0.5, 8, 25])
+def test_the_hazard_from_scatter_agrees_with_scipy_far_into_both_tails(deviations):
+    """At a constant stress, the limit that fails after N cycles is S - C / sqrt(N)."""
+    material, cycles, per_hour = Material("", 900e6, 1e12, 20e6, 3000e6), 1e7, 1e3
+    stress_pa = 900e6 + 1e12 / math.sqrt(cycles) - deviations * 20e6
+    history, duty = (CycleHistogram().with_cycles(stress_pa, each) for each in (cycles, per_hour))
+    model = FatigueModel(material)
+    assert model.scatter_probability(history) == pytest.approx(stats.norm.sf(deviations), rel=1e-9, abs=0)
+
+    later = (900e6 + 1e12 / math.sqrt(cycles + 8760 * per_hour) - stress_pa) / 20e6
+    from_damage = math.log(2) * 8760 * per_hour * (max(stress_pa - 900e6, 0) / 1e12) ** 2
+    hazard = max(stats.norm.logcdf(deviations) - stats.norm.logcdf(later), from_damage)
+    assert model.failures_per_hour(history, duty) * 8760 == pytest.approx(hazard, rel=1e-9, abs=0)

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from support.harness import COMMAND
+from support.plants import el_dorado, write_csv
 
 ROOT = Path(__file__).parents[3]
 PACKAGES = ("dashboards", "detectors", "reliability", "service")
@@ -55,13 +56,15 @@ def test_replay_imports_no_solver_that_its_plant_may_not_need():
     assert not {"scipy.integrate", "scipy.interpolate", "skfem", "sklearn", "pandas"} & set(loaded.split())
 
 
-def test_a_scan_imports_neither_scipys_functions_nor_numbas_compiler():
+@pytest.mark.parametrize("name", ["scan", "replay"])
+def test_a_short_run_imports_neither_scipys_functions_nor_numbas_compiler(name, plant_file):
     """Each would add a tenth or more to its time. The first run may have to compile."""
     code = (
         "import atexit, sys; from couplingwatch.service.ui.cli import main;"
         "atexit.register(lambda: print(*sys.modules)); main()"
     )
-    command = [sys.executable, "-c", code, "scan", ROOT / "examples" / "el-dorado-simulated.csv"]
+    history = write_csv(plant_file.with_name("history.csv"), el_dorado())
+    command = [sys.executable, "-c", code, name, *[plant_file] * (name == "replay"), history]
     for _ in range(2):
         loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "numba" in loaded
