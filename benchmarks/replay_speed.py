@@ -14,6 +14,7 @@ from sizes import sized
 
 ROWS = sized(525_600, tiny=1000)
 ROUNDS = sized(5, tiny=1)
+WARM_UP_ROUNDS = sized(1, tiny=0)  # to fill numba's cache and the system's
 AS_INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # pip compiles what it installs, as it did pandas
 COMMAND = str(Path(sys.executable).with_name("couplingwatch"))
 EXAMPLE = Path(__file__).parents[1] / "examples" / "el-dorado-simulated.csv"
@@ -51,8 +52,9 @@ def main():
             "scan of the example": [COMMAND, "scan", EXAMPLE],
             "--help": [COMMAND, "--help"],
         }
-        # The first round fills numba's cache and the system's.
-        rounds = [{name: seconds(each) for name, each in commands.items()} for _ in range(ROUNDS + 1)][1:]
+        rounds = [
+            {name: seconds(each) for name, each in commands.items()} for _ in range(WARM_UP_ROUNDS + ROUNDS)
+        ][WARM_UP_ROUNDS:]
     wall_s, cpu_s = (
         {name: statistics.median(each[name][part] for each in rounds) for name in commands} for part in (0, 1)
     )
