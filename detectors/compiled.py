@@ -58,6 +58,11 @@ def summing_entry_point(function: Function) -> Function:
     return entry_point(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def entry_point_without_allocation(function: Function) -> Function:
+    """Compile an entry point that makes no arrays, so that it need not count references to any."""
+    return entry_point(function, _nrt=False)
+
+
 @cache
 def _layout(dtype: np.dtype[np.void]) -> str:
     return json.dumps([[name, dtype[name].base.str, dtype[name].shape] for name in dtype.names or ()])

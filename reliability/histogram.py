@@ -134,7 +134,8 @@ def _add_many(bins: Bins, stress_pa: NDArray[np.float64], cycles: NDArray[np.flo
     both = np.concatenate([stress_pa, cycles])
     if not (both.min() >= 0 and both.max() < math.inf):
         raise ValueError(_INVALID_INPUT)
-    index, offset_pa = np.divmod(stress_pa, BIN_WIDTH_PA)
+    is_steady = (stress_pa == stress_pa[0]).all()  # as without load channels; dividing is the slowest step
+    index, offset_pa = np.divmod(stress_pa[:1] if is_steady else stress_pa, BIN_WIDTH_PA)
     moments = np.array([cycles, cycles * offset_pa, cycles * (offset_pa * offset_pa)])
     touched = [index[0]] if (index == index[0]).all() else np.unique(index)
     for each in touched:

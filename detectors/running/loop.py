@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import NEVER_NS, S_PER_NS, SOURCE_DIGEST, Record, Records, compiled, entry_point
+from ..compiled import (
+    NEVER_NS,
+    S_PER_NS,
+    SOURCE_DIGEST,
+    Record,
+    Records,
+    compiled,
+    entry_point_without_allocation,
+)
 from ..interface import Floats, Times
 from ..settings import HOUR_S, Settings
 from . import levels
@@ -88,7 +96,7 @@ def _watched_speed_hz(
 
 
 def _build(source_digest: str) -> Callable[..., int]:
-    @entry_point
+    @entry_point_without_allocation
     def advance(
         trains: Records,
         signals: Records,

@@ -28,6 +28,7 @@ from .source import HEAD_BYTES, Source, lines_of
 RowCheck = Callable[[Iterable[NumberedRow], int | None], Iterable[NumberedRow]]
 
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
+THREAD_BYTES = 2**18  # the piece of a large block that one thread parses
 _TIME_TYPES = {"utc time": pa.timestamp("ns", "UTC"), "local time": pa.timestamp("ns")}
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
@@ -118,12 +119,13 @@ class TextBody:
         beyond = list(types)
         for place, kind in expected.items():
             types[str(place)] = pa.float64() if kind is mark else _TIME_TYPES.get(kind, pa.string())
+        is_shared_out = len(block) > 2 * THREAD_BYTES and not has_quotes  # a cut could fall inside quotes
         try:
             parsed = pyarrow.csv.read_csv(
-                pa.py_buffer(block),
+                _arrow_copy(block),
                 pyarrow.csv.ReadOptions(
-                    use_threads=False,
-                    block_size=len(block) + 1,
+                    use_threads=is_shared_out,
+                    block_size=THREAD_BYTES if is_shared_out else len(block) + 1,
                     column_names=list(map(str, range(self.usual_width))),
                 ),
                 pyarrow.csv.ParseOptions(
@@ -220,6 +222,13 @@ def _first_lines(source: Source, start: int) -> Iterator[str]:
         filled, size_bytes = filled + bool(line.strip(" ,;|\t\r\n")), size_bytes + len(line)
         if filled >= SAMPLE_ROWS or size_bytes > (HEAD_BYTES if filled > 20 else 8 * HEAD_BYTES):
             return
+
+
+def _arrow_copy(block: bytes) -> pa.Buffer:
+    """Copy a block into Arrow's memory, which its threads can free without the GIL, even as Python exits."""
+    stream = pa.BufferOutputStream()
+    stream.write(block)
+    return stream.getvalue()
 
 
 def _trimmed(column: pa.ChunkedArray) -> arrays.Cells:
