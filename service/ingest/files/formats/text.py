@@ -27,8 +27,9 @@ from .source import HEAD_BYTES, Source, lines_of
 # It takes rows, and the number of a final line that has no line end, and returns the rows to keep.
 RowCheck = Callable[[Iterable[NumberedRow], int | None], Iterable[NumberedRow]]
 
-_SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
 THREAD_BYTES = 2**18  # the piece of a large block that one thread parses
+
+_SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
 _TIME_TYPES = {"utc time": pa.timestamp("ns", "UTC"), "local time": pa.timestamp("ns")}
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 

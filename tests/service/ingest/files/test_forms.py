@@ -231,6 +231,17 @@ def test_shuffled_overlapping_files_come_out_in_order(tmp_path, monkeypatch):
     assert "1 value with the same tag and time as an earlier one that differs" in result.notes
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("thread_bytes", [10, 101, 1000])  # the first is shorter than a line
+def test_threads_may_cut_a_block_anywhere(tmp_path, monkeypatch, line_end, thread_bytes):
+    monkeypatch.setattr("couplingwatch.service.ingest.files.formats.text.THREAD_BYTES", thread_bytes)
+    times = pd.date_range("2026-01-01", periods=2000, freq="min", tz="UTC", unit="ns")
+    frame = pd.DataFrame({"time": times, "SPEED": [*range(1999), "oops"]})
+    result = read(tmp_path, frame.to_csv(index=False, lineterminator=line_end))
+    assert result.readings == {"SPEED": dict(zip(times.asi8[:-1], range(1999), strict=True))}
+    assert "line 2001" in result.notes.replace(",", "")
+
+
 def test_a_clean_file_is_read_without_the_heavy_libraries(tmp_path, plant_file):
     (path := tmp_path / "clean.csv").write_text(CLEAN)
     script = f"""
