@@ -26,7 +26,7 @@ from ..state import CouplingState
 from . import overload
 from .events import CouplingEvents
 from .loads import RowLoads
-from .ratings import ROUNDING, RatingWatch
+from .ratings import RatingWatch
 from .stress import StressSource
 from .stressed_duty import StressedDuty, stressed_duty, with_slow_cycles
 
@@ -129,9 +129,9 @@ class FittedCoupling:
         if self.resonances is not None:
             totals["resonant_s"] = running_sum(before.resonant_s, self.resonances.near_s(duty))
         if self.coupling.ratings.by_load and len(duty):
-            readings = loads.at(loads.time_ns.searchsorted(duty.time_ns))
-            is_above = self.source.rating_share(readings, len(duty)) > ROUNDING
+            is_above = self.ratings.is_above(duty, loads)
             totals["above_rating_s"] = running_sum(before.above_rating_s, duty.running_s[is_above])
+            readings = loads.at(loads.time_ns.searchsorted(duty.time_ns))
             share = self.source.rating_share(readings, len(duty), sustained=True)
             totals["weekly_share"] = before.weekly_share_with(duty.running_s, share)
         elif self.source.is_known and len(duty):

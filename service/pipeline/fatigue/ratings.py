@@ -88,14 +88,13 @@ class RatingWatch:
         return events
 
     def _event(self, passed: list[RatingExcess], time_ns: int) -> Event:
-        coupling, torque_sources = self._coupling, self._source.loads.sources["torque"]
+        coupling, is_rough = self._coupling, self._source.loads.has_rough_torque
         peak_nm = figure(coupling.ratings.peak_torque_nm or 0)
         words = {
             "continuous": "has run above a continuous rating for an hour or more",
             "peak": f"has been past its peak torque rating of {peak_nm} N m",
         }
         what = ", and ".join(words[each] for each in sorted(passed))
-        is_rough = any(each.is_rough for each in torque_sources[:1])
         return plain_event(
             self._train,
             coupling.id,
