@@ -34,6 +34,19 @@ scf = 1.333
 """
 # So that a few hours of readings are enough for shutdown advice.
 PLANT = DEFAULT_PLANT.replace("channel = [", 'detector = { shutdown_after = "1 h" }\nchannel = [')
+# A coupling with only an id and a serial, on a train whose torque is measured.
+BARE = """
+[[train]]
+id = "K-101"
+rated_speed = "6000 rpm"
+channel = [
+  { tag = "SPEED", measures = "speed", unit = "rpm" },
+  { tag = "TORQUE", measures = "torque", unit = "N*m" },
+]
+[[train.coupling]]
+id = "CPL"
+serial = "A-1001"
+"""
 EL_DORADO_STEP = 288
 EL_DORADO_MINUTES = 10
 

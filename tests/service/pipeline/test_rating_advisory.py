@@ -7,21 +7,9 @@ import pytest
 from couplingwatch.service.pipeline.actions.alarms import ActionRequest, act
 from support.harness import Bench
 from support.logbook import Told, load, record, recount, withdraw
-from support.plants import START, runs, stream
+from support.plants import BARE, START, runs, stream
 
-DISC = """
-[[train]]
-id = "K-101"
-rated_speed = "6000 rpm"
-channel = [
-  { tag = "SPEED", measures = "speed", unit = "rpm" },
-  { tag = "TORQUE", measures = "torque", unit = "N*m" },
-]
-[[train.coupling]]
-id = "CPL"
-serial = "A-1001"
-ratings = { torque = "1000 N*m", peak_torque = "2000 N*m" }
-"""
+DISC = BARE + 'ratings = { torque = "1000 N*m", peak_torque = "2000 N*m" }\n'
 GEAR = DISC + 'kind = "gear"'
 
 

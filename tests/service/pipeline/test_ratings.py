@@ -9,20 +9,8 @@ from couplingwatch.service.pipeline.fmeca.worksheet import worksheet
 from couplingwatch.service.runtime.sinks.influx.payloads import coupling_fields
 from support.harness import Bench, command
 from support.logbook import Told, record
-from support.plants import PLANT, edited, el_dorado, message, runs, stream
+from support.plants import BARE, PLANT, edited, el_dorado, message, runs, stream
 
-BARE = """
-[[train]]
-id = "K-101"
-rated_speed = "6000 rpm"
-channel = [
-  { tag = "SPEED", measures = "speed", unit = "rpm" },
-  { tag = "TORQUE", measures = "torque", unit = "N*m" },
-]
-[[train.coupling]]
-id = "CPL"
-serial = "A-1001"
-"""
 RATED = BARE + 'ratings = { torque = "1000 N*m", angle = "0.25 deg", axial = "2 mm" }\n'
 BY_CURRENT = RATED.replace(
     '"TORQUE", measures = "torque", unit = "N*m"', '"AMPS", measures = "current", unit = "A"'
